@@ -1,0 +1,154 @@
+"""Policies, and the one rule that turns a posterior and two ages into an action."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from enum import StrEnum
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from opportune.schema import Input, NonNegative, Positive, Probability, reject
+
+AGE_TOLERANCE = 1e-9
+"""Ages that differ by less than this share are equal, so that 3 × 0.1 reaches an age limit of 0.3."""
+
+
+class Action(StrEnum):
+    """What to do now. Any stop for the monitored unit also renews the secondary."""
+
+    CONTINUE = "continue"
+    INSPECT = "inspect"
+    REPLACE_MONITORED = "replace_monitored"
+    REPLACE_SECONDARY = "replace_secondary"
+
+
+Band = tuple[Probability, Action]
+Bands = Annotated[
+    tuple[Band, ...],
+    Field(
+        min_length=1,
+        max_length=16,
+        description="Pairs of a posterior and the action from there up to the next pair. The first starts at 0.",
+    ),
+]
+
+
+def limit_bands(limit: float | None) -> tuple[Band, ...]:
+    """A constant limit as bands. A limit of 0 means always, and None or 1 never."""
+    if limit is None or limit == 1:
+        return ((0.0, Action.CONTINUE),)
+    return ((0.0, Action.CONTINUE), (limit, Action.INSPECT)) if limit > 0 else ((0.0, Action.INSPECT),)
+
+
+class LimitsPolicy(Input):
+    """Sample at a fixed interval, and inspect when the posterior reaches a constant limit."""
+
+    kind: Literal["limits"] = "limits"
+    sampling_interval: Positive | None = Field(default=None, description="Null means no samples.")
+    control_limit: Probability | None = Field(
+        default=None, description="Inspect at a sample from this posterior up. 0 means always; null or 1 never."
+    )
+    opportunistic_limit: Probability | None = Field(
+        default=None, description="The same, for the moment when the secondary unit fails."
+    )
+    replacement_age: Positive | None = Field(
+        default=None, description="Replace the monitored unit at this age, unless its age limit comes first."
+    )
+
+    def bands(self, monitored_age: float, secondary_age: float, *, secondary_failed: bool = False) -> tuple[Band, ...]:
+        """The action for each range of the posterior, at a sample or at a secondary failure."""
+        return limit_bands(self.opportunistic_limit if secondary_failed else self.control_limit)
+
+
+class SampleRule(Input):
+    """What to do at a sample, from one age of the secondary unit up to the next rule's."""
+
+    secondary_age: NonNegative
+    bands: Bands
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        _check_rising("bands", [start for start, _ in self.bands])
+        return self
+
+
+class Stage(Input):
+    """The rules that hold from one age of the monitored unit up to the next stage's."""
+
+    monitored_age: NonNegative
+    at_sample: Annotated[tuple[SampleRule, ...], Field(min_length=1, max_length=256)]
+    at_secondary_failure: Bands
+
+    @model_validator(mode="after")
+    def _check_rules(self) -> Self:
+        _check_rising("at_sample", [rule.secondary_age for rule in self.at_sample])
+        _check_rising("at_secondary_failure", [start for start, _ in self.at_secondary_failure])
+        if any(action is Action.REPLACE_SECONDARY for _, action in self.at_secondary_failure):
+            reject(("at_secondary_failure",), "A failed secondary is renewed in any case. Use 'continue'.")
+        return self
+
+
+class AdaptivePolicy(Input):
+    """Sample at a fixed interval, and look the action up by monitored age, secondary age and posterior."""
+
+    kind: Literal["adaptive"] = "adaptive"
+    sampling_interval: Positive
+    replacement_age: Positive | None = None
+    table: Annotated[tuple[Stage, ...], Field(min_length=1, max_length=256)]
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        _check_rising("table", [stage.monitored_age for stage in self.table])
+        return self
+
+    def stage(self, monitored_age: float) -> Stage:
+        reached = monitored_age * (1 + AGE_TOLERANCE)
+        return self.table[bisect_right(self.table, reached, lo=1, key=lambda stage: stage.monitored_age) - 1]
+
+    def bands(self, monitored_age: float, secondary_age: float, *, secondary_failed: bool = False) -> tuple[Band, ...]:
+        """The action for each range of the posterior, at a sample or at a secondary failure."""
+        stage = self.stage(monitored_age)
+        if secondary_failed:
+            return stage.at_secondary_failure
+        rules, reached = stage.at_sample, secondary_age * (1 + AGE_TOLERANCE)
+        return rules[bisect_right(rules, reached, lo=1, key=lambda rule: rule.secondary_age) - 1].bands
+
+
+def _check_rising(field: str, starts: Sequence[float]) -> None:
+    if starts[0] != 0 or any(low >= high for low, high in pairwise(starts)):
+        reject((field,), f"The entries of '{field}' must start at 0 and rise. Sort them, and drop repeats.")
+
+
+def _kind(policy: Any) -> Any:
+    return policy.get("kind", "limits") if isinstance(policy, dict) else getattr(policy, "kind", "limits")
+
+
+Policy = Annotated[
+    Annotated[LimitsPolicy, Tag("limits")] | Annotated[AdaptivePolicy, Tag("adaptive")],
+    Discriminator(
+        _kind, custom_error_type="policy_kind", custom_error_message="A policy's 'kind' is 'limits' or 'adaptive'."
+    ),
+]
+
+
+def final_age(policy: Policy, age_limit: float | None) -> float:
+    """The age at which the monitored unit is replaced whatever its condition; infinite if there is none."""
+    return min(policy.replacement_age or math.inf, age_limit or math.inf)
+
+
+def decide(
+    policy: Policy,
+    posterior: float,
+    *,
+    monitored_age: float = 0.0,
+    secondary_age: float = 0.0,
+    secondary_failed: bool = False,
+    age_limit: float | None = None,
+) -> Action:
+    """The action at a sample, or at the moment the secondary unit fails."""
+    if monitored_age * (1 + AGE_TOLERANCE) >= final_age(policy, age_limit):
+        return Action.REPLACE_MONITORED
+    bands = policy.bands(monitored_age, secondary_age, secondary_failed=secondary_failed)
+    return next(action for start, action in reversed(bands) if posterior >= start)

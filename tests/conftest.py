@@ -1,0 +1,11 @@
+"""Settings for every test."""
+
+import os
+
+from hypothesis import settings
+
+# The matrices are small, and tests run side by side: more threads only contend.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
