@@ -1,0 +1,29 @@
+"""The one reader of users' tables, and of the numbers, times and quality flags in them.
+
+What a file marks, or proves by its other cells, is detected. What stays ambiguous is refused with its cause and the
+option that settles it.
+"""
+
+from service.tables.files import TABLE_MEDIA_TYPES, looks_like_table
+from service.tables.instants import parse_instant, parse_meter
+from service.tables.options import CellOptions, ReadingOptions, TableOptions
+from service.tables.quality import is_good
+from service.tables.readings import ReadingRow, ReadingTable, read_readings
+from service.tables.values import parse_value
+from service.tables.zones import find_zone
+
+__all__ = [
+    "TABLE_MEDIA_TYPES",
+    "CellOptions",
+    "ReadingOptions",
+    "ReadingRow",
+    "ReadingTable",
+    "TableOptions",
+    "find_zone",
+    "is_good",
+    "looks_like_table",
+    "parse_instant",
+    "parse_meter",
+    "parse_value",
+    "read_readings",
+]

@@ -1,0 +1,125 @@
+"""What a whole column of times proves about each of its cells.
+
+One `25/03/2025` settles the order of day and month for the column, and so does a second column that gives the same
+moments as numbers. A clock that steps back, and keeps its pace, shows the two passes of the repeated autumn hour.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from datetime import date, datetime, time, timedelta
+from itertools import pairwise
+from statistics import median
+
+from opportune.errors import InvalidInputError
+from service.tables.dates import Meanings, meanings
+from service.tables.instants import NearTurn, choose_meaning, iso_moment, numbered_moment, possible_orders
+from service.tables.options import DateOrder
+from service.tables.table import Table
+from service.tables.values import Cell, as_text
+
+_HOUR = timedelta(hours=1)
+_WIDEST_OFFSET = timedelta(hours=15)
+_WITNESS_ROWS = 20
+
+
+def read_times(table: Table, column: int, date_column: int | None = None) -> list[object]:
+    """A column's cells as moments or numbers. An ambiguous one becomes its error, which its parser will raise."""
+    cells = table.column(column)
+    if date_column is not None:
+        cells = [_join(day, clock) for day, clock in zip(table.column(date_column), cells, strict=True)]
+    texts = {cell for cell in cells if isinstance(cell, str)}
+    settled: dict[Cell, object] = {text: moment for text in texts if (moment := iso_moment(text))}
+    spelt = {text: found for text in texts if text not in settled and (found := meanings(text))}
+    order = table.options.date_order or _proven_order(table, cells, spelt)
+    for text, found in spelt.items():
+        try:
+            settled[text] = choose_meaning(text, found, order)
+        except InvalidInputError as error:
+            settled[text] = error
+    if len(settled) < len(texts):
+        for cell, number in zip(cells, table.numbers(column), strict=True):
+            if number is not None and cell not in settled:
+                settled[cell] = number
+    return [settled.get(cell, cell) for cell in cells]
+
+
+def mark_turns(times: list[object], series: Iterable[Hashable]) -> None:
+    """Mark, in place, the times around each step back of the clock. `series` says whose time each one is."""
+    rows_of: dict[Hashable, list[int]] = defaultdict(list)
+    moments: dict[int, datetime] = {}
+    for row, (moment, key) in enumerate(zip(times, series, strict=True)):
+        if isinstance(moment, datetime) and moment.tzinfo is None:
+            rows_of[key].append(row)
+            moments[row] = moment
+    for rows in rows_of.values():
+        steps = [moments[later] - moments[row] for row, later in pairwise(rows)]
+        if 2 * sum(step < timedelta(0) for step in steps) > len(steps):  # Newest first.
+            rows.reverse()
+        for position, mark in _turns([moments[row] for row in rows]).items():
+            times[rows[position]] = mark
+
+
+def _turns(moments: Sequence[datetime]) -> dict[int, NearTurn]:
+    marks: dict[int, NearTurn] = {}
+    for turn, (before, after) in enumerate(pairwise(moments), 1):
+        if not timedelta(0) <= before - after < _HOUR or turn - 1 in marks:
+            continue
+        # The rows within an hour of the turn, and one more on each side, must otherwise run forward.
+        start, end = turn - 1, turn
+        while start > 0 and before - moments[start] < _HOUR and moments[start - 1] < moments[start]:
+            start -= 1
+        while end + 1 < len(moments) and moments[end] - after < _HOUR and moments[end] < moments[end + 1]:
+            end += 1
+        if (start > 0 and before - moments[start] < _HOUR) or (end + 1 < len(moments) and moments[end] - after < _HOUR):
+            continue
+        paces = [moments[row + 1] - moments[row] for row in range(start, end) if row != turn - 1]
+        # A row that is merely late or repeated would leave a gap of most of an hour.
+        if paces and (after + _HOUR - before).total_seconds() <= 1.5 * median(pace.total_seconds() for pace in paces):
+            marks |= {row: NearTurn(moments[row], row >= turn, before, after) for row in range(start, end + 1)}
+    return marks
+
+
+def _proven_order(table: Table, cells: Sequence[Cell], spelt: dict[str, Meanings]) -> DateOrder | None:
+    """The order in which every date of the column holds, if there is just one."""
+    possible = {text: possible_orders(text, found) for text, found in spelt.items() if None not in found}
+    every_order: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
+    orders = [order for order in every_order if all(order in found for found in possible.values() if found)]
+    if possible and len(orders) > 1:
+        doubtful = {text for text, found in possible.items() if len(set(found.values())) > 1}
+        rows = [row for row, cell in enumerate(cells) if cell in doubtful][:_WITNESS_ROWS]
+        if rows:
+            dated = {order: {row: possible[str(cells[row])][order] for row in rows} for order in orders}
+            orders = [order for order in orders if _has_witness(table, dated[order])]
+    return orders[0] if len(orders) == 1 else None
+
+
+def _has_witness(table: Table, moments: dict[int, datetime]) -> bool:
+    """Whether another column gives these rows the same moments, to within a difference of zones."""
+
+    def agrees(cell: Cell, moment: datetime) -> bool:
+        other = cell if isinstance(cell, datetime) else iso_moment(str(cell))
+        if other is None and isinstance(number := table.number(cell), float):
+            other = numbered_moment(number)
+        return other is not None and abs(other.replace(tzinfo=None) - moment.replace(tzinfo=None)) < _WIDEST_OFFSET
+
+    return any(
+        all(agrees(table.rows[row][column], moment) for row, moment in moments.items())
+        for column in range(len(table.names))
+    )
+
+
+def _join(day: Cell, clock: Cell) -> Cell:
+    """A date and a time of day from two columns, as one text."""
+    if isinstance(clock, datetime) or (isinstance(clock, str) and meanings(clock)):
+        return clock
+    if isinstance(clock, float) and 0 <= clock < 1:  # A spreadsheet's share of a day.
+        clock = timedelta(seconds=round(clock * 86_400, 3))
+    if isinstance(day, float):
+        day = numbered_moment(day) or day
+    elif isinstance(day, str) and day.isdecimal() and len(day) <= 8:
+        day = numbered_moment(float(day)) or day
+    elif isinstance(day, str):
+        day = day.removesuffix(" 00:00:00")
+    day_text = f"{day:%Y-%m-%d}" if isinstance(day, date) else as_text(day)
+    clock_text = clock.isoformat() if isinstance(clock, time) else as_text(clock)
+    return f"{day_text} {clock_text or '(no time)'}".strip()
