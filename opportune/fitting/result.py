@@ -1,0 +1,58 @@
+"""The answer to a fit."""
+
+from pydantic import Field
+
+from opportune.errors import Notice
+from opportune.schema import Result
+from opportune.system import Monitored
+
+
+class Interval(Result):
+    """A 95% confidence interval."""
+
+    low: float
+    high: float | None = Field(description="Null if the data set no upper bound.")
+
+
+class RateIntervals(Result):
+    """How closely the histories fix each rate."""
+
+    healthy_to_warning: Interval
+    healthy_to_failed: Interval
+    warning_to_failed: Interval
+
+
+class ChannelFit(Result):
+    """What one channel contributes."""
+
+    name: str
+    used: bool = Field(description="If false, it has the same distribution in both states, and a warning says why.")
+    shift: float = Field(description="How far its mean moves in warning, in healthy standard deviations.")
+    spread_ratio: float = Field(description="Its standard deviation in warning, over that when healthy.")
+    autocorrelation: float | None = Field(description="Of successive residuals. The model takes it to be 0.")
+
+
+class Outlier(Result):
+    """A value that was left out of the fit."""
+
+    history: str
+    age: float
+    channel: str
+    value: float
+
+
+class Fit(Result):
+    """The most likely model of the monitored unit, and how far to trust it."""
+
+    monitored: Monitored = Field(description="Ready to go into a system. It keeps every channel of the histories.")
+    log_likelihood: float = Field(description="Of the lives, and of the values that were used, in their own units.")
+    converged: bool
+    iterations: int = Field(description="Passes over the readings, from all starting points.")
+    rate_intervals: RateIntervals
+    channels: tuple[ChannelFit, ...]
+    histories: int
+    failures: int
+    readings: int
+    reading_interval: float | None = Field(description="The median time between a unit's readings.")
+    outliers: tuple[Outlier, ...] = Field(description="The first 100.")
+    warnings: tuple[Notice, ...] = ()
