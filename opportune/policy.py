@@ -89,6 +89,11 @@ class Stage(Input):
             reject(("at_secondary_failure",), "A failed secondary is renewed in any case. Use 'continue'.")
         return self
 
+    def bands(self, secondary_age: float) -> tuple[Band, ...]:
+        """The action for each range of the posterior, at a sample."""
+        rules, reached = self.at_sample, secondary_age * (1 + AGE_TOLERANCE)
+        return rules[bisect_right(rules, reached, lo=1, key=lambda rule: rule.secondary_age) - 1].bands
+
 
 class AdaptivePolicy(Input):
     """Sample at a fixed interval, and look the action up by monitored age, secondary age and posterior."""
@@ -110,10 +115,7 @@ class AdaptivePolicy(Input):
     def bands(self, monitored_age: float, secondary_age: float, *, secondary_failed: bool = False) -> tuple[Band, ...]:
         """The action for each range of the posterior, at a sample or at a secondary failure."""
         stage = self.stage(monitored_age)
-        if secondary_failed:
-            return stage.at_secondary_failure
-        rules, reached = stage.at_sample, secondary_age * (1 + AGE_TOLERANCE)
-        return rules[bisect_right(rules, reached, lo=1, key=lambda rule: rule.secondary_age) - 1].bands
+        return stage.at_secondary_failure if secondary_failed else stage.bands(secondary_age)
 
 
 def _check_rising(field: str, starts: Sequence[float]) -> None:

@@ -1,0 +1,163 @@
+"""A policy's performance, on a lattice that is refined until the answer stands still.
+
+The error of every approximation falls with the square of the fineness, so two levels extrapolate to a far better
+third (Richardson). How much the answer still moves is the estimate of its error.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from pydantic import Field
+
+from opportune.errors import LimitExceededError, Notice
+from opportune.performance import Performance
+from opportune.policy import AdaptivePolicy, LimitsPolicy, Policy, final_age
+from opportune.progress import Progress, portion, silent
+from opportune.schema import Array, Result
+from opportune.solver import effort
+from opportune.solver.adaptive import tally_adaptive, thresholds
+from opportune.solver.grid import open_grid, place_nodes, to_odds
+from opportune.solver.lattice import Lattice, lay_out
+from opportune.solver.limits import tally_limits
+from opportune.solver.sensor import Sensor, tabulate
+from opportune.solver.tally import ENDINGS, Count, Prices
+from opportune.solver.unmonitored import Unmonitored, expected_samples
+from opportune.system import System
+
+TAIL = 1e-5
+ADAPTIVE_TAIL = 1e-4
+"""A cycle is followed until the chance that it still runs is this small. The rest is taken to be like the whole."""
+
+MAX_ADAPTIVE_STEPS = 400_000
+
+_FINENESS = (1, 2, 4, 8, 16)
+_TARGET = 3e-4
+_COUNT_SLACK = 10  # Counts may be this many times less exact than the cost rate.
+_DOUBTFUL = 3e-3
+_SMALLEST_LIMIT = 1e-12
+
+
+class Evaluation(Result):
+    """What a policy achieves."""
+
+    performance: Performance
+    numerical_error: float = Field(description="Estimated error of `cost_rate`, as a share of it.")
+    warnings: tuple[Notice, ...] = ()
+
+
+def evaluate(system: System, policy: Policy, *, progress: Progress = silent) -> Evaluation:
+    """The long-run performance of a policy of either kind."""
+    check_evaluation(system, policy)
+    return evaluate_with(system, tabulate(system.monitored.healthy, system.monitored.warning), policy, progress)
+
+
+def check_evaluation(system: System, policy: Policy) -> None:
+    """Refuse at once, with `LimitExceededError`, what `evaluate` cannot do."""
+    lattice = lattice_for(system, policy, fineness=2)
+    if isinstance(policy, AdaptivePolicy) and lattice.steps > MAX_ADAPTIVE_STEPS:
+        raise LimitExceededError(
+            f"An adaptive policy is followed sample by sample. This one takes {lattice.steps:,} steps, and the limit "
+            f"is {MAX_ADAPTIVE_STEPS:,}. Use a longer interval or an age limit, or simulate it.",
+            field=("policy", "sampling_interval"),
+        )
+
+
+def lattice_for(system: System, policy: Policy, *, fineness: int) -> Lattice:
+    tail = ADAPTIVE_TAIL if isinstance(policy, AdaptivePolicy) else TAIL
+    age = final_age(policy, system.monitored.age_limit)
+    return lay_out(system, policy.sampling_interval, age, fineness=fineness, tail=tail)
+
+
+def evaluate_with(system: System, sensor: Sensor, policy: Policy, progress: Progress = silent) -> Evaluation:
+    """`evaluate`, for any sensor in place of the system's own."""
+    prices = Prices(system)
+    levels = (tally / tally[ENDINGS].sum() for tally in _levels(system, sensor, policy, progress))
+    coarse = estimate = next(levels)
+    cost_error = count_error = 0.0
+    for fine in levels:
+        # With two levels, the gap to the finer one. With more, the gap between the last two extrapolations.
+        rival, margin = (fine, 2) if estimate is coarse else (estimate, 1)
+        coarse, estimate = fine, (fine + (fine - coarse) / 3).clip(0, None)
+        cost_error = margin * _gap(prices.cost_rate, estimate, rival)
+        count_error = margin * max(_gap(count, estimate, rival, floor=0.01) for count in _REPORTED_COUNTS)
+        if max(cost_error, count_error / _COUNT_SLACK) <= _TARGET:
+            break
+    progress(1)
+    return Evaluation(
+        performance=prices.performance(estimate / estimate[ENDINGS].sum()),
+        numerical_error=cost_error,
+        warnings=(*_doubts(cost_error, count_error), *_oddities(policy)),
+    )
+
+
+_REPORTED_COUNTS: tuple[Callable[[Array], Array], ...] = (
+    lambda tally: tally[Count.FAILURE],
+    lambda tally: tally[Count.SECONDARY_FAILURE],
+    lambda tally: tally[Count.ALARM] + tally[Count.OPPORTUNITY],
+)
+
+
+def _gap(figure: Callable[[Array], Array], one: Array, other: Array, floor: float = 1e-300) -> float:
+    return abs(float(figure(one) - figure(other))) / max(float(figure(one)), floor)
+
+
+def _levels(system: System, sensor: Sensor, policy: Policy, progress: Progress) -> Iterator[Array]:
+    """Tallies at rising fineness: at least two, and then as many as are affordable."""
+    rates = system.monitored.rates
+    for level, fineness in enumerate(_FINENESS):
+        lattice = lattice_for(system, policy, fineness=fineness)
+        report = portion(progress, 1 - 0.6**level, 1 - 0.6 ** (level + 1))
+        if isinstance(policy, AdaptivePolicy):
+            nodes = open_grid(rates, sensor, lattice, thresholds(policy)).size
+            if level > 1 and not effort.affordable(system, lattice, nodes, lattice.steps):
+                return
+            yield tally_adaptive(system, sensor, lattice, policy, report)
+        elif _never_inspects(system, policy, lattice):
+            yield _tally_unmonitored(system, policy, fineness)
+        else:
+            control, opportunistic = (
+                np.array([to_odds(x)]) for x in (policy.control_limit, policy.opportunistic_limit)
+            )
+            nodes = place_nodes(rates, sensor, lattice, control, opportunistic).size
+            if level > 1 and not effort.affordable(system, lattice, nodes, effort.cells(system, lattice)):
+                return
+            yield tally_limits(system, sensor, lattice, control, opportunistic, report)[0, 0]
+
+
+def _never_inspects(system: System, policy: LimitsPolicy, lattice: Lattice) -> bool:
+    return (lattice.samples == 0 or policy.control_limit in (None, 1)) and (
+        system.secondary is None or policy.opportunistic_limit in (None, 1)
+    )
+
+
+def _tally_unmonitored(system: System, policy: LimitsPolicy, fineness: int) -> Array:
+    age = final_age(policy, system.monitored.age_limit)
+    tally = Unmonitored(system, age, fineness=fineness).tally(age)
+    if policy.sampling_interval is not None:
+        tally[Count.SAMPLE] = expected_samples(system.monitored.rates, policy.sampling_interval, age)
+    return tally
+
+
+def _doubts(cost_error: float, count_error: float) -> Iterator[Notice]:
+    if max(cost_error, count_error / 5) > _DOUBTFUL:
+        yield Notice(
+            code="numerical_error",
+            message=f"On the finest grid that is affordable, the cost rate may still be off by {cost_error:.1%} and "
+            f"the counts by {count_error:.1%}. Confirm them by simulation.",
+        )
+
+
+def _oddities(policy: Policy) -> Iterator[Notice]:
+    if not isinstance(policy, LimitsPolicy) or policy.control_limit in (None, 1):
+        return
+    if policy.sampling_interval is None:
+        yield Notice(
+            code="control_limit_unused",
+            message="The control limit applies only at samples, and this policy takes none. Give a sampling interval.",
+        )
+    elif 0 < (policy.control_limit or 0) < _SMALLEST_LIMIT:
+        yield Notice(
+            code="numerical_error",
+            message=f"The solver does not resolve control limits below {_SMALLEST_LIMIT:g}. Use 0 to inspect at every "
+            "sample, or confirm the figures by simulation.",
+        )
