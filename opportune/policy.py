@@ -108,6 +108,15 @@ class AdaptivePolicy(Input):
         _check_rising("table", [stage.monitored_age for stage in self.table])
         return self
 
+    @classmethod
+    def from_limits(cls, limits: LimitsPolicy) -> Self:
+        """The same policy, written as a table. It must take samples."""
+        rule = SampleRule(secondary_age=0, bands=limit_bands(limits.control_limit))
+        stage = Stage(monitored_age=0, at_sample=(rule,), at_secondary_failure=limit_bands(limits.opportunistic_limit))
+        return cls.model_validate(
+            {**limits.model_dump(include={"sampling_interval", "replacement_age"}), "table": [stage]}
+        )
+
     def stage(self, monitored_age: float) -> Stage:
         reached = monitored_age * (1 + AGE_TOLERANCE)
         return self.table[bisect_right(self.table, reached, lo=1, key=lambda stage: stage.monitored_age) - 1]

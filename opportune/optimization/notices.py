@@ -1,0 +1,80 @@
+"""Reasons not to take an optimum at face value."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from opportune.errors import Notice
+from opportune.optimization.intervals import ladder
+from opportune.optimization.landscape import NEVER, Landscape
+from opportune.optimization.search import Priced, Search, least
+from opportune.policy import LimitsPolicy
+from opportune.solver.sensor import PERFECT
+from opportune.system import System
+from opportune.wording import amount, describe_policy, duration
+
+_NO_BETTER = 3e-4  # A gain below this share is within the numerical error.
+_INDISTINGUISHABLE = 0.01
+_ALWAYS = np.array([-math.inf])
+
+
+def monitoring_does_not_pay(search: Search, sampled: Priced) -> Iterator[Notice]:
+    """`sampled` is the best policy that takes samples."""
+    if search.sensor.separation < _INDISTINGUISHABLE:
+        reason = "Samples look the same whether the unit is healthy or in warning, so they tell nothing."
+    elif (rival := _sensorless_rival(search, sampled.cost_rate * (1 + _NO_BETTER))) is not None:
+        cost_rate, words = rival
+        reason = (
+            f"The best policy with samples costs {amount(sampled.cost_rate)} per {search.system.time_unit}, "
+            f"and one without costs {amount(cost_rate)}: {words[0].lower()}{words[1:]}"
+        )
+    else:
+        return
+    yield Notice(code="monitoring_does_not_pay", message=f"Monitoring does not pay. {reason}")
+
+
+def interval_at_edge(system: System, best: float | None, intervals: Sequence[float]) -> Iterator[Notice]:
+    if best is None or len(intervals) < 2 or min(intervals) < best < max(intervals):
+        return
+    edge, beyond = ("shortest", "shorter") if best == min(intervals) else ("longest", "longer")
+    free = (
+        " Samples cost nothing here, so more is always better."
+        if edge == "shortest" and not system.costs.sample
+        else ""
+    )
+    yield Notice(
+        code="interval_at_edge",
+        message=f"The best interval, {duration(best, system.time_unit)}, is the {edge} of those tried. "
+        f"A {beyond} one may be cheaper: offer some.{free}",
+    )
+
+
+def standing_still(system: System, best: Priced) -> Iterator[Notice]:
+    if system.costs.downtime_rate < best.cost_rate and any(time for _, time in system.durations):
+        unit = system.time_unit
+        yield Notice(
+            code="downtime_rewarded",
+            message=f"The downtime rate, {amount(system.costs.downtime_rate)} per {unit}, is below the cost rate of "
+            f"{amount(best.cost_rate)}, so the objective rewards standing still. Set `costs.downtime_rate` to the "
+            f"production that is lost in one {unit} of a stop.",
+        )
+
+
+def _sensorless_rival(search: Search, ceiling: float) -> tuple[float, str] | None:
+    """The cost rate and description of a policy that needs no sensor and costs no more than `ceiling`."""
+    system, plain = search.system, search.without_sampling
+    if plain.cost_rate <= ceiling:
+        return plain.cost_rate, describe_policy(plain.policy, system)
+
+    # Inspecting on a schedule is the policy that inspects at every sample, with samples that cost nothing.
+    free = system.model_copy(update={"costs": system.costs.model_copy(update={"sample": 0.0})})
+    scheduled = Search(free, PERFECT, search.pulse)
+    periods = [period for period in ladder(system)[::-2] if system.costs.inspection / period < 4 * ceiling]
+    rough = {period: Landscape(free, PERFECT, period, search.pulse).cost_rates(_ALWAYS, NEVER) for period in periods}
+    close = [period for period, cost in rough.items() if cost.item() < 1.02 * ceiling]
+    if close:
+        best = least(scheduled.price(LimitsPolicy(sampling_interval=period, control_limit=0)) for period in close)
+        if best.cost_rate <= ceiling and (period := best.policy.sampling_interval):
+            return best.cost_rate, f"Inspect every {duration(period, system.time_unit)}."
+    return None

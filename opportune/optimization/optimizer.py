@@ -1,0 +1,127 @@
+"""An optimisation from start to end: the best policy, its alternatives, and how far to trust it."""
+
+import math
+from collections.abc import Sequence
+
+from opportune.optimization import notices, trust
+from opportune.optimization.intervals import descend, ladder, promising
+from opportune.optimization.request import adaptive_steps, check_optimization
+from opportune.optimization.result import Alternatives, IntervalResult, Optimization, Sensitivity
+from opportune.optimization.search import PolicyKind, Priced, Search, least
+from opportune.optimization.sensitivity import inputs, vary
+from opportune.policy import LimitsPolicy
+from opportune.progress import Progress, Stages, silent
+from opportune.solver.evaluation import MAX_ADAPTIVE_STEPS
+from opportune.solver.sensor import tabulate
+from opportune.system import System
+
+_AUTOMATIC_ADAPTIVE_STEPS = MAX_ADAPTIVE_STEPS // 8
+
+
+def optimize(
+    system: System,
+    *,
+    sampling_intervals: Sequence[float | None] | None = None,
+    policy_kind: PolicyKind = "limits",
+    cost_surface: bool = False,
+    sensitivity: float | None = None,
+    progress: Progress = silent,
+) -> Optimization:
+    """The policy with the least long-run cost rate.
+
+    `sampling_intervals` are those to choose from, where None means no samples. Without the list, a range is found.
+    `policy_kind` is "limits" for two constant limits, or "adaptive" for a table over the posterior and both ages.
+    `cost_surface` adds the cost over both limits. `sensitivity` adds what follows if each input is off by that share.
+    """
+    check_optimization(
+        system,
+        sampling_intervals=sampling_intervals,
+        policy_kind=policy_kind,
+        cost_surface=cost_surface,
+        sensitivity=sensitivity,
+    )
+    stages = Stages(progress, 2 * (sampling_intervals is None), 6, 2, 3 * cost_surface, 60 * bool(sensitivity))
+    search = Search(system, tabulate(system.monitored.healthy, system.monitored.warning), stages.pulse)
+
+    if sampling_intervals is None:
+        offered: list[float | None] = [*promising(search, ladder(system)), None]
+    else:
+        offered = sorted({x and float(x) for x in sampling_intervals}, key=lambda interval: interval or math.inf)
+    intervals = offered
+    if policy_kind == "adaptive" and sampling_intervals is None:
+        intervals = list(_adaptive_intervals(search, _sampled(offered), sensitivity))
+        offered = [*sorted({*_sampled(offered), *_sampled(intervals)}), None]
+
+    found = [search.best(policy_kind, interval) for interval in stages.each(intervals)]
+
+    stages.next()
+    plain = search.without_opportunistic_limit(offered)
+    constant = least([plain, *map(search.limits, offered)])
+    if policy_kind == "limits":
+        found = [
+            constant if x == constant.policy.sampling_interval else y for x, y in zip(intervals, found, strict=True)
+        ]
+    best = constant if policy_kind == "limits" else least(found)
+    sampled = least(found[: len(_sampled(intervals))] or [best])
+    assert isinstance(constant.policy, LimitsPolicy)
+    assessment = trust.assess(search, policy_kind, best, constant.policy, sampled.policy.sampling_interval)
+    warnings = [
+        *(notices.monitoring_does_not_pay(search, sampled) if _sampled(intervals) else ()),
+        *notices.interval_at_edge(system, best.policy.sampling_interval, _sampled(intervals)),
+        *notices.standing_still(system, best),
+        *best.evaluation.warnings,
+    ]
+
+    stages.next()
+    surface = None
+    if cost_surface:
+        centre = constant if constant.policy.sampling_interval else least(map(search.limits, _sampled(offered)))
+        surface = trust.cost_surface(search.landscape(centre.policy.sampling_interval), centre)
+
+    table: list[Sensitivity | None] = []
+    if sensitivity:
+        changes = [(path, change) for path in inputs(system) for change in (-sensitivity, sensitivity)]
+        table = [vary(search, policy_kind, best, intervals, *change) for change in stages.each(changes)]
+
+    progress(1)
+    adaptive = policy_kind == "adaptive"
+    return Optimization(
+        policy=best.policy,
+        performance=best.evaluation.performance,
+        alternatives=Alternatives(
+            without_opportunistic_limit=plain.alternative(),
+            without_sampling=search.without_sampling.alternative(),
+            age_replacement=search.age_replacement.alternative(),
+            run_to_failure=search.run_to_failure.alternative(),
+            constant_limits=constant.alternative() if adaptive else None,
+        ),
+        by_interval=tuple(map(_row, found)),
+        saving_over_limits=trust.saving(constant.cost_rate, best.cost_rate) if adaptive else None,
+        trust=assessment,
+        cost_surface=surface,
+        sensitivity=tuple(row for row in table if row) if sensitivity else None,
+        warnings=tuple(warnings),
+    )
+
+
+def _sampled(intervals: Sequence[float | None]) -> list[float]:
+    return [interval for interval in intervals if interval is not None]
+
+
+def _adaptive_intervals(search: Search, near: Sequence[float], sensitivity: float | None) -> list[float]:
+    """The best affordable rung and its neighbours. `near` holds the best rung for constant limits."""
+    system, rungs = search.system, ladder(search.system)
+    rungs = [x for x in rungs if adaptive_steps(system, [x], sensitivity) <= _AUTOMATIC_ADAPTIVE_STEPS] or rungs[-1:]
+    constant = min(near, key=lambda interval: search.limits(interval).cost_rate)
+    start = rungs.index(constant) if constant in rungs else 0
+    best = descend(lambda index: search.rough_cost_rate("adaptive", rungs[index]), start, len(rungs))
+    return rungs[max(best - 1, 0) : best + 2]
+
+
+def _row(priced: Priced) -> IntervalResult:
+    return IntervalResult(
+        sampling_interval=priced.policy.sampling_interval,
+        cost_rate=priced.cost_rate,
+        policy=priced.policy if isinstance(priced.policy, LimitsPolicy) else None,
+        performance=priced.evaluation.performance,
+    )

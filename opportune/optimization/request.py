@@ -1,0 +1,75 @@
+"""What an optimisation may be asked, and a quick refusal of the rest."""
+
+import math
+from collections.abc import Sequence
+from typing import get_args
+
+from opportune.errors import InvalidInputError, LimitExceededError
+from opportune.optimization.intervals import ladder
+from opportune.optimization.search import PolicyKind
+from opportune.optimization.sensitivity import inputs
+from opportune.schema import LARGEST, SMALLEST
+from opportune.solver.evaluation import ADAPTIVE_TAIL, MAX_ADAPTIVE_STEPS, TAIL
+from opportune.solver.lattice import lay_out
+from opportune.system import System
+
+MAX_INTERVALS = 64
+MAX_SENSITIVITY = 0.9
+
+
+def check_optimization(
+    system: System,
+    *,
+    sampling_intervals: Sequence[float | None] | None = None,
+    policy_kind: PolicyKind = "limits",
+    cost_surface: bool = False,
+    sensitivity: float | None = None,
+) -> None:
+    """Raise at once what `optimize` would: `InvalidInputError`, or `LimitExceededError` for too much work."""
+    if policy_kind not in get_args(PolicyKind):
+        raise InvalidInputError("The policy kind is 'limits' or 'adaptive'.", field=("policy_kind",))
+    if sensitivity is not None and not 0 < sensitivity <= MAX_SENSITIVITY:
+        message = f"The sensitivity is the share by which inputs are changed: above 0, and at most {MAX_SENSITIVITY}."
+        raise InvalidInputError(message, field=("sensitivity",))
+    if sampling_intervals is None:
+        if policy_kind == "adaptive":
+            _check_adaptive(system, ladder(system)[-1:], sensitivity)
+        return
+
+    field = ("sampling_intervals",)
+    if len(sampling_intervals) == 0:
+        raise InvalidInputError("Offer at least one interval, or leave the list out to have them chosen.", field=field)
+    if len(sampling_intervals) > MAX_INTERVALS:
+        message = f"{len(sampling_intervals)} intervals are offered, and the limit is {MAX_INTERVALS}. Offer fewer."
+        raise LimitExceededError(message, field=field)
+    for index, interval in enumerate(sampling_intervals):
+        if interval is not None and not SMALLEST <= interval <= LARGEST:
+            message = f"An interval of {interval} is not possible. Give a time above 0, or null for no samples."
+            raise InvalidInputError(message, field=(*field, index))
+        try:
+            lay_out(system, interval, system.monitored.age_limit or math.inf, fineness=1, tail=TAIL)
+        except LimitExceededError as error:
+            raise LimitExceededError(str(error), field=(*field, index)) from None
+    sampled = {interval for interval in sampling_intervals if interval is not None}
+    if not sampled and (policy_kind == "adaptive" or cost_surface):
+        wanted = "An adaptive policy" if policy_kind == "adaptive" else "A cost surface"
+        raise InvalidInputError(f"{wanted} needs samples. Offer an interval that is not null.", field=field)
+    if policy_kind == "adaptive":
+        _check_adaptive(system, sorted(sampled), sensitivity)
+
+
+def adaptive_steps(system: System, intervals: Sequence[float], sensitivity: float | None) -> int:
+    """The steps through a life that an adaptive search takes, over all these intervals and changed inputs."""
+    age = system.monitored.age_limit or math.inf
+    steps = sum(lay_out(system, interval, age, fineness=2, tail=ADAPTIVE_TAIL).steps for interval in intervals)
+    return steps * (1 + 2 * len(list(inputs(system))) if sensitivity else 1)
+
+
+def _check_adaptive(system: System, intervals: Sequence[float], sensitivity: float | None) -> None:
+    if (steps := adaptive_steps(system, intervals, sensitivity)) > MAX_ADAPTIVE_STEPS:
+        mend = "Leave out the sensitivity table, offer" if sensitivity else "Offer"
+        raise LimitExceededError(
+            f"An adaptive policy is found sample by sample. This request takes {steps:,} steps, and the limit is "
+            f"{MAX_ADAPTIVE_STEPS:,}. {mend} fewer or longer intervals, set an age limit, or ask for constant limits.",
+            field=("sampling_intervals",),
+        )

@@ -1,0 +1,78 @@
+"""Policies and figures in plain words."""
+
+import math
+
+from opportune.policy import Action, AdaptivePolicy, LimitsPolicy, Policy, final_age
+from opportune.system import System
+
+
+def amount(value: float, digits: int = 4) -> str:
+    """A figure to so many significant digits, with no exponent unless it is huge or tiny."""
+    if not 1e-5 <= abs(value) < 1e12:
+        return f"{value:.{digits}g}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+    text = f"{value:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def duration(time: float, unit: str) -> str:
+    """Such as "2.5 days"."""
+    figure = amount(time, 3)
+    return f"{figure} {unit}" if figure == "1" else f"{figure} {unit}s"
+
+
+def chance(probability: float) -> str:
+    """A percentage that shows 0 or 100 only if it is exactly that."""
+    digits = 3 + (math.floor(-math.log10(1 - probability)) - 1 if 0.99 < probability < 1 else 0)
+    return f"{amount(100 * probability, digits)}%"
+
+
+def describe_policy(policy: Policy, system: System) -> str:
+    """One sentence that a planner could follow."""
+    unit = system.time_unit
+    if policy.sampling_interval is None:
+        clauses = ["Take no samples"]
+    else:
+        clauses = [f"Sample every {duration(policy.sampling_interval, unit).removeprefix('1 ')}"]
+    clauses += _table(policy, system) if isinstance(policy, AdaptivePolicy) else _limits(policy, system)
+    if math.isfinite(age := final_age(policy, system.monitored.age_limit)):
+        clauses.append(f"replace the monitored unit at {duration(age, unit)} at the latest")
+    elif isinstance(policy, LimitsPolicy) and len(clauses) == 1:
+        clauses.append("run to failure")
+    return "; ".join(clauses) + "."
+
+
+def _limits(policy: LimitsPolicy, system: System) -> list[str]:
+    clauses = []
+    control, opportunistic = policy.control_limit, policy.opportunistic_limit
+    if policy.sampling_interval is not None:
+        if control is None or control == 1:
+            clauses.append("act on none of the samples")
+        else:
+            clauses.append(
+                f"inspect when the chance of warning reaches {chance(control)}" if control else "inspect each time"
+            )
+    if system.secondary is not None and opportunistic is not None and opportunistic < 1:
+        if opportunistic == 0:
+            clauses.append("inspect whenever the secondary unit fails")
+        else:
+            clauses.append(f"when the secondary unit fails, inspect from a {chance(opportunistic)} chance of warning")
+    return clauses
+
+
+def _table(policy: AdaptivePolicy, system: System) -> list[str]:
+    """The rules of a young monitored unit, which hold for most of a cycle."""
+    rules = policy.table[0].at_sample
+    verbs = {Action.INSPECT: "inspect", Action.REPLACE_MONITORED: "replace both units"}
+    clauses = []
+    for start, action in rules[0].bands:
+        if action in verbs:
+            when = f"when the chance of warning reaches {chance(start)}" if start else "each time"
+            clauses.append(f"with both units young, {verbs[action]} {when}")
+            break
+    renewals = (rule.secondary_age for rule in rules if rule.bands[0][1] is Action.REPLACE_SECONDARY)
+    if system.secondary is not None and (age := next(renewals, None)) is not None:
+        when = f"from about {duration(age, system.time_unit)} old" if age else "at each sample"
+        clauses.append(f"renew the secondary unit {when}")
+    ages = "both units' ages" if system.secondary else "age"
+    return [*clauses, f"otherwise follow the policy's table, whose limits move with {ages}"]
