@@ -68,11 +68,11 @@ def _table(policy: AdaptivePolicy, system: System) -> list[str]:
     for start, action in rules[0].bands:
         if action in verbs:
             when = f"when the chance of warning reaches {chance(start)}" if start else "each time"
-            clauses.append(f"with both units young, {verbs[action]} {when}")
+            clauses.append(f"early in life, {verbs[action]} {when}")
             break
     renewals = (rule.secondary_age for rule in rules if rule.bands[0][1] is Action.REPLACE_SECONDARY)
     if system.secondary is not None and (age := next(renewals, None)) is not None:
         when = f"from about {duration(age, system.time_unit)} old" if age else "at each sample"
         clauses.append(f"renew the secondary unit {when}")
     ages = "both units' ages" if system.secondary else "age"
-    return [*clauses, f"otherwise follow the policy's table, whose limits move with {ages}"]
+    return [*clauses, f"{'otherwise ' * bool(clauses)}follow the policy's table, whose limits move with {ages}"]

@@ -13,14 +13,14 @@ from opportune.optimization.search import Search
 from opportune.system import System
 
 _SHARES = (1, 1.5, 2, 3, 5, 7)
-_SHORTEST = 1e-3
+_SHORTEST = 1e-4
 _MOST_SAMPLES = 1e8
 _SHOWN = (-4, -2, -1, 0, 1, 2, 4)
 _WORTH_SAMPLING_MORE = 1e-3
 
 
 def ladder(system: System) -> list[float]:
-    """Rising intervals, from a thousandth of the time in warning up to the mean life."""
+    """Rising intervals, from a ten-thousandth of the time in warning up to the mean life."""
     rates = system.monitored.rates
     in_warning = 1 / rates.warning_to_failed
     longest = min(condition.mean_life(rates), (system.monitored.age_limit or math.inf) / 2)

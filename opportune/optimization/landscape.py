@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from opportune.optimization.zoom import HIGHEST, cheapest, propose
+from opportune.optimization.zoom import HIGHEST, cheapest, propose, subdivide
 from opportune.policy import LimitsPolicy
 from opportune.progress import Progress
 from opportune.schema import Array
@@ -81,6 +81,11 @@ class Landscape:
         rows, columns, costs = self._scan
         if not opportunistic:
             columns, costs = columns[-1:], costs[:, -1:]
+        elif len(columns) > 1:
+            # The opportunistic limit's dip is shallow and narrow, and it moves with the control limit.
+            rows = propose(rows, costs.min(axis=1), lowest=self.lowest, noise=_SCAN_NOISE).positions
+            columns = subdivide(columns, costs.min(axis=0))
+            costs = self.cost_rates(rows, columns)
         for done in range(_MOST_ROUNDS):
             noise = _ZOOM_NOISE if done else _SCAN_NOISE
             down = propose(rows, costs.min(axis=1), lowest=self.lowest, noise=noise)

@@ -50,6 +50,16 @@ def interval_at_edge(system: System, best: float | None, intervals: Sequence[flo
     )
 
 
+def adaptive_out_of_reach(system: System, best: Priced, constant: Priced) -> Iterator[Notice]:
+    if constant.cost_rate < best.cost_rate and (interval := constant.policy.sampling_interval):
+        yield Notice(
+            code="constant_limits_cheaper",
+            message=f"Constant limits are cheaper, with a sample every {duration(interval, system.time_unit)}. An "
+            "adaptive policy takes long to find at so short an interval, and was not tried there. Offer that "
+            "interval alone, or take `alternatives.constant_limits`.",
+        )
+
+
 def standing_still(system: System, best: Priced) -> Iterator[Notice]:
     if system.costs.downtime_rate < best.cost_rate and any(time for _, time in system.durations):
         unit = system.time_unit

@@ -68,6 +68,7 @@ def optimize(
     warnings = [
         *(notices.monitoring_does_not_pay(search, sampled) if _sampled(intervals) else ()),
         *notices.interval_at_edge(system, best.policy.sampling_interval, _sampled(intervals)),
+        *notices.adaptive_out_of_reach(system, best, constant),
         *notices.standing_still(system, best),
         *best.evaluation.warnings,
     ]

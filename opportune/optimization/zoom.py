@@ -18,6 +18,7 @@ TIE = 1e-6
 HIGHEST = 7.0
 """Where the first scan ends. Higher positions are tried only if they look cheaper than never."""
 
+_NEAR = 1.002
 _FARTHEST = 21.0
 _NARROWEST = 0.004
 _UNSEEN = 1 / 50  # Of the rise to a dip's neighbours, the share by which its bottom might lie below the parabola's.
@@ -32,6 +33,16 @@ class Proposal(NamedTuple):
 def cheapest(positions: Array, costs: Array) -> int:
     """The index of the best position."""
     return int((costs * np.where(np.isinf(positions), 1, 1 + TIE)).argmin())
+
+
+def subdivide(positions: Array, costs: Array) -> Array:
+    """Closer positions wherever cost is near its least and not level. Always and never are kept."""
+    near, sloping = costs <= costs.min() * _NEAR, np.abs(np.diff(costs)) > TIE * costs.min()
+    kept = [positions[np.isinf(positions)]]
+    for at in np.flatnonzero((near[:-1] | near[1:]) & sloping):
+        if np.isfinite(positions[at : at + 2]).all():
+            kept.append(np.linspace(positions[at], positions[at + 1], 4))
+    return np.unique(np.concatenate(kept)) if len(kept) > 1 else positions
 
 
 def propose(positions: Array, costs: Array, *, lowest: float, noise: float) -> Proposal:

@@ -1,7 +1,7 @@
 """A policy's performance, on a lattice that is refined until the answer stands still.
 
 The error of every approximation falls with the square of the fineness, so two levels extrapolate to a far better
-third (Richardson). How much the answer still moves is the estimate of its error.
+third (Richardson). How much the answer still moves is the estimate of its error, and a cautious one.
 """
 
 from collections.abc import Callable, Iterator
@@ -31,9 +31,9 @@ ADAPTIVE_TAIL = 1e-4
 MAX_ADAPTIVE_STEPS = 400_000
 
 _FINENESS = (1, 2, 4, 8, 16)
-_TARGET = 3e-4
-_COUNT_SLACK = 10  # Counts may be this many times less exact than the cost rate.
-_DOUBTFUL = 3e-3
+_COST_TARGET = {"limits": 3e-4, "adaptive": 6e-4}
+_COUNT_TARGET = 8e-3
+_DOUBTFUL_COST, _DOUBTFUL_COUNT = 5e-3, 2e-2
 _SMALLEST_LIMIT = 1e-12
 
 
@@ -75,12 +75,13 @@ def evaluate_with(system: System, sensor: Sensor, policy: Policy, progress: Prog
     coarse = estimate = next(levels)
     cost_error = count_error = 0.0
     for fine in levels:
-        # With two levels, the gap to the finer one. With more, the gap between the last two extrapolations.
-        rival, margin = (fine, 2) if estimate is coarse else (estimate, 1)
-        coarse, estimate = fine, (fine + (fine - coarse) / 3).clip(0, None)
-        cost_error = margin * _gap(prices.cost_rate, estimate, rival)
-        count_error = margin * max(_gap(count, estimate, rival, floor=0.01) for count in _REPORTED_COUNTS)
-        if max(cost_error, count_error / _COUNT_SLACK) <= _TARGET:
+        earlier, estimate = estimate, (fine + (fine - coarse) / 3).clip(0, None)
+        # The whole correction counts as error. A first one has no other to confirm it, and counts twice.
+        rivals = (fine, 2 * fine - estimate if earlier is coarse else earlier)
+        cost_error = max(_gap(prices.cost_rate, estimate, rival) for rival in rivals)
+        count_error = max(_gap(count, estimate, rival, floor=0.01) for count in _REPORTED_COUNTS for rival in rivals)
+        coarse = fine
+        if cost_error <= _COST_TARGET[policy.kind] and count_error <= _COUNT_TARGET:
             break
     progress(1)
     return Evaluation(
@@ -139,7 +140,7 @@ def _tally_unmonitored(system: System, policy: LimitsPolicy, fineness: int) -> A
 
 
 def _doubts(cost_error: float, count_error: float) -> Iterator[Notice]:
-    if max(cost_error, count_error / 5) > _DOUBTFUL:
+    if cost_error > _DOUBTFUL_COST or count_error > _DOUBTFUL_COUNT:
         yield Notice(
             code="numerical_error",
             message=f"On the finest grid that is affordable, the cost rate may still be off by {cost_error:.1%} and "
