@@ -5,8 +5,10 @@ option that settles it.
 """
 
 from service.tables.files import TABLE_MEDIA_TYPES, looks_like_table
+from service.tables.histories import HistoryTable, read_histories
 from service.tables.instants import parse_instant, parse_meter
-from service.tables.options import CellOptions, ReadingOptions, TableOptions
+from service.tables.lifetimes import LifetimeTable, read_lifetimes
+from service.tables.options import CellOptions, HistoryOptions, LifetimeOptions, ReadingOptions, TableOptions
 from service.tables.quality import is_good
 from service.tables.readings import ReadingRow, ReadingTable, read_readings
 from service.tables.values import parse_value
@@ -15,6 +17,10 @@ from service.tables.zones import find_zone
 __all__ = [
     "TABLE_MEDIA_TYPES",
     "CellOptions",
+    "HistoryOptions",
+    "HistoryTable",
+    "LifetimeOptions",
+    "LifetimeTable",
     "ReadingOptions",
     "ReadingRow",
     "ReadingTable",
@@ -25,5 +31,7 @@ __all__ = [
     "parse_instant",
     "parse_meter",
     "parse_value",
+    "read_histories",
+    "read_lifetimes",
     "read_readings",
 ]

@@ -37,17 +37,17 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, list[Notice]]:
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         if encoding is not None:
-            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InvalidInputError(
                 f"Line {line} is not {printable(encoding)} text. Set `encoding`, or save the file as UTF-8."
             ) from None
-        text, warnings = _decode_legacy(data)
+        text, warnings = _decode_legacy(data, line)
     # Joined files keep their marks, DOS ends a file with Ctrl-Z, and loggers pad theirs with zeros.
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if len(_CONTROL.findall(text, 0, 2000)) > 10:
         raise InvalidInputError("The file is neither text nor a workbook. Save the table as CSV or xlsx.")
-    return text, warnings
+    return text.replace("\x00", ""), warnings
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -59,9 +59,9 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return None
 
 
-def _decode_legacy(data: bytes) -> tuple[str, list[Notice]]:
-    lines = [line[:2000] for line in data.splitlines() if not line.isascii()][:200]
-    words = list(dict.fromkeys(word for line in lines for word in re.findall(rb"[\w\x80-\xff]+", line)))
+def _decode_legacy(data: bytes, line: int) -> tuple[str, list[Notice]]:
+    lines = [each[:2000] for each in data.splitlines() if not each.isascii()][:200]
+    words = list(dict.fromkeys(word for each in lines for word in re.findall(rb"[\w\x80-\xff]+", each)))
     words = [word for word in words if not word.isascii()]
     encoding = next((name for name in _LATIN if all(_is_latin(word, name) for word in words)), None)
     if encoding is None and (best := from_bytes(b" ".join(words), cp_isolation=_OTHERS).best()) and best.coherence:
@@ -76,8 +76,8 @@ def _decode_legacy(data: bytes) -> tuple[str, list[Notice]]:
     except UnicodeError:
         pass
     raise InvalidInputError(
-        "The file is not Unicode, and its code page cannot be told. Set `encoding` (cp1252 for Western Europe, "
-        "cp1251 for Cyrillic), or save it as UTF-8."
+        f"Line {line} is not UTF-8, and the file's code page cannot be told. Set `encoding` (cp1252 for Western "
+        "Europe, cp1251 for Cyrillic), or save it as UTF-8."
     )
 
 

@@ -6,6 +6,7 @@ from pydantic import Field, field_validator
 
 from opportune.errors import InvalidInputError
 from opportune.schema import Input, printable, reject
+from opportune.system import TimeUnit
 from service.tables.zones import find_zone
 
 DecimalMark = Literal["point", "comma"]
@@ -76,19 +77,13 @@ class TableOptions(CellOptions):
         return name
 
 
-class ReadingOptions(TableOptions):
-    """Which columns of a table of readings hold what. A column goes by its name, or by its number from 1."""
+class ChannelOptions(TableOptions):
+    """Where a table holds its channels. A column goes by its name, or by its number from 1."""
 
-    asset: Name | None = Field(default=None, description="The asset of every row, for a table that names none.")
-    asset_column: Name | None = Field(default=None, description="The column of asset ids.")
-    time_column: Name | None = Field(default=None, description="The column of times or meter readings.")
     date_column: Name | None = Field(default=None, description="The column of dates, if they stand apart from times.")
     tag_column: Name | None = Field(default=None, description="With one tag to a row, the column of channel names.")
     value_column: Name | None = Field(default=None, description="With one tag to a row, the column of values.")
     quality_column: Name | None = Field(default=None, description="The column of quality flags.")
-    tag_separator: Name | None = Field(
-        default=None, description="Splits a tag such as `P-101.vibration`, at its last match, into asset and channel."
-    )
     rename: Names = Field(default=(), description="`COLUMN=CHANNEL` or `TAG=CHANNEL`, once for each.")
     ignore: Names = Field(default=(), description="Columns that hold no channel.")
 
@@ -99,6 +94,53 @@ class ReadingOptions(TableOptions):
             if not all(pair.rpartition("=")):
                 reject((), f"Write '{printable(pair)}' as COLUMN=CHANNEL.")
         return pairs
+
+
+class ReadingOptions(ChannelOptions):
+    """Which columns of a table of readings hold what."""
+
+    asset: Name | None = Field(default=None, description="The asset of every row, for a table that names none.")
+    asset_column: Name | None = Field(default=None, description="The column of asset ids.")
+    time_column: Name | None = Field(default=None, description="The column of times or meter readings.")
+    tag_separator: Name | None = Field(
+        default=None, description="Splits a tag such as `P-101.vibration`, at its last match, into asset and channel."
+    )
+
+
+class LifeOptions(TableOptions):
+    """Which columns tell how long each unit lived, and how its life ended."""
+
+    age_column: Name | None = Field(default=None, description="The column of ages, or of dates and times.")
+    start_column: Name | None = Field(
+        default=None, description="The column with the date, or the meter reading, at which the unit was new."
+    )
+    event_column: Name | None = Field(default=None, description="The column that says whether the unit failed.")
+    failed_value: Names = Field(
+        default=(), description="What the event column holds for a failure, once for each. Nothing else then is one."
+    )
+    outcome: Literal["failed", "suspended"] | None = Field(
+        default=None, description="How every life ended, for a table with no event column."
+    )
+    time_unit: TimeUnit | None = Field(default=None, description="The unit in which to count ages.")
+
+
+class HistoryOptions(ChannelOptions, LifeOptions):
+    """Which columns of a table of histories hold what."""
+
+    unit_column: Name | None = Field(default=None, description="The column that says whose reading a row is.")
+    end_column: Name | None = Field(
+        default=None, description="The column with the age or date at which the life ended, if not at its last row."
+    )
+    channel: Names = Field(default=(), description="A channel to use, once for each. By default, all.")
+
+
+class LifetimeOptions(LifeOptions):
+    """Which columns of a table of lifetimes hold what."""
+
+    entry_column: Name | None = Field(
+        default=None, description="The column with the age or date at which the unit entered the records."
+    )
+    count_column: Name | None = Field(default=None, description="The column of how many units a row stands for.")
 
 
 NO_OPTIONS = CellOptions()

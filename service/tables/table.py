@@ -1,21 +1,25 @@
 """A table: named columns over rows of cells, with the means to find a column and read its numbers."""
 
+import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
-from itertools import chain
+from itertools import chain, takewhile
 
 from opportune.errors import InvalidInputError, Notice
 from opportune.schema import printable
+from service.tables.dates import meanings
 from service.tables.files import read_grid
-from service.tables.grid import Grid, check_size
+from service.tables.grid import Grid, check_size, is_datum
 from service.tables.header import count_unit_rows, find_header, first_data_row, key
 from service.tables.options import DecimalMark, TableOptions
 from service.tables.values import Cell, as_text, parse_value, parse_written, proven_marks
 
 Numeric = float | InvalidInputError | None
 """A cell's number; or why it is ambiguous; or None, if it holds none."""
+
+_SUMMARY = re.compile(r"(?:grand ?)?totals?|sum|summe|gesamt|average|avg|mean|mittelwert|(?:min|max)(?:imum)?")
 
 
 @dataclass
@@ -62,6 +66,35 @@ class Table:
     @cached_property
     def _decimal(self) -> DecimalMark | None:
         return self.options.decimal or (next(iter(self._marks)) if len(self._marks) == 1 else None)
+
+    def is_margin(self, column: int) -> bool:
+        """Whether a column has neither a name nor a value, as beside a table that does not start at A1."""
+        return self.names[column] == f"column_{column + 1}" and all(row[column] == "" for row in self.rows)
+
+    def ignored(self, names: Iterable[str]) -> set[int | None]:
+        return {self.named(name, "ignore") for name in names}
+
+    def warn(self, code: str, message: str) -> None:
+        self.warnings.append(Notice(code=code, message=message))
+
+    def skip(self, rows: Collection[int], what: str) -> None:
+        """Drop rows that hold no data, and say so."""
+        if rows:
+            self.warn("lines_skipped", f"Skipped as {what}: {_lines([self.lines[row] for row in sorted(rows)])}.")
+            kept = sorted(set(range(len(self.rows))) - set(rows))
+            self.rows, self.lines = [self.rows[row] for row in kept], [self.lines[row] for row in kept]
+
+    def fault(self, row: int, message: object) -> InvalidInputError:
+        """The error for a row that spoils the whole table."""
+        return InvalidInputError(f"Line {self.lines[row]}: {message}")
+
+    def require_sound_rows(self) -> None:
+        """For readers that cannot reject one row and keep the others."""
+        if not self.rows:
+            raise InvalidInputError("The table has a header, and no rows below it.")
+        for row, line in enumerate(self.lines):
+            if line in self.problems:
+                raise self.fault(row, self.problems[line])
 
     def named(self, name: str, option: str) -> int:
         """The column that an option names, by its name or its number."""
@@ -137,12 +170,26 @@ def read_table(data: bytes, options: TableOptions, usual_names: Iterable[str] = 
         if row != heading and not _is_comment(row):  # Joined exports repeat their header.
             table.rows.append(_fit(row, line, table))
             table.lines.append(line)
-    skipped = [line for index, line in enumerate(grid.lines[:start]) if index != header]
+    skipped = [
+        line for index, line in enumerate(grid.lines[:start]) if index != header and not _is_comment(grid.rows[index])
+    ]
     if skipped:
-        shown = ", ".join(map(str, skipped[:10])) + ("…" if len(skipped) > 10 else "")
-        message = f"Skipped as titles or units: line {shown}. If that is wrong, set `header_row`."
-        table.warnings.append(Notice(code="lines_skipped", message=message))
+        table.warn("lines_skipped", f"Skipped as titles or units: {_lines(skipped)}. If wrong, set `header_row`.")
+    footer = takewhile(lambda row: _is_footer(table.rows[row]), reversed(range(len(table.rows))[1:][-10:]))
+    table.skip(list(footer), "totals or notes")
     return table
+
+
+def _lines(lines: Sequence[int]) -> str:
+    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:10]))}{'…' * (len(lines) > 10)}"
+
+
+def _is_footer(row: list[Cell]) -> bool:
+    """A line of text by itself, or a row of totals."""
+    first, *others = [cell for cell in row if cell != ""] or [""]
+    if is_datum(first) or any(meanings(str(cell)) for cell in others):
+        return False
+    return _SUMMARY.fullmatch(key(first)) is not None or (not others and len(row) > 1)
 
 
 def _header_index(grid: Grid, options: TableOptions, usual_names: Iterable[str]) -> int | None:
@@ -157,7 +204,7 @@ def _header_index(grid: Grid, options: TableOptions, usual_names: Iterable[str])
 
 
 def _is_comment(row: list[Cell]) -> bool:
-    return len(row) == 1 and isinstance(row[0], str) and row[0].startswith("# ")
+    return isinstance(row[0], str) and row[0].startswith(("# ", "```")) and not any(map(is_datum, row))
 
 
 def _fit(row: list[Cell], line: int, table: Table) -> list[Cell]:

@@ -4,22 +4,67 @@ One `25/03/2025` settles the order of day and month for the column, and so does 
 moments as numbers. A clock that steps back, and keeps its pace, shows the two passes of the repeated autumn hour.
 """
 
+import re
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
-from datetime import date, datetime, time, timedelta
+from collections.abc import Collection, Hashable, Iterable, Sequence
+from datetime import UTC, date, datetime, time, timedelta
 from itertools import pairwise
 from statistics import median
 
 from opportune.errors import InvalidInputError
-from service.tables.dates import Meanings, meanings
+from service.tables.dates import Meanings, is_clock, meanings
 from service.tables.instants import NearTurn, choose_meaning, iso_moment, numbered_moment, possible_orders
 from service.tables.options import DateOrder
 from service.tables.table import Table
 from service.tables.values import Cell, as_text
 
+_DATE_NAMES = ("date datum fecha day",)
+STAMP_NAMES = (
+    "timestamp datetime dateandtime timestring zeitstempel datumzeit datumuhrzeit horodatage fechahora eventtime "
+    "sourcetimestamp timeutc timestamputc datetimeutc localtime tstamp ts"
+)
+TIME_NAMES = (
+    "at",
+    STAMP_NAMES,
+    "time zeit uhrzeit heure hora tijd",
+    "meter meterreading operatinghours runninghours runhours betriebsstunden",
+    *_DATE_NAMES,
+)
+_SAYS_UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?![-+\w])", re.IGNORECASE)
 _HOUR = timedelta(hours=1)
 _WIDEST_OFFSET = timedelta(hours=15)
 _WITNESS_ROWS = 20
+
+
+def time_columns(
+    table: Table, option: str, usual_names: Sequence[str], taken: Collection[int | None]
+) -> tuple[int, int | None]:
+    """The column of times, and that of dates if they stand apart."""
+    free = [column for column in range(len(table.names)) if column not in taken]
+    column = table.find(option, usual_names, taken)
+    if column is None:
+        dated = [each for each in free if holds_dates(table, each)]
+        if len(dated) != 1:
+            raise table.absent(f"the {option.removesuffix('_column')}", option)
+        column = dated[0]
+    only_clocks = any(isinstance(row[column], time) or is_clock(str(row[column])) for row in table.rows[:20])
+    date_column = table.find("date_column", _DATE_NAMES if only_clocks else (), {*taken, column})
+    if date_column is None:
+        # A date with its time of day beside it, under whatever names, must not be read as midnight.
+        for day, clock in ((column, column + 1), (column - 1, column)):
+            if day in free and clock in free and _are_halves(table, day, clock):
+                return clock, day
+    return column, None if date_column == column else date_column
+
+
+def holds_dates(table: Table, column: int) -> bool:
+    cells = [str(row[column]) for row in table.rows[:20] if row[column] != ""]
+    return 2 * sum(bool(meanings(cell)) or "/Date(" in cell for cell in cells) > len(cells)
+
+
+def _are_halves(table: Table, day: int, clock: int) -> bool:
+    rows = table.rows[:20]
+    return holds_dates(table, day) and all(":" not in str(row[day]) and is_clock(str(row[clock])) for row in rows)
 
 
 def read_times(table: Table, column: int, date_column: int | None = None) -> list[object]:
@@ -40,7 +85,10 @@ def read_times(table: Table, column: int, date_column: int | None = None) -> lis
         for cell, number in zip(cells, table.numbers(column), strict=True):
             if number is not None and cell not in settled:
                 settled[cell] = number
-    return [settled.get(cell, cell) for cell in cells]
+    times = [settled.get(cell, cell) for cell in cells]
+    if _SAYS_UTC.search(table.names[column]) and not table.options.timezone:
+        return [at.replace(tzinfo=UTC) if isinstance(at, datetime) and not at.tzinfo else at for at in times]
+    return times
 
 
 def mark_turns(times: list[object], series: Iterable[Hashable]) -> None:

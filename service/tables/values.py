@@ -5,6 +5,7 @@ read both ways, and it needs the evidence of other cells, or the `decimal` optio
 """
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import date, time, timedelta
 from math import isfinite
@@ -20,7 +21,7 @@ _GROUPED = r"[1-9]\d{{0,2}}(?:(?:{0}\d\d)*{0}\d{{3}})+"  # Groups of two are Ind
 _WITH_POINT = re.compile(rf"[-+]?(?:(?:\d+|{_GROUPED.format(',')})(?:\.\d*)?|\.\d+){_EXPONENT}", re.ASCII)
 _WITH_COMMA = re.compile(rf"[-+]?(?:\d+(?:,\d+)?|[1-9]\d{{0,2}}(?:\.\d{{3}})+(?:,\d+)?|,\d+){_EXPONENT}", re.ASCII)
 _SPACED = re.compile(r"[-+]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?", re.ASCII)
-_TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009'\u2019", "--     ")
+_TYPOGRAPHY = str.maketrans("\u2212\u2013'\u2019", "--  ")
 _LONGEST_NUMBER = 64
 
 
@@ -82,7 +83,11 @@ def _both_ways(text: str) -> tuple[float | None, float | None]:
     """What the text is worth with a decimal point, and with a decimal comma."""
     if len(text) > _LONGEST_NUMBER:
         return None, None
+    if not text.isascii() and not set(text) & set("²³¹"):  # Full-width digits, and spaces of other widths.
+        text = unicodedata.normalize("NFKC", text)
     text = text.translate(_TYPOGRAPHY).strip()
+    if text.startswith("(") and text.endswith(")"):  # A spreadsheet's accounting format.
+        text = "-" + text[1:-1]
     if text.endswith("-"):  # SAP writes the sign last.
         text = "-" + text[:-1]
     if " " in text and _SPACED.fullmatch(text):

@@ -48,8 +48,8 @@ def main() -> None:
         answer = load(data, sheet, most_cells, most_text)
     except MemoryError:
         answer = ("too large",)
-    except BaseException:  # A panic in the library's Rust is no Exception.
-        answer = ("unreadable",)
+    except BaseException as error:  # A panic in the library's Rust is no Exception.
+        answer = ("too large" if "limit exceeded" in str(error) else "unreadable",)
     pickle.dump(answer, sys.stdout.buffer)
 
 

@@ -1,0 +1,121 @@
+"""The values of a table of histories as one matrix, with a row for each of the table's and NaN for what is missing."""
+
+from collections.abc import Sequence
+from difflib import get_close_matches
+from typing import NamedTuple
+
+import numpy as np
+
+from opportune.errors import InvalidInputError, LimitExceededError
+from opportune.fitting.histories import MAX_VALUES
+from opportune.schema import Array, printable
+from opportune.system import MAX_CHANNELS
+from service.tables.channels import Source, Taken, quality_scheme, tag_columns, tagged_source, wide_sources
+from service.tables.options import HistoryOptions
+from service.tables.quality import is_good
+from service.tables.table import Table, listed
+
+_JOINED_WITHIN = 0.1
+
+
+class Samples(NamedTuple):
+    channels: list[str]
+    values: Array
+    one_tag_per_row: bool
+
+
+def read_samples(table: Table, options: HistoryOptions, taken: Taken) -> Samples:
+    tagged = tag_columns(table, options, taken)
+    if tagged is None:
+        if options.channel and not options.rename:
+            chosen = {table.named(name, "channel") for name in options.channel}
+            sources = [source for source in wide_sources(table, options, taken) if source.column in chosen]
+        else:
+            sources = _measured(table, list(wide_sources(table, options, taken)))
+            wanted = _chosen([source.channels[0] for source in sources], options)
+            sources = [source for source in sources if source.channels[0] in wanted]
+        channels = [source.channels[0] for source in sources]
+        _check_size(channels, len(table.rows))
+        return Samples(channels, np.column_stack([_values(table, source) for source in sources]), False)
+    source = tagged_source(table, options, table.texts(tagged[0]), tagged[1], taken)
+    values, tags = _values(table, source), np.array(source.channels, dtype=object)
+    for row in np.flatnonzero((tags == "") & ~np.isnan(values))[:1].tolist():
+        raise table.fault(row, "The row has a value, and names no tag.")
+    channels = _chosen(list(dict.fromkeys(tags[~np.isnan(values)])), options)
+    _check_size(channels, len(table.rows))
+    return Samples(channels, np.column_stack([np.where(tags == name, values, np.nan) for name in channels]), True)
+
+
+def join_tags(ages: Array, values: Array) -> tuple[Array, Array]:
+    """Join rows of one value each into samples, if they lie within a tenth of the usual time between a tag's rows."""
+    tags = np.isnan(values).argmin(axis=1)
+    gaps = np.concatenate([np.diff(ages[tags == tag]) for tag in np.unique(tags)] or [[]])
+    tolerance = _JOINED_WITHIN * np.median(gaps) if gaps.size else 0.0
+    sample_of, sample, opened, seen = [], -1, -np.inf, set[int]()
+    for age, tag in zip(ages.tolist(), tags.tolist(), strict=True):
+        if tag in seen or age - opened > tolerance:
+            sample, opened, seen = sample + 1, age, set()
+        seen.add(tag)
+        sample_of.append(sample)
+    joined, joined_ages = np.full((sample + 1, values.shape[1]), np.nan), np.zeros(sample + 1)
+    joined[sample_of, tags] = values[np.arange(len(tags)), tags]
+    np.maximum.at(joined_ages, sample_of, ages)
+    return joined_ages, joined
+
+
+def _measured(table: Table, sources: list[Source]) -> list[Source]:
+    """Leave out text, and the column of row numbers that some programs write with no name above it."""
+    kept, left_out = [], []
+    for source in sources:
+        numbers = len(source.numbers) - source.numbers.count(None)
+        is_unnamed = table.has_header and source.channels[0] == f"column_{source.column + 1}"
+        if is_unnamed or 20 * numbers <= len(source.cells) - source.cells.count(""):
+            left_out.append(source.channels[0])
+        else:
+            kept.append(source)
+    if left_out:
+        table.warn("columns_left_out", f"Left out, for want of numbers or of a name: {listed(left_out)}.")
+    return kept
+
+
+def _chosen(channels: list[str], options: HistoryOptions) -> list[str]:
+    for name in options.channel:
+        if name not in channels:
+            nearest = get_close_matches(name, [channel[:200] for channel in channels], n=1)
+            hint = f"The nearest is {listed(nearest)}." if nearest else f"The channels are {listed(channels)}."
+            raise InvalidInputError(f"There is no channel '{printable(name)}'. {hint}", field=("channel",))
+    return [name for name in channels if name in options.channel or not options.channel]
+
+
+def _check_size(channels: Sequence[str], rows: int) -> None:
+    if not channels:
+        raise InvalidInputError("The table has no channel: no column of numbers besides the unit and the age.")
+    if len(channels) > MAX_CHANNELS or len(channels) * rows > MAX_VALUES:
+        raise LimitExceededError(
+            f"The table has {len(channels):,} channels and {rows:,} rows. Histories may have {MAX_CHANNELS} channels, "
+            f"and {MAX_VALUES:,} rows times channels. Choose fewer with `channel`."
+        )
+
+
+def _values(table: Table, source: Source) -> Array:
+    scheme, values = quality_scheme(table), np.full(len(source.numbers), np.nan)
+    unreadable = []
+    for row, number in enumerate(source.numbers):
+        try:
+            if number is None:
+                if any(map(str.isdigit, str(source.cells[row]))):
+                    unreadable.append(row)
+            elif source.flags is None or is_good(source.flags[row], scheme):
+                if not isinstance(number, float):
+                    raise number
+                values[row] = number
+        except InvalidInputError as error:
+            raise table.fault(row, error) from None
+    if unreadable:
+        table.warn(
+            "cells_unreadable",
+            f"Under '{printable(table.names[source.column])}', cells that are no plain numbers count as missing: "
+            f"{len(unreadable):,} in all, such as '{printable(str(source.cells[unreadable[0]]))}' "
+            f"on line {table.lines[unreadable[0]]}.",
+        )
+    return values
