@@ -1,0 +1,1 @@
+"""What users touch: the HTTP API, the pages and the command line."""

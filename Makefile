@@ -1,0 +1,54 @@
+# Needs only Python 3.11 or later. Each target installs what it needs into .venv.
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: run demo install dev test lint bench lock clean
+
+run: install  ## Start the API, a worker and an embedded Redis. Flags go in ARGS.
+	@exec $(BIN)/opportune serve $(ARGS)
+
+demo: install  ## The same, with a simulated fleet.
+	@exec $(BIN)/opportune demo $(ARGS)
+
+install: $(VENV)/.installed  ## Install the locked dependencies and the `opportune` command.
+
+dev: $(VENV)/.installed-dev  ## The same, with the tools for tests and benchmarks.
+
+test: dev  ## Run the tests. Options for pytest go in ARGS.
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+lint: dev  ## Check style, format and types.
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: dev  ## Run every benchmark, or the topics in ARGS. The HTTP ones need wrk.
+	$(BIN)/python -m benchmarks $(ARGS)
+
+lock: $(BIN)/python  ## Bring the lock files into line with pyproject.toml. ARGS=--upgrade takes newer versions.
+	$(PIP) uv
+	$(BIN)/uv pip compile $(LOCK) --output-file requirements.lock
+	$(BIN)/uv pip compile $(LOCK) --output-file requirements-dev.lock --extra dev --constraints requirements.lock
+
+LOCK = pyproject.toml --quiet --universal --python-version 3.11 --no-annotate --custom-compile-command "make lock" $(ARGS)
+
+clean:  ## Remove the environment and the caches. Data is kept.
+	rm -rf $(VENV) dist .mypy_cache .ruff_cache .pytest_cache .hypothesis .schemathesis
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "Opportune needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV) || { rm -rf $(VENV); exit 1; }
+
+$(VENV)/.installed: requirements.lock pyproject.toml | $(BIN)/python
+	@echo "Installing the locked dependencies into $(VENV)"
+	@$(PIP) --requirement requirements.lock
+	@$(PIP) --no-deps --editable .
+	@touch $@
+
+$(VENV)/.installed-dev: requirements-dev.lock $(VENV)/.installed
+	@echo "Installing the tools for tests into $(VENV)"
+	@$(PIP) --requirement requirements-dev.lock
+	@touch $@

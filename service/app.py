@@ -1,0 +1,62 @@
+"""Puts the HTTP service together."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi_offline import FastAPIOffline
+from starlette.exceptions import HTTPException
+
+from service import fleet, health, jobs, learning, pages, scoring, sign_in
+from service.access import Guard
+from service.context import Context, context_of
+from service.direct import DirectRouting
+from service.observation import Observation
+from service.openapi import describe
+from service.problems import problem_response
+from service.settings import Settings
+from worker.kinds.kind import RELEASE
+
+_DESCRIPTION = """\
+Tells a plant when to inspect and replace its machines, at the least long-run cost.
+
+Find a policy with the **optimize** job. Then either score samples yourself with **/v1/posterior**, or register your
+machines as **assets** and send their readings. Every example here runs as it stands.
+"""
+
+
+def create_app(settings: Settings) -> FastAPI:
+    app = FastAPIOffline(
+        title="Opportune",
+        version=RELEASE,
+        description=_DESCRIPTION,
+        redoc_url=None,
+        static_url="/docs/files",
+        swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0, "tryItOutEnabled": True},
+        generate_unique_id_function=lambda route: route.name,
+        redirect_slashes=False,
+        telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
+        exception_handlers={HTTPException: _answer_problem, RequestValidationError: _answer_problem},
+        lifespan=_lifespan,
+    )
+    context = app.state.context = Context(settings)
+    for part in (scoring, learning, jobs, fleet, health, sign_in, pages):
+        app.include_router(part.router)
+    app.openapi = cache(lambda: describe(app, keyed=bool(context.keys)))  # type: ignore[method-assign]
+    # The last one added is the first that a request meets.
+    app.add_middleware(DirectRouting, routes=app.routes)
+    app.add_middleware(Guard, keys=context.keys)
+    app.add_middleware(Observation, metrics=context.metrics)
+    return app
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    async with context_of(app).open(), fleet.lifespan(app):
+        yield
+
+
+async def _answer_problem(_: Request, error: Exception) -> Response:
+    return problem_response(error)

@@ -1,0 +1,87 @@
+"""For whatever watches the service: liveness, readiness and Prometheus metrics."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Literal
+
+from fastapi import APIRouter, Request, Response
+from prometheus_client import CONTENT_TYPE_LATEST, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from pydantic import Field
+from redis.exceptions import RedisError
+
+from opportune.schema import Result
+from service.context import context_of
+from service.problems import ProblemError
+from worker.jobs import Status
+from worker.jobs.queue import Census
+from worker.kinds import KINDS
+from worker.kinds.kind import RELEASE
+
+router = APIRouter(tags=["Operations"])
+
+
+class Liveness(Result):
+    status: Literal["ok"] = "ok"
+    version: str
+
+
+class Readiness(Result):
+    status: Literal["ok"] = "ok"
+    workers: int
+    queued: int = Field(description="Jobs that wait.")
+    running: int
+
+
+@router.get("/healthz", summary="Whether the process lives")
+async def liveness() -> Liveness:
+    return Liveness(version=RELEASE)
+
+
+@router.get("/readyz", summary="Whether jobs can run")
+async def readiness(request: Request) -> Readiness:
+    """Answers 503 unless Redis can be reached and a worker has been heard from."""
+    census = await context_of(request).jobs.census()
+    if not census.workers:
+        raise ProblemError(503, "no_worker", "No worker is running, so jobs will wait. Start one: opportune worker")
+    return Readiness(workers=census.workers, queued=census.queued, running=census.running)
+
+
+@router.get(
+    "/metrics", summary="Prometheus metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}}
+)
+async def metrics(request: Request) -> Response:
+    """Answers even while Redis is down, and says so in `opportune_redis_up`."""
+    context, census = context_of(request), None
+    with suppress(RedisError):
+        census = await context.jobs.census()
+        for scrape in context.scrapers:
+            await scrape()
+    text = generate_latest(context.metrics) + generate_latest(_Snapshot(census))
+    return Response(text, media_type=CONTENT_TYPE_LATEST)
+
+
+class _Snapshot:
+    """The job figures come from Redis, so they cover all workers, and every API process gives the same."""
+
+    def __init__(self, census: Census | None) -> None:
+        self._census = census
+
+    def collect(self) -> Iterator[Metric]:
+        yield from ProcessCollector(registry=None).collect()
+        census = self._census
+        yield GaugeMetricFamily("opportune_redis_up", "Whether Redis answered.", float(census is not None))
+        if census is None:
+            return
+        yield GaugeMetricFamily("opportune_workers", "Workers that are alive.", census.workers)
+        yield GaugeMetricFamily("opportune_jobs_queued", "Jobs that wait.", census.queued)
+        yield GaugeMetricFamily("opportune_jobs_running", "Jobs that run.", census.running)
+        ended = CounterMetricFamily("opportune_jobs_finished", "Jobs that have ended.", labels=("kind", "status"))
+        seconds = CounterMetricFamily("opportune_job_seconds", "Time spent running jobs.", labels=("kind",))
+        recovered = CounterMetricFamily("opportune_jobs_recovered", "Jobs taken from a dead worker.", labels=("kind",))
+        for kind in KINDS:
+            for status in (Status.SUCCEEDED, Status.FAILED, Status.CANCELLED):
+                ended.add_metric((kind, status), census.totals.get((status, kind), 0))
+            seconds.add_metric((kind,), census.totals.get(("seconds", kind), 0))
+            recovered.add_metric((kind,), census.totals.get(("recovered", kind), 0))
+        yield from (ended, seconds, recovered)

@@ -1,0 +1,104 @@
+"""The Celery app, which carries a job's id to one worker. A message may be lost or repeated; the record copes."""
+
+import ssl
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+from urllib.parse import quote
+
+import structlog
+from celery import Celery
+from redis.connection import parse_url
+
+from worker.jobs import keys
+from worker.settings import WorkerSettings
+
+TASK = "opportune.run_job"
+
+_TIMEOUT = 5.0
+
+log = structlog.get_logger()
+
+
+def create_celery(settings: WorkerSettings) -> Celery:
+    app = Celery("opportune", set_as_current=False, fixups=[])
+    app.conf.update(
+        **_address(settings.redis_address),
+        broker_transport_options={
+            "visibility_timeout": settings.visibility_timeout,
+            "socket_timeout": _TIMEOUT,
+            "socket_connect_timeout": _TIMEOUT,
+            "max_retries": 0,
+            "global_keyprefix": "",
+            "unacked_key": f"{keys.MESSAGES}:unacked",
+            "unacked_index_key": f"{keys.MESSAGES}:unacked-index",
+            "unacked_mutex_key": f"{keys.MESSAGES}:unacked-mutex",
+        },
+        broker_connection_retry_on_startup=True,
+        broker_connection_max_retries=None,
+        broker_channel_error_retry=True,
+        accept_content=["json"],
+        task_default_queue=keys.MESSAGES,
+        task_ignore_result=True,
+        task_publish_retry=False,
+        # With late acknowledgement and a prefetch of 1, a busy worker holds no message that an idle one could take.
+        task_acks_late=True,
+        worker_prefetch_multiplier=1,
+        worker_enable_prefetch_count_reduction=False,
+        worker_cancel_long_running_tasks_on_connection_loss=False,
+        worker_enable_remote_control=False,
+        worker_hijack_root_logger=False,
+        worker_redirect_stdouts=False,
+        worker_proc_alive_timeout=60,
+    )
+    return app
+
+
+def _address(url: str) -> dict[str, Any]:
+    """Celery's settings for a URL in redis-py's spelling."""
+    parts = parse_url(url)  # type: ignore[no-untyped-call]
+    user, password = (quote(parts.get(name, ""), safe="") for name in ("username", "password"))
+    login, database = f"{user}:{password}@" if user or password else "", parts.get("db", 0)
+    if "path" in parts:
+        return {"broker_url": f"redis+socket://{login}{parts['path']}?virtual_host={database}"}
+    host = parts.get("host", "localhost")
+    place = f"{login}{f'[{host}]' if ':' in host else host}:{parts.get('port', 6379)}/{database}"
+    if not url.startswith("rediss:"):
+        return {"broker_url": f"redis://{place}"}
+    tls = {"ssl_cert_reqs": ssl.CERT_REQUIRED} | {name: parts[name] for name in parts if name.startswith("ssl_")}
+    return {"broker_url": f"rediss://{place}", "broker_use_ssl": tls}
+
+
+class Broker:
+    """Sends messages on a connection of its own."""
+
+    def __init__(self, settings: WorkerSettings) -> None:
+        self._celery = create_celery(settings)
+        self._producer: Any = None
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="broker")
+
+    def send_soon(self, job_id: str) -> None:
+        """Never blocks or fails. The job is already stored, so if its message is lost a worker sends another."""
+        self._thread.submit(self._send, job_id)
+
+    def close(self, *, flush: bool = False) -> None:
+        if flush:
+            self._thread.submit(self._disconnect)
+        self._thread.shutdown(cancel_futures=not flush)
+        self._disconnect()
+
+    def _send(self, job_id: str) -> None:
+        for last_try in (False, True):  # The first may only find that Redis has restarted since the last message.
+            try:
+                self._producer = self._producer or self._celery.amqp.Producer(self._celery.connection_for_write())
+                self._celery.send_task(TASK, (job_id,), producer=self._producer, ignore_result=True)
+            except Exception as error:
+                self._disconnect()
+                if last_try:
+                    log.warning("job_not_sent", job=job_id, reason=str(error))
+            else:
+                return
+
+    def _disconnect(self) -> None:
+        producer, self._producer = self._producer, None
+        if producer is not None:
+            producer.connection.collect()

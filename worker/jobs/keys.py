@@ -1,0 +1,22 @@
+"""Every Redis key of the jobs."""
+
+JOB = "jobs:job:"
+"""Hash, by id: the record."""
+REQUEST = "jobs:request:"
+"""List, by id: the request's JSON, in pieces."""
+MEANING = "jobs:meaning:"
+"""String, by a request's meaning: the id of the job that answers it."""
+
+QUEUED = "jobs:queued"
+"""Sorted set: ids, scored by when their message was last sent."""
+RUNNING = "jobs:running"
+"""Sorted set: ids, scored by when their lease ends."""
+WORKERS = "jobs:workers"
+"""Sorted set: workers, scored by when they count as gone."""
+TOTALS = "jobs:totals"
+"""Hash: counters for the metrics."""
+
+MESSAGES = "jobs:messages"
+"""List: Celery's queue."""
+FINISHED = "jobs:finished"
+"""Channel: the id of each job that ends."""

@@ -1,0 +1,181 @@
+"""The changes to a job, as Lua. All times come from Redis's clock, so the hosts' clocks need not agree."""
+
+from worker.jobs import keys
+from worker.jobs.record import FORMAT
+
+_PRELUDE = f"""
+local FORMAT = {FORMAT}
+local JOB, REQUEST, MEANING = '{keys.JOB}', '{keys.REQUEST}', '{keys.MEANING}'
+local QUEUED, RUNNING, WORKERS = '{keys.QUEUED}', '{keys.RUNNING}', '{keys.WORKERS}'
+local TOTALS, MESSAGES, FINISHED = '{keys.TOTALS}', '{keys.MESSAGES}', '{keys.FINISHED}'
+local clock = redis.call('TIME')
+local now = clock[1] + clock[2] / 1e6
+
+local function get(id, name) return redis.call('HGET', JOB .. id, name) end
+local function set(id, ...) redis.call('HSET', JOB .. id, ...) end
+local function record(id) return redis.call('HGETALL', JOB .. id) end
+local function holds(id, holder) return get(id, 'status') == 'running' and get(id, 'holder') == holder end
+
+local function keep(id)
+    local seconds = get(id, 'retention')
+    for _, key in ipairs({{JOB .. id, REQUEST .. id, MEANING .. get(id, 'meaning')}}) do
+        redis.call('EXPIRE', key, seconds)
+    end
+end
+
+local function finish(id, status, ...)
+    -- First what frees memory: a full Redis lets a script go on once it has written.
+    redis.call('ZREM', QUEUED, id)
+    redis.call('ZREM', RUNNING, id)
+    if status ~= 'succeeded' then redis.call('DEL', MEANING .. get(id, 'meaning')) end
+    if redis.call('LLEN', REQUEST .. id) > 1 then redis.call('UNLINK', REQUEST .. id) end
+    set(id, 'status', status, 'finished_at', now, ...)
+    keep(id)
+    local kind = get(id, 'kind')
+    redis.call('HINCRBY', TOTALS, status .. ' ' .. kind, 1)
+    redis.call('HINCRBYFLOAT', TOTALS, 'seconds ' .. kind, now - (get(id, 'started_at') or now))
+    redis.call('PUBLISH', FINISHED, id)
+end
+
+local function requeue(id)
+    redis.call('ZREM', RUNNING, id)
+    redis.call('ZADD', QUEUED, now, id)
+    redis.call('HDEL', JOB .. id, 'started_at', 'holder', 'message')
+    set(id, 'status', 'queued', 'progress', 0)
+end
+
+-- For a job whose worker died. True if it is queued again.
+local function recover(id, attempts, problem)
+    if tonumber(get(id, 'attempts')) >= tonumber(attempts) then
+        finish(id, 'failed', 'error', problem)
+        return false
+    end
+    requeue(id)
+    redis.call('HINCRBY', TOTALS, 'recovered ' .. get(id, 'kind'), 1)
+    return true
+end
+"""
+
+
+def _script(body: str) -> bytes:
+    return (_PRELUDE + body).encode()
+
+
+SUBMIT = _script("""
+local id, kind, meaning, last_piece, queue_limit, retention, request_id = unpack(ARGV)
+local known = redis.call('GET', MEANING .. meaning)
+if known and get(known, 'status') then
+    redis.call('UNLINK', REQUEST .. id)
+    -- A result in use stays cached. Most hits skip the write, and so the wait for the disk.
+    if get(known, 'status') == 'succeeded' and redis.call('TTL', JOB .. known) < retention / 2 then keep(known) end
+    return record(known)
+end
+if redis.call('ZCARD', QUEUED) >= tonumber(queue_limit) then
+    redis.call('UNLINK', REQUEST .. id)
+    return false
+end
+redis.call('RPUSH', REQUEST .. id, last_piece)
+redis.call('PERSIST', REQUEST .. id)
+redis.call('SET', MEANING .. meaning, id)
+redis.call('ZADD', QUEUED, now, id)
+set(id, 'format', FORMAT, 'id', id, 'kind', kind, 'status', 'queued', 'progress', 0, 'attempts', 0,
+    'created_at', now, 'meaning', meaning, 'retention', retention, 'request_id', request_id)
+return record(id)
+""")
+
+READ = _script("return record(ARGV[1])")
+
+CANCEL = _script("""
+local id = ARGV[1]
+local status = get(id, 'status')
+if status == 'queued' or status == 'running' then finish(id, 'cancelled') end
+return record(id)
+""")
+
+CENSUS = _script("""
+return {redis.call('ZCOUNT', WORKERS, now, '+inf'), redis.call('ZCARD', QUEUED), redis.call('ZCARD', RUNNING),
+    redis.call('HGETALL', TOTALS)}
+""")
+
+CLAIM = _script("""
+local id, holder, message, lease = unpack(ARGV)
+if get(id, 'status') ~= 'queued' or tonumber(get(id, 'format')) > FORMAT then return false end
+redis.call('ZREM', QUEUED, id)
+redis.call('ZADD', RUNNING, now + lease, id)
+set(id, 'status', 'running', 'started_at', now, 'holder', holder, 'message', message)
+return {get(id, 'kind'), redis.call('HINCRBY', JOB .. id, 'attempts', 1), get(id, 'request_id'),
+    redis.call('LLEN', REQUEST .. id), redis.call('LINDEX', REQUEST .. id, 0)}
+""")
+
+RENEW = _script("""
+local id, holder, progress, lease = unpack(ARGV)
+if not holds(id, holder) then return 0 end
+redis.call('ZADD', RUNNING, now + lease, id)
+set(id, 'progress', progress)
+return 1
+""")
+
+FINISH = _script("""
+local id, holder, status, document = unpack(ARGV)
+if not holds(id, holder) then return 0 end
+if status == 'succeeded' then
+    finish(id, status, 'result', document, 'progress', 1)
+else
+    finish(id, status, 'error', document)
+end
+return 1
+""")
+
+RECOVER = _script("""
+local id, message, attempts, problem = unpack(ARGV)
+return get(id, 'status') == 'running' and get(id, 'message') == message and recover(id, attempts, problem)
+""")
+
+RECOVER_EXPIRED = _script("""
+local attempts, problem = unpack(ARGV)
+local again = {}
+for _, id in ipairs(redis.call('ZRANGEBYSCORE', RUNNING, '-inf', now)) do
+    if not get(id, 'status') then
+        redis.call('ZREM', RUNNING, id)
+    elseif recover(id, attempts, problem) then
+        table.insert(again, id)
+    end
+end
+return again
+""")
+
+# Messages leave the broker in order. So if more jobs are queued than messages wait, the oldest have lost theirs.
+FIND_STRANDED = _script("""
+local patience = ARGV[1]
+local missing = redis.call('ZCARD', QUEUED) - redis.call('LLEN', MESSAGES)
+local stranded = {}
+for _, id in ipairs(redis.call('ZRANGEBYSCORE', QUEUED, '-inf', now - patience, 'LIMIT', 0, math.max(missing, 0))) do
+    if get(id, 'status') then
+        redis.call('ZADD', QUEUED, now, id)
+        table.insert(stranded, id)
+    else
+        redis.call('ZREM', QUEUED, id)
+    end
+end
+return stranded
+""")
+
+REPORT_IN = _script("""
+local worker, seconds = unpack(ARGV)
+redis.call('ZREMRANGEBYSCORE', WORKERS, '-inf', now)
+redis.call('ZADD', WORKERS, now + seconds, worker)
+""")
+
+HAND_BACK = _script("""
+local worker = ARGV[1]
+redis.call('ZREM', WORKERS, worker)
+local returned = {}
+for _, id in ipairs(redis.call('ZRANGE', RUNNING, 0, -1)) do
+    if string.sub(get(id, 'holder') or '', 1, #worker + 1) == worker .. ' ' then
+        requeue(id)
+        redis.call('HINCRBY', JOB .. id, 'attempts', -1)
+        table.insert(returned, id)
+    end
+end
+return returned
+""")
