@@ -1,18 +1,10 @@
-"""Histories as tables."""
-
-from collections.abc import Mapping
-from typing import Any
+"""Tables as the input of the jobs that learn: `fit`, `fit-lifetime`, `backtest` and `study`."""
 
 from fastapi import APIRouter
 
+from service.learning.openapi import table_openapi
+from service.learning.uploads import from_table
+
+__all__ = ["from_table", "router", "table_openapi"]
+
 router = APIRouter()
-
-
-def from_table(kind: str, body: bytes, content_type: str, query: Mapping[str, str]) -> Any | None:
-    """A job's request as JSON data, if the body is a table."""
-    return None
-
-
-def table_openapi(kind: str) -> dict[str, Any]:
-    """The `content` and `parameters` with which a kind of job takes a table."""
-    return {}

@@ -1,8 +1,8 @@
 """What a caller may say about a table. Each option is a query parameter, and settles one kind of ambiguity."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_origin
 
-from pydantic import Field, field_validator
+from pydantic import BaseModel, Field, field_validator
 
 from opportune.errors import InvalidInputError
 from opportune.schema import Input, printable, reject
@@ -144,3 +144,8 @@ class LifetimeOptions(LifeOptions):
 
 
 NO_OPTIONS = CellOptions()
+
+
+def is_list(options: type[BaseModel], name: str) -> bool:
+    """Whether an option is given once for each of its values."""
+    return get_origin(options.model_fields[name].annotation) is tuple

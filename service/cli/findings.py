@@ -1,0 +1,134 @@
+"""What was learnt from a plant's records, as text for people."""
+
+import json
+import textwrap
+from collections import Counter
+from collections.abc import Iterator
+from statistics import median
+
+from opportune.backtesting.result import Backtest, Range
+from opportune.condition import mean_life
+from opportune.fitting.lifetime import FamilyFit, LifetimeFit
+from opportune.fitting.result import ChannelFit, Fit, Interval
+from opportune.policy import Policy
+from opportune.schema import printable
+from opportune.study import Study
+from opportune.system import System
+from opportune.wording import amount, describe_policy, duration
+from service.cli.answers import Row, print_table
+from service.cli.terminal import WIDTH, print_warnings
+
+_MOST_CHANNELS = 25
+_ALTERNATIVES = {
+    "age_replacement": "Best age replacement",
+    "run_to_failure": "Run to failure",
+    "hindsight": "Hindsight",
+}
+_OUTCOMES = {
+    "replaced_on_alarm": "Replaced on an alarm",
+    "replaced_at_age": "Replaced at an age",
+    "failed": "Failed",
+    "suspended": "Suspended",
+}
+
+
+def print_fit(fit: Fit) -> None:
+    _print_model(fit)
+    rates = fit.monitored.rates
+    _say(
+        f"The mean life is {amount(mean_life(rates), 3)}, and the warning state lasts "
+        f"{amount(1 / rates.warning_to_failed, 3)} on average, in the unit of the ages. "
+        "With --json, `monitored` is ready to go into a system."
+    )
+    print_warnings(fit.warnings)
+
+
+def print_lifetime(fit: LifetimeFit) -> None:
+    print(f"Units: {fit.units:,}, of which {fit.failures:,} failed.")
+    print_table([("Family", "AIC", "Mean life", "B10 life"), *map(_family_row, fit.ranking)], figures=True)
+    chosen = next(each for each in fit.ranking if each.family == fit.lifetime.family)
+    values = {name: float(f"{getattr(fit.lifetime, name):.6g}") for name in chosen.intervals}
+    rows = [(name, amount(values[name]), _between(*chosen.intervals[name])) for name in values]
+    print_table([(chosen.family.capitalize(), "Estimate", "95% interval"), *rows], figures=True)
+    print(f'\nFor a system:\n  "secondary": {json.dumps({"lifetime": {"family": chosen.family, **values}})}')
+    print_warnings(fit.warnings)
+
+
+def print_backtest(backtest: Backtest, system: System, policy: Policy) -> None:
+    print(textwrap.fill(describe_policy(policy, system), WIDTH))
+    _print_replay(backtest, system)
+    _say(f"Verdict: {backtest.verdict.message}")
+    print_warnings(backtest.warnings)
+
+
+def print_study(study: Study) -> None:
+    """The verdict comes last, where a terminal leaves the eye."""
+    _print_model(study.fit)
+    promised = f"{amount(study.optimization.performance.cost_rate)} per {study.system.time_unit}"
+    _say(
+        f"The model promises a cost of {promised}. In {len(study.folds)} folds, each history was replayed under a "
+        "policy learnt without it:"
+    )
+    _print_replay(study.backtest, study.system)
+    print_warnings(study.warnings)
+    _say(f"Policy: {describe_policy(study.policy, study.system)}")
+    _say(f"Verdict: {study.verdict.message}")
+
+
+def _print_model(fit: Fit) -> None:
+    print(
+        f"Histories: {fit.histories:,}, of which {fit.failures:,} failed, with {fit.readings:,} readings. "
+        f"The fit {'converged' if fit.converged else 'did not converge'}."
+    )
+    rates = [
+        (name.replace("_", " ").capitalize(), amount(rate, 3), _span(getattr(fit.rate_intervals, name), 3))
+        for name, rate in fit.monitored.rates
+    ]
+    print_table([("Rate", "Estimate", "95% interval"), *rates], figures=True)
+    used = sorted((channel for channel in fit.channels if channel.used), key=lambda channel: -abs(channel.shift))
+    print_table([("Channel", "Shift in warning", "Spread"), *map(_channel_row, used[:_MOST_CHANNELS])], figures=True)
+    if len(used) > _MOST_CHANNELS:
+        print(f"  and {len(used) - _MOST_CHANNELS} that shift less")
+
+
+def _print_replay(backtest: Backtest, system: System) -> None:
+    head = ("Replayed", f"Cost per {system.time_unit}", "95% interval", "The policy saves")
+    print_table([head, *_cost_rows(backtest)], figures=True)
+    print_table(list(_outcome_rows(backtest, system)))
+
+
+def _cost_rows(backtest: Backtest) -> Iterator[Row]:
+    yield "The policy", amount(backtest.performance.cost_rate), _span(backtest.cost_rate_interval), ""
+    for name, label in _ALTERNATIVES.items():
+        other = getattr(backtest.alternatives, name)
+        saving = f"{other.saving.share:.1%}" if other.saving and name != "hindsight" else ""
+        yield label, amount(other.performance.cost_rate), _span(other.cost_rate_interval), saving
+
+
+def _outcome_rows(backtest: Backtest, system: System) -> Iterator[Row]:
+    outcomes = Counter[str](history.outcome for history in backtest.histories)
+    yield from ((label, f"{outcomes[name]:,}") for name, label in _OUTCOMES.items() if outcomes[name])
+    yield "False alarms", f"{sum(history.false_alarms for history in backtest.histories):,}"
+    if times := [history.warning_time for history in backtest.histories if history.warning_time is not None]:
+        typical, least = (duration(time, system.time_unit) for time in (median(times), min(times)))
+        yield "Warning time", f"median {typical}, shortest {least}"
+
+
+def _family_row(fit: FamilyFit) -> Row:
+    return fit.family.capitalize(), f"{fit.aic:.1f}", amount(fit.mean_life), amount(fit.b10_life)
+
+
+def _channel_row(channel: ChannelFit) -> Row:
+    return printable(channel.name, 50), f"{channel.shift:+.2f} sd", f"x {channel.spread_ratio:.2f}"
+
+
+def _span(interval: Interval | Range, digits: int = 4) -> str:
+    return _between(interval.low, interval.high, digits)
+
+
+def _between(low: float, high: float | None, digits: int = 4) -> str:
+    return f"{amount(low, digits)} or more" if high is None else f"{amount(low, digits)} to {amount(high, digits)}"
+
+
+def _say(text: str) -> None:
+    print("\n" + textwrap.fill(text, WIDTH))

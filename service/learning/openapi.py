@@ -1,0 +1,43 @@
+"""How the OpenAPI document describes uploads."""
+
+from typing import Any
+
+from service.learning.uploads import UPLOADS
+from service.tables import TABLE_MEDIA_TYPES, HistoryOptions
+from worker.kinds import KINDS
+
+_FILE = {"type": "string", "format": "binary"}
+_DOCUMENTS = {
+    "system": "The id of a stored system, or a system as JSON. It may be the file that `opportune study` writes.",
+    "policy": "A policy as JSON. By default, the one that comes with the system.",
+    "plant": "The costs file, as JSON.",
+}
+
+
+def table_openapi(kind: str) -> dict[str, Any]:
+    """The `content` and `parameters` with which a kind of job takes a table."""
+    if (upload := UPLOADS.get(kind)) is None:
+        return {}
+    documents = {name: {"type": "string", "description": _DOCUMENTS[name]} for name in upload.documents}
+    fields = KINDS[kind].request.model_json_schema()["properties"]
+    named = documents | {name: fields[name] for name in upload.settings}
+    named |= upload.options.model_json_schema()["properties"]
+    parts = {upload.table: _FILE | {"description": "The table, as CSV or xlsx."}, **documents}
+    if upload.options is HistoryOptions:
+        parts["suspended"] = _FILE | {"description": "A second table, of units that did not fail."}
+    form = {"type": "object", "properties": parts, "required": [upload.table]}
+    return {
+        "content": {"multipart/form-data": {"schema": form}} | {name: {"schema": _FILE} for name in TABLE_MEDIA_TYPES},
+        "parameters": [_parameter(name, schema) for name, schema in named.items()],
+    }
+
+
+def _parameter(name: str, schema: dict[str, Any]) -> dict[str, Any]:
+    """A query has no null and needs no default: a parameter is simply left out."""
+    own = schema["anyOf"][0] if "anyOf" in schema else schema
+    return {
+        "name": name,
+        "in": "query",
+        "description": f"With a table only. {schema.get('description', '')}".strip(),
+        "schema": {key: value for key, value in own.items() if key not in ("default", "description", "title")},
+    }
