@@ -3,11 +3,12 @@
 import json
 import textwrap
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from statistics import median
 
 from opportune.backtesting.result import Backtest, Range
 from opportune.condition import mean_life
+from opportune.errors import Notice
 from opportune.fitting.lifetime import FamilyFit, LifetimeFit
 from opportune.fitting.result import ChannelFit, Fit, Interval
 from opportune.policy import Policy
@@ -16,6 +17,7 @@ from opportune.study import Study
 from opportune.system import System
 from opportune.wording import amount, describe_policy, duration
 from service.cli.answers import Row, print_table
+from service.cli.table_flags import as_flags
 from service.cli.terminal import WIDTH, print_warnings
 
 _MOST_CHANNELS = 25
@@ -40,7 +42,7 @@ def print_fit(fit: Fit) -> None:
         f"{amount(1 / rates.warning_to_failed, 3)} on average, in the unit of the ages. "
         "With --json, `monitored` is ready to go into a system."
     )
-    print_warnings(fit.warnings)
+    _warn(fit.warnings)
 
 
 def print_lifetime(fit: LifetimeFit) -> None:
@@ -51,14 +53,14 @@ def print_lifetime(fit: LifetimeFit) -> None:
     rows = [(name, amount(values[name]), _between(*chosen.intervals[name])) for name in values]
     print_table([(chosen.family.capitalize(), "Estimate", "95% interval"), *rows], figures=True)
     print(f'\nFor a system:\n  "secondary": {json.dumps({"lifetime": {"family": chosen.family, **values}})}')
-    print_warnings(fit.warnings)
+    _warn(fit.warnings)
 
 
 def print_backtest(backtest: Backtest, system: System, policy: Policy) -> None:
     print(textwrap.fill(describe_policy(policy, system), WIDTH))
     _print_replay(backtest, system)
     _say(f"Verdict: {backtest.verdict.message}")
-    print_warnings(backtest.warnings)
+    _warn(backtest.warnings)
 
 
 def print_study(study: Study) -> None:
@@ -70,7 +72,7 @@ def print_study(study: Study) -> None:
         "policy learnt without it:"
     )
     _print_replay(study.backtest, study.system)
-    print_warnings(study.warnings)
+    _warn(study.warnings)
     _say(f"Policy: {describe_policy(study.policy, study.system)}")
     _say(f"Verdict: {study.verdict.message}")
 
@@ -128,6 +130,10 @@ def _span(interval: Interval | Range, digits: int = 4) -> str:
 
 def _between(low: float, high: float | None, digits: int = 4) -> str:
     return f"{amount(low, digits)} or more" if high is None else f"{amount(low, digits)} to {amount(high, digits)}"
+
+
+def _warn(notices: Iterable[Notice]) -> None:
+    print_warnings(Notice(code=notice.code, message=as_flags(notice.message)) for notice in notices)
 
 
 def _say(text: str) -> None:

@@ -1,22 +1,15 @@
 """The commands that learn from a plant's records, with no server. Each runs the job of the same name in place."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
-from pydantic_core import to_json
 
-from opportune.errors import InvalidInputError
-from opportune.study import Plant
-from opportune.system import System, TimeUnit
-from service.bodies import parse_json, validate
-from service.cli import findings, solving
+from service.cli import solving
 from service.cli.options import AsJson, Report, flag
 from service.cli.table_flags import with_table_flags
-from service.cli.terminal import progress_bar, read_file, read_json_file, write_file
-from service.learning.fields import history_fields, lifetime_fields
-from service.tables import HistoryOptions, LifetimeOptions, looks_like_table
-from worker.kinds import KINDS
+from service.cli.terminal import write_file
+from service.tables import HistoryOptions, LifetimeOptions
 
 commands = typer.Typer()
 
@@ -38,8 +31,10 @@ def fit(
     options: HistoryOptions,
 ) -> None:
     """Learn the monitored unit's model from histories of readings and failures."""
-    data = _read_histories(histories, suspended, options)
-    _, result = _run("fit", data, "Fitting", baseline_readings=baseline_readings)
+    from service.cli import findings, records
+
+    data = records.read_histories(histories, suspended, options)
+    _, result = records.run("fit", data, baseline_readings=baseline_readings)
     if as_json:
         print(result.model_dump_json(indent=2))
     else:
@@ -56,9 +51,9 @@ def fit_lifetime(
     options: LifetimeOptions,
 ) -> None:
     """Learn the secondary unit's lifetime from ages at failure or suspension."""
-    content = read_file(lifetimes)
-    data = lifetime_fields(content, options) if _is_table(lifetimes, content) else _as_object(content, "ages")
-    _, result = _run("fit-lifetime", data, "Fitting", family=family)
+    from service.cli import findings, records
+
+    _, result = records.run("fit-lifetime", records.read_lifetimes(lifetimes, options), family=family)
     if as_json:
         print(result.model_dump_json(indent=2))
     else:
@@ -77,9 +72,10 @@ def backtest(
     options: HistoryOptions,
 ) -> None:
     """Replay a policy on histories, and compare its cost with simpler ways."""
-    given = _read_document(system, "system", "policy") | _read_document(policy, "policy")
-    time_unit = validate(System, given["system"], under=("system",)).time_unit if system else None
-    request, result = _run("backtest", _read_histories(histories, suspended, options, time_unit) | given, "Replaying")
+    from service.cli import findings, records
+
+    given = records.read_document(system, "system", "policy") | records.read_document(policy, "policy")
+    request, result = records.run("backtest", records.read_histories(histories, suspended, options, given))
     if as_json:
         print(result.model_dump_json(indent=2))
     else:
@@ -111,18 +107,18 @@ def study(
     options: HistoryOptions,
 ) -> None:
     """From histories and costs to a policy: fit, optimise, and backtest on units that the fit has not seen."""
+    from service.cli import findings, records
+
     out = out or Path(f"{'histories' if str(histories) == '-' else histories.name.partition('.')[0]}.system.json")
-    _check_writable([out, report], [histories, costs, suspended])
-    given = _read_document(costs, "plant")
-    time_unit = validate(Plant, given["plant"], under=("plant",)).time_unit if costs else None
-    _, result = _run(
+    records.check_writable([out, report], [histories, costs, suspended])
+    intervals = None if sampling_intervals is None else solving._intervals(sampling_intervals)
+    _, result = records.run(
         "study",
-        _read_histories(histories, suspended, options, time_unit) | given,
-        "Studying",
+        records.read_histories(histories, suspended, options, records.read_document(costs, "plant")),
         baseline_readings=baseline_readings,
-        sampling_intervals=None if sampling_intervals is None else solving._intervals(sampling_intervals),
+        sampling_intervals=intervals,
         policy_kind=policy_kind,
-        cost_surface=True if report and sampling_intervals not in ("none", "null") else None,
+        cost_surface=True if report and intervals != [None] else None,
         sensitivity=sensitivity,
         folds=folds,
     )
@@ -130,59 +126,8 @@ def study(
         print(result.model_dump_json(indent=2))
     else:
         findings.print_study(result)
-    write_file(out, to_json({"system": result.system, "policy": result.policy}, indent=2).decode() + "\n")
+    write_file(out, result.model_dump_json(include={"system", "policy"}, indent=2) + "\n")
     if report:
         from service.pages.report import study_report
 
         write_file(report, study_report(result))
-
-
-def _run(name: str, data: dict[str, Any], label: str, **flags: Any) -> tuple[Any, Any]:
-    """The request, in which flags outrank a file's fields, and its result."""
-    kind = KINDS[name]
-    request = validate(kind.request, data | {field: value for field, value in flags.items() if value is not None})
-    kind.check(request)
-    with progress_bar(label) as progress:
-        return request, kind.run(request, progress)
-
-
-def _read_histories(
-    path: Path, suspended: Path | None, options: HistoryOptions, time_unit: TimeUnit | None = None
-) -> dict[str, Any]:
-    content = read_file(path)
-    if _is_table(path, content):
-        second = read_file(suspended) if suspended else None
-        return history_fields(content, options, suspended=second, time_unit=time_unit)
-    if suspended or options.model_fields_set:
-        raise InvalidInputError(f"{path} is JSON, so the flags for tables do not apply. Leave them out.")
-    return _as_object(content, "histories")
-
-
-def _is_table(path: Path, content: bytes) -> bool:
-    return looks_like_table(content, "application/json" if path.suffix.lower() == ".json" else "text/csv")
-
-
-def _as_object(content: bytes, name: str) -> dict[str, Any]:
-    data = parse_json(content)
-    return data if isinstance(data, dict) else {name: data}
-
-
-def _read_document(path: Path | None, name: str, *others: str) -> dict[str, Any]:
-    """A file that holds the thing itself, or has it under its name, perhaps beside others."""
-    if path is None:
-        return {}
-    data = read_json_file(path)
-    if isinstance(data, dict) and name in data:
-        return {each: data[each] for each in (name, *others) if each in data}
-    return {name: data}
-
-
-def _check_writable(outputs: list[Path | None], inputs: list[Path | None]) -> None:
-    """Before the work, so that none of it is lost, and no input either."""
-    taken = {path.resolve() for path in inputs if path}
-    for path in filter(None, outputs):
-        if path.resolve() in taken:
-            raise InvalidInputError(f"Writing {path} would overwrite another of this study's files. Choose a new name.")
-        if path.is_dir() or not path.parent.is_dir():
-            raise InvalidInputError(f"{path} cannot be written. Name a file in a folder that exists.")
-        taken.add(path.resolve())

@@ -9,7 +9,6 @@ from typing import Annotated, Any
 from pydantic import BaseModel
 
 from opportune.errors import OpportuneError
-from service.bodies import validate
 from service.cli.options import flag
 from service.tables.options import HistoryOptions, LifetimeOptions, TableOptions
 
@@ -25,6 +24,8 @@ def with_table_flags(model: type[BaseModel], *, without: tuple[str, ...] = ()) -
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def run(**arguments: Any) -> None:
+            from service.bodies import validate
+
             given = {name: value for name in names if (value := arguments.pop(name))}
             try:
                 command(**arguments, options=validate(model, given))

@@ -1,12 +1,16 @@
 """The fields of a job's request that come from a table. Commands and uploads both build them here."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from opportune.errors import InvalidInputError, Notice, OpportuneError
 from opportune.fitting import History
-from opportune.system import TimeUnit
-from service.tables import HistoryOptions, HistoryTable, LifetimeOptions, read_histories, read_lifetimes
+from opportune.study import Plant
+from opportune.system import System, TimeUnit
+from service.bodies import validate
+from service.tables import HistoryOptions, LifetimeOptions
+from service.tables.histories import HistoryTable, read_histories
+from service.tables.lifetimes import read_lifetimes
 from service.tables.table import listed
 
 MAX_WARNINGS = 100
@@ -33,6 +37,13 @@ def history_fields(
     if suspended is not None:
         read = _with_suspended(read, suspended, options)
     return {"histories": read.histories, "channels": read.channels, "table_warnings": read.warnings[:MAX_WARNINGS]}
+
+
+def time_unit_of(request: Mapping[str, Any]) -> TimeUnit | None:
+    """That of a request's system or plant, in which its histories' ages must be counted."""
+    if "system" in request:
+        return validate(System, request["system"], under=("system",)).time_unit
+    return validate(Plant, request["plant"], under=("plant",)).time_unit if "plant" in request else None
 
 
 def _with_suspended(first: HistoryTable, table: bytes, options: HistoryOptions) -> HistoryTable:

@@ -5,18 +5,16 @@ parts of the form: the table's options, and the request's other fields.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
-from starlette.datastructures import QueryParams
 
 from opportune.errors import InvalidInputError
 from opportune.schema import printable
-from opportune.study import Plant
-from opportune.system import System, TimeUnit
+from opportune.system import System
 from service.bodies import parse_json, validate
-from service.learning.fields import history_fields, lifetime_fields
+from service.learning.fields import history_fields, lifetime_fields, time_unit_of
 from service.learning.multipart import read_parts
 from service.problems import ProblemError, unknown_name
 from service.tables import HistoryOptions, LifetimeOptions, looks_like_table
@@ -47,12 +45,7 @@ FindSystem = Callable[[str], tuple[System, object]]
 
 
 def from_table(
-    kind: str,
-    body: bytes,
-    content_type: str,
-    query: Mapping[str, str] | list[tuple[str, str]],
-    *,
-    stored_system: FindSystem | None = None,
+    kind: str, body: bytes, content_type: str, query: Iterable[tuple[str, str]], *, stored_system: FindSystem
 ) -> dict[str, Any] | None:
     """A job's request, if the body is a table or a form. None if it is JSON."""
     upload = UPLOADS.get(kind)
@@ -64,18 +57,22 @@ def from_table(
         parts = [(upload.table, body)]
     else:
         return None
-    given = _by_name(upload, [*((name, text.encode()) for name, text in QueryParams(query).multi_items()), *parts])
+    given = _by_name(upload, [*((name, text.encode()) for name, text in query), *parts])
     if upload.table not in given:
         raise InvalidInputError(f"The form has no table. Send it as the part '{upload.table}'.", field=(upload.table,))
     request = {name: _field(name, given[name]) for name in (*upload.documents, *upload.settings) if name in given}
     if isinstance(request.get("system"), dict) and "system" in request["system"]:  # With its policy, as it is stored.
         stored = request.pop("system")
         request = {name: stored[name] for name in upload.documents if name in stored} | request
+    for name in upload.documents[:1]:
+        if name not in request:
+            raise InvalidInputError(f"Give '{name}' beside the table, in the query or in a form.", field=(name,))
     options, table = _options(upload.options, given), given[upload.table][0]
     if upload.options is LifetimeOptions:
         return request | lifetime_fields(table, validate(LifetimeOptions, options))
     suspended = given["suspended"][0] if "suspended" in given else None
-    time_unit = _time_unit(upload, request, stored_system)
+    system = request.get("system")
+    time_unit = stored_system(system)[0].time_unit if isinstance(system, str) else time_unit_of(request)
     return request | history_fields(table, validate(HistoryOptions, options), suspended=suspended, time_unit=time_unit)
 
 
@@ -117,17 +114,3 @@ def _field(name: str, values: list[bytes]) -> Any:
 
 def _text(value: bytes) -> str:
     return value.decode(errors="replace")
-
-
-def _time_unit(upload: Upload, request: dict[str, Any], stored_system: FindSystem | None) -> TimeUnit | None:
-    """That of the system or the plant, in which ages must be counted."""
-    if not upload.documents:
-        return None
-    name = upload.documents[0]
-    if name not in request:
-        raise InvalidInputError(f"Give '{name}' beside the table, in the query or as a part of a form.", field=(name,))
-    if name == "system" and isinstance(request[name], str):
-        return stored_system(request[name])[0].time_unit if stored_system else None
-    if name == "system":
-        return validate(System, request[name], under=(name,)).time_unit
-    return validate(Plant, request[name], under=(name,)).time_unit

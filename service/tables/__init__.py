@@ -1,13 +1,11 @@
 """The one reader of users' tables, and of the numbers, times and quality flags in them.
 
 What a file marks, or proves by its other cells, is detected. What stays ambiguous is refused with its cause and the
-option that settles it.
+option that settles it. The readers in `histories` and `lifetimes` load the fitting code, so import them by module.
 """
 
 from service.tables.files import TABLE_MEDIA_TYPES, looks_like_table
-from service.tables.histories import HistoryTable, read_histories
 from service.tables.instants import parse_instant, parse_meter
-from service.tables.lifetimes import LifetimeTable, read_lifetimes
 from service.tables.options import CellOptions, HistoryOptions, LifetimeOptions, ReadingOptions, TableOptions
 from service.tables.quality import is_good
 from service.tables.readings import ReadingRow, ReadingTable, read_readings
@@ -18,9 +16,7 @@ __all__ = [
     "TABLE_MEDIA_TYPES",
     "CellOptions",
     "HistoryOptions",
-    "HistoryTable",
     "LifetimeOptions",
-    "LifetimeTable",
     "ReadingOptions",
     "ReadingRow",
     "ReadingTable",
@@ -31,7 +27,5 @@ __all__ = [
     "parse_instant",
     "parse_meter",
     "parse_value",
-    "read_histories",
-    "read_lifetimes",
     "read_readings",
 ]

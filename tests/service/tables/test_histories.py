@@ -3,7 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from opportune.errors import InvalidInputError
-from service.tables import HistoryOptions, read_histories
+from service.tables import HistoryOptions
+from service.tables.histories import read_histories
 from tests.reference import public_data
 
 TWO_UNITS = [("A", (1, 2, 3), [5, 6, 7], 3, True), ("B", (1, 2), [8, 9], 2, False)]

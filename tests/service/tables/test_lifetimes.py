@@ -2,7 +2,8 @@ import pytest
 
 from opportune.errors import InvalidInputError
 from opportune.fitting.lifetime import fit_lifetime
-from service.tables import LifetimeOptions, read_lifetimes
+from service.tables import LifetimeOptions
+from service.tables.lifetimes import read_lifetimes
 from tests.reference import public_data
 
 
