@@ -1,6 +1,18 @@
 """Learns a model from a plant's records. `docs/fitting.md` tells how."""
 
 from opportune.fitting.histories import Channels, Histories, History
+from opportune.fitting.lifetime import LifetimeFit, LifetimeRecords, fit_lifetime
+from opportune.fitting.model import check_fit, fit
 from opportune.fitting.result import Fit
 
-__all__ = ["Channels", "Fit", "Histories", "History"]
+__all__ = [
+    "Channels",
+    "Fit",
+    "Histories",
+    "History",
+    "LifetimeFit",
+    "LifetimeRecords",
+    "check_fit",
+    "fit",
+    "fit_lifetime",
+]

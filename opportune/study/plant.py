@@ -4,11 +4,8 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from opportune.schema import Input, Positive
+from opportune.schema import LARGEST, SMALLEST, Input, Positive
 from opportune.system import Costs, Durations, Gaussian, Monitored, Rates, Secondary, System, TimeUnit
-
-_ANY_STATE = Gaussian(mean=(0.0,), covariance=((1.0,),))
-_ANY_RATES = Rates(healthy_to_warning=1.0, healthy_to_failed=0.0, warning_to_failed=1.0)
 
 
 class Plant(Input):
@@ -22,8 +19,15 @@ class Plant(Input):
 
     @model_validator(mode="after")
     def _check_as_a_system(self) -> Self:
-        self.system(Monitored(rates=_ANY_RATES, healthy=_ANY_STATE, warning=_ANY_STATE))
+        self.stand_in(mean_life=1.0)
         return self
+
+    def stand_in(self, *, mean_life: float) -> System:
+        """A system with a made-up model, to check what does not depend on the real one."""
+        rate = min(max(2 / mean_life, SMALLEST), LARGEST)
+        rates = Rates(healthy_to_warning=rate, healthy_to_failed=0.0, warning_to_failed=rate)
+        state = Gaussian(mean=(0.0,), covariance=((1.0,),))
+        return self.system(Monitored(rates=rates, healthy=state, warning=state))
 
     def system(self, monitored: Monitored) -> System:
         """The whole system, given the model."""

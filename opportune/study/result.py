@@ -34,4 +34,4 @@ class Study(Result):
         description="Age replacement on equal terms with the policy: each history under an age chosen without it."
     )
     folds: tuple[Fold, ...]
-    warnings: tuple[Notice, ...] = Field(description="All of them: the study's own, and those of its three parts.")
+    warnings: tuple[Notice, ...] = Field(description="The study's own, and those of its three parts that still stand.")

@@ -1,0 +1,111 @@
+"""From the courses of single lives to long-run averages, and their intervals.
+
+A suspended life has not shown how it ends. It counts up to its last age, and from there on its weight passes to the
+lives that still run, which is the Kaplan-Meier estimate. Without suspensions, the cost rate is total cost over total
+time. Intervals come from a Bayesian bootstrap: the same sums, with a random weight on each history.
+"""
+
+from collections.abc import Sequence
+from dataclasses import fields
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from opportune.backtesting.replay import Course
+from opportune.ledger import Ledger
+from opportune.performance import Performance
+from opportune.schema import Array
+from opportune.solver.secondary import expected_failures
+from opportune.system import System
+
+_RENEWAL_CELLS = 8192
+
+
+class Tariff:
+    """Turns events into entries of a ledger, for lives no longer than `oldest`."""
+
+    def __init__(self, system: System, oldest: float) -> None:
+        self.system = system
+        self._ages = np.linspace(0, oldest, _RENEWAL_CELLS + 1)
+        self._renewals = np.zeros_like(self._ages)
+        if system.secondary is not None:
+            self._renewals = expected_failures(system.secondary.lifetime, oldest, _RENEWAL_CELLS)
+        planned, failure = (self.endings(*one, inspected=0).costs(system).item() for one in np.eye(2)[:, :, None])
+        self.replacement_is_free = planned == 0 and system.costs.inspection > 0
+        """Then replacing without end would be best. So every planned replacement is charged an inspection."""
+        self.failure_premium = max(failure - planned, 0.0)
+
+    def secondary_failures(self, ages: ArrayLike) -> Array:
+        """How many are expected within so long a run from a new secondary unit."""
+        return np.asarray(np.interp(np.asarray(ages, dtype=float), self._ages, self._renewals))
+
+    def endings(self, replacements: Array, failures: Array, *, inspected: ArrayLike | None = None) -> Ledger:
+        """The entries for how lives end. By default, those of replacements that no inspection called for."""
+        ledger = Ledger.blank(len(failures))
+        ledger.planned_stops[:] = ledger.replacements[:] = replacements
+        ledger.failures[:] = failures
+        ledger.inspections[:] = replacements * self.replacement_is_free if inspected is None else inspected
+        return ledger
+
+
+class Account:
+    """One way of running the histories, with an entry for each."""
+
+    def __init__(self, tariff: Tariff, courses: Sequence[Course]) -> None:
+        self._system, self._premium = tariff.system, tariff.failure_premium
+        outcomes = np.array([course.outcome for course in courses])
+        self._ages = np.array([course.age for course in courses])
+        self._suspended = outcomes == "suspended"
+        failed = outcomes == "failed"
+        replaced = ~(failed | self._suspended)
+        inspected = replaced & (np.array([course.confirmed for course in courses]) | tariff.replacement_is_free)
+        self._ending = tariff.endings(replaced * 1.0, failed * 1.0, inspected=inspected)
+        self._running = running = Ledger.blank(len(courses))
+        running.operating_time[:] = self._ages
+        running.samples[:] = [course.samples for course in courses]
+        running.inspections[:] = [course.false_alarms for course in courses]
+        running.planned_stops[:] = [len(course.stops) for course in courses]
+        running.secondary_failures[:] = tariff.secondary_failures(self._ages)
+        for at, course in enumerate(courses):
+            if course.stops:
+                runs = np.diff([0.0, *course.stops, course.age])
+                running.secondary_failures[at] = tariff.secondary_failures(runs).sum()
+        self._order = np.lexsort((self._suspended, self._ages))
+
+    def costs(self) -> Array:
+        """What each history cost."""
+        return self._running.costs(self._system) + self._ending.costs(self._system)
+
+    def performance(self) -> Performance:
+        total = self._weighted(np.ones((1, len(self._ages))))
+        return total.performance(self._system, (total.replacements + total.failures).item() or len(self._ages))
+
+    def share_unfinished(self) -> float:
+        """The share of lives that outlast every history."""
+        total = self._weighted(np.ones((1, len(self._ages))))
+        return 1 - (total.replacements + total.failures).item() / len(self._ages)
+
+    def resampled(self, weights: Array, unseen_failures: Array) -> tuple[Array, Array]:
+        """The cost rate for each row of weights; and the same if so many of the replacements had come too late."""
+        total = self._weighted(weights)
+        costs, lengths = total.costs(self._system), total.lengths(self._system)
+        late = total.replacements * unseen_failures / (weights.sum(axis=1) + unseen_failures)
+        return costs / lengths, (costs + late * self._premium) / lengths
+
+    def _weighted(self, weights: Array) -> Ledger:
+        """The totals for each row of weights."""
+        order = self._order
+        own, ages = weights[:, order], self._ages[order]
+        running = own[:, ::-1].cumsum(axis=1)[:, ::-1]
+        inherited = np.ones_like(own)
+        inherited[:, 1:] = np.where(self._suspended[order][:-1], running[:, :-1] / running[:, 1:], 1).cumprod(axis=1)
+        # What happens along a life is spread evenly over it, so it takes the life's mean weight.
+        lived = (inherited * np.diff(ages, prepend=0)).cumsum(axis=1)
+        along = own * np.divide(lived, ages, out=np.ones_like(lived), where=ages > 0)
+        at_end = own * inherited
+        return Ledger(
+            *(
+                along @ getattr(self._running, entry.name)[order] + at_end @ getattr(self._ending, entry.name)[order]
+                for entry in fields(Ledger)
+            )
+        )

@@ -1,0 +1,58 @@
+"""Ways to run the same units without samples: to failure, to an age, or with hindsight."""
+
+import math
+from decimal import ROUND_FLOOR, Context
+
+import numpy as np
+
+from opportune.backtesting.accounts import Tariff
+from opportune.backtesting.replay import Course
+from opportune.fitting.records import Records
+from opportune.schema import SMALLEST
+
+_ROUND_DOWN = Context(prec=5, rounding=ROUND_FLOOR)
+
+
+def at_age(records: Records, age: float | None, age_limit: float | None) -> list[Course]:
+    """Replace at `age`, or with None run to failure."""
+    replace_at = min(age or math.inf, age_limit or math.inf)
+    lives = zip(records.end_ages.tolist(), records.failed.tolist(), strict=True)
+    return [Course.undisturbed(end, failed, replace_at) for end, failed in lives]
+
+
+def with_hindsight(records: Records, age_limit: float | None) -> list[Course]:
+    """Replace at the last reading before each failure. A unit that fails before any reading still fails."""
+    courses = at_age(records, None, age_limit)
+    for at, (course, rows) in enumerate(zip(courses, records.spans(), strict=True)):
+        ages = records.ages[rows]
+        if course.outcome == "failed" and (before := ages[(ages > 0) & (ages < course.age)]).size:
+            courses[at] = Course("replaced_at_age", float(before[-1]))
+    return courses
+
+
+def best_age(tariff: Tariff, records: Records) -> float | None:
+    """The cheapest replacement age on these histories, or None if running to failure is as cheap.
+
+    Between two recorded failures, waiting adds time and no failure, so the best age is just short of one of them.
+    """
+    system, order = tariff.system, np.lexsort((~records.failed, records.end_ages))
+    ends = records.end_ages[order]
+    last = min(float(ends[-1]), system.monitored.age_limit or math.inf)
+    failures = np.unique(records.end_ages[records.failed & (records.end_ages <= last)])
+    short = [_ROUND_DOWN.create_decimal(age * (1 - 1e-7)) for age in failures[failures > 2 * SMALLEST].tolist()]
+    ages = np.array([*map(float, short), last])
+
+    # The Kaplan-Meier survival holds from one end to the next.
+    edges = np.append(0.0, ends)
+    survival = np.append(1.0, (1 - records.failed[order] / np.arange(len(ends), 0, -1)).cumprod())
+    step = np.searchsorted(edges, ages, side="right") - 1
+    replaced = survival[step]
+    if last != system.monitored.age_limit:
+        replaced[-1] = 0
+    ledger = tariff.endings(replaced, 1 - survival[step])
+    for total, clock in ((ledger.operating_time, np.asarray), (ledger.secondary_failures, tariff.secondary_failures)):
+        whole_steps = np.append(0.0, (survival[:-1] * np.diff(clock(edges))).cumsum())
+        total[:] = whole_steps[step] + survival[step] * (clock(ages) - clock(edges[step]))
+    rates = ledger.costs(system) / ledger.lengths(system)
+    best = int(rates.argmin())
+    return float(ages[best]) if rates[best] < rates[-1] * (1 - 1e-9) else None

@@ -1,0 +1,81 @@
+"""What qualifies a backtest's figures."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from opportune.backtesting.accounts import Account, Tariff
+from opportune.backtesting.replay import SIMILAR_PACE, Replay
+from opportune.backtesting.result import Verdict
+from opportune.errors import Notice
+from opportune.fitting.diagnostics import FEW_FAILURES
+from opportune.fitting.giveaways import answer_given_away, find_giveaways
+from opportune.fitting.records import Records
+from opportune.policy import Policy
+from opportune.system import Monitored
+
+_MANY_UNFINISHED = 0.1
+_MANY_UNEXPLAINED = 0.01
+
+
+def about_verdict(verdict: Verdict) -> Iterator[Notice]:
+    if verdict.code == "age_replacement_wins":
+        yield Notice(code=verdict.code, message="On these histories, plain age replacement is cheaper than the policy.")
+    elif verdict.code == "run_to_failure_wins":
+        yield Notice(code=verdict.code, message="On these histories, running to failure is cheaper than the policy.")
+
+
+def about_channels(monitored: Monitored, records: Records) -> Iterator[Notice]:
+    healthy, warning = monitored.healthy, monitored.warning
+    differs = np.not_equal(healthy.mean, warning.mean) | np.not_equal(healthy.covariance, warning.covariance).any(
+        axis=1
+    )
+    weighed = records.columns(np.flatnonzero(differs).tolist())
+    found, consequence = find_giveaways(weighed), "Unless it is known at the time, this backtest flatters the policy."
+    yield from answer_given_away(weighed, found.countdowns, consequence, sure=True)
+    yield from answer_given_away(weighed, found.suspects, consequence, sure=False)
+
+
+def about_pace(policy: Policy, records: Records) -> Iterator[Notice]:
+    interval, recorded = policy.sampling_interval, records.reading_interval
+    if interval and recorded and recorded >= SIMILAR_PACE * interval:
+        message = (
+            f"The policy samples every {interval:.4g}, but the histories have a reading only every {recorded:.4g}. "
+            "The backtest uses, and pays for, only those. Check that both are in the system's unit of time."
+        )
+        yield Notice(code="readings_sparser_than_policy", message=message)
+
+
+def about_records(tariff: Tariff, records: Records, replays: Sequence[Replay], to_failure: Account) -> Iterator[Notice]:
+    failures = int(records.failed.sum())
+    if failures == 0:
+        message = "No history ends in a failure, so the backtest shows what the policy costs but not what it prevents."
+        yield Notice(code="no_failures", message=message)
+    elif failures < FEW_FAILURES:
+        message = f"With {failures} failure{'s' * (failures > 1)}, the costs are rough and their intervals too narrow."
+        yield Notice(code="few_failures", message=message)
+    if failures and (unfinished := to_failure.share_unfinished()) > _MANY_UNFINISHED:
+        message = (
+            f"About {unfinished:.0%} of units outlive the oldest history, at age {records.end_ages.max():.6g}. "
+            "The cost rates cover life up to that age only, which favours running to failure."
+        )
+        yield Notice(code="lives_unfinished", message=message)
+    unexplained, samples = sum(r.unexplained for r in replays), sum(r.course.samples for r in replays)
+    if unexplained > _MANY_UNEXPLAINED * samples:
+        message = (
+            f"Neither state explains {unexplained:,} of the {samples:,} samples, so the model may not suit these "
+            "histories. Check the channels' order and units."
+        )
+        yield Notice(code="unexplained_samples", message=message)
+    if tariff.system.secondary is not None:
+        message = (
+            "Histories do not record the secondary unit. It is charged its expected failures between planned stops, "
+            "and they prompt no inspection, so what the opportunistic limit saves is not shown."
+        )
+        yield Notice(code="secondary_not_replayed", message=message)
+    if tariff.replacement_is_free:
+        message = (
+            "By these costs a planned replacement is free unless the unit is inspected first. To keep the comparison "
+            "fair, the backtest charges an inspection for every one. To say so yourself, put that cost in `setup`."
+        )
+        yield Notice(code="free_replacement", message=message)

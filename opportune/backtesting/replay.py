@@ -1,0 +1,140 @@
+"""Lives each history again under a policy.
+
+The policy sees only the readings up to the present, through the filter and `decide`, as a live asset does. The rest of
+a history serves for one thing: to judge what an inspection would have found.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from opportune.backtesting.result import Outcome
+from opportune.filter import filter_for
+from opportune.fitting.onset import Slots
+from opportune.fitting.records import Mask, Records
+from opportune.policy import AGE_TOLERANCE, Action, Policy, decide, final_age
+from opportune.progress import Progress, portion
+from opportune.schema import Array
+from opportune.system import Monitored
+
+SIMILAR_PACE = 1.5
+"""Readings that come within this factor of the policy's interval are taken as its samples, as they are."""
+
+_FIRST_STRIDE, _LONGEST_STRIDE = 16, 4096
+_UNEXPLAINED_WEIGHT = 10.0
+_GREATEST_WEIGHT = 1e4
+
+
+@dataclass(frozen=True)
+class Course:
+    """How one life went."""
+
+    outcome: Outcome
+    age: float
+    samples: int = 0
+    false_alarms: int = 0
+    confirmed: bool = False
+    """Whether it ended with an inspection that found the warning."""
+    stops: tuple[float, ...] = ()
+    """The ages of the planned stops after which the unit ran on."""
+
+    @classmethod
+    def undisturbed(cls, end_age: float, failed: bool, replace_at: float) -> "Course":
+        """A unit that fails at the very age of its replacement has failed."""
+        if replace_at < end_age or (replace_at == end_age and not failed):
+            return cls("replaced_at_age", replace_at)
+        return cls("failed" if failed else "suspended", end_age)
+
+
+@dataclass(frozen=True)
+class Replay:
+    course: Course
+    first_alarm: Course | None
+    """The course if the first alarm had ended it."""
+    unexplained: int
+
+
+def replay_all(
+    monitored: Monitored, policy: Policy, records: Records, progress: Progress, pace: float | None
+) -> Iterator[Replay]:
+    """`pace` is the usual time between readings."""
+    replace_at = final_age(policy, monitored.age_limit)
+    taken = _taken_as_samples(records, policy.sampling_interval, pace, replace_at)
+    in_warning = _findings(monitored, records)
+    for at, rows in enumerate(records.spans()):
+        chosen = rows.start + np.flatnonzero(taken[rows])
+        natural = Course.undisturbed(float(records.end_ages[at]), bool(records.failed[at]), replace_at)
+        unit = _Unit(monitored, policy, records.ages[chosen], records.values[chosen], in_warning[chosen])
+        yield unit.live(natural, portion(progress, rows.start / (len(taken) + 1), rows.stop / (len(taken) + 1)))
+
+
+def _taken_as_samples(records: Records, interval: float | None, pace: float | None, replace_at: float) -> Mask:
+    """The readings in time to act on. If they come faster than the policy samples, the first from each due age on."""
+    if interval is None:
+        return np.zeros(len(records.ages), dtype=bool)
+    ages = records.ages * (1 + AGE_TOLERANCE)
+    taken = (ages < replace_at) & ~(records.failed[records.owner] & (ages >= records.end_ages[records.owner]))
+    if interval >= SIMILAR_PACE * (pace or math.inf):
+        taken &= ~np.isnan(records.values).all(axis=1)
+        rows = np.flatnonzero(taken)
+        due = np.floor(ages[rows] / interval)
+        taken[rows] = (due > 0) & ((np.diff(due, prepend=0) != 0) | (np.diff(records.owner[rows], prepend=-1) != 0))
+    return np.asarray(taken)
+
+
+def _findings(monitored: Monitored, records: Records) -> Mask:
+    """At each reading, whether warning is the likelier state given the whole history, its end included."""
+    departures = records.departures(monitored.baseline_readings).values
+    log_ratios, unexplained = filter_for(monitored).evidence.weigh(departures)
+    # One wild value must not pass for a lasting change.
+    most = np.where(unexplained, _UNEXPLAINED_WEIGHT, _GREATEST_WEIGHT)
+    slots, rates = Slots.of(records).given(log_ratios.clip(-most, most)), monitored.rates
+    expectation = slots.expect(np.array([rates.healthy_to_warning, rates.healthy_to_failed, rates.warning_to_failed]))
+    return slots.in_warning(expectation) >= 0.5
+
+
+class _Unit:
+    """One unit's samples, filtered a stride at a time because an inspection changes all that follows."""
+
+    def __init__(self, monitored: Monitored, policy: Policy, ages: Array, values: Array, in_warning: Mask) -> None:
+        self._filter, self._policy = filter_for(monitored), policy
+        self._ages, self._values, self._in_warning = ages, values, in_warning
+        self._intervals = np.diff(ages, prepend=0.0)
+
+    def live(self, natural: Course, progress: Progress) -> Replay:
+        belief, stride = self._filter.start(), _FIRST_STRIDE
+        done = false_alarms = unexplained = 0
+        stops: list[float] = []
+        first_alarm = None
+        while done < len(self._ages):
+            progress(done / len(self._ages))
+            start, part = done, slice(done, done + stride)
+            track = self._filter.run(belief, self._intervals[part], self._values[part])
+            action = Action.CONTINUE
+            for age, posterior in zip(self._ages[part].tolist(), track.posteriors.tolist(), strict=True):
+                done += 1
+                secondary_age = age - stops[-1] if stops else age
+                action = decide(self._policy, posterior, monitored_age=age, secondary_age=secondary_age)
+                if action is Action.REPLACE_SECONDARY:
+                    stops.append(age)
+                elif action is not Action.CONTINUE:
+                    break
+            unexplained += int(track.unexplained[: done - start].sum())
+            if action in (Action.CONTINUE, Action.REPLACE_SECONDARY):
+                belief, stride = track.belief, min(4 * stride, _LONGEST_STRIDE)
+                continue
+            inspects = action is Action.INSPECT
+            ends = not inspects or self._in_warning[done - 1]
+            if ends or first_alarm is None:
+                alarm = Course("replaced_on_alarm", age, done, false_alarms, inspects, tuple(stops))
+                first_alarm = first_alarm or alarm
+                if ends:
+                    return Replay(alarm, first_alarm, unexplained)
+            false_alarms += 1
+            stops.append(age)
+            belief = self._filter.run(belief, self._intervals[start:done], self._values[start:done]).belief
+            belief, stride = self._filter.inspected(belief, warning=False), _FIRST_STRIDE
+        course = replace(natural, samples=done, false_alarms=false_alarms, stops=tuple(stops))
+        return Replay(course, first_alarm, unexplained)

@@ -1,0 +1,161 @@
+"""Runs a backtest, and sets the policy's cost beside the alternatives'."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from opportune.backtesting import doubts
+from opportune.backtesting.accounts import Account, Tariff
+from opportune.backtesting.alternatives import at_age, best_age, with_hindsight
+from opportune.backtesting.replay import Replay, replay_all
+from opportune.backtesting.result import (
+    Backtest,
+    Range,
+    ReplayedAlternative,
+    ReplayedAlternatives,
+    ReplayedHistory,
+    ReplayedSaving,
+)
+from opportune.backtesting.verdict import judge
+from opportune.errors import InvalidInputError, Notice
+from opportune.fitting.histories import History
+from opportune.fitting.records import Records, listed, tabulate
+from opportune.policy import LimitsPolicy, Policy
+from opportune.progress import Progress, portion, silent
+from opportune.schema import SMALLEST, Array
+from opportune.system import Monitored, System
+
+_RESAMPLES = 2000
+_RESAMPLED_ENTRIES = 4_000_000
+
+
+def backtest(
+    system: System,
+    policy: Policy,
+    histories: Sequence[History],
+    *,
+    channels: Sequence[str] | None = None,
+    progress: Progress = silent,
+) -> Backtest:
+    """What the policy would have cost. `channels` names the histories' values, if they are not the system's own."""
+    given = _as_the_system_sees(system.monitored, histories, channels)
+    records = given.histories(given.fixed_order())
+    replays = list(replay_all(system.monitored, policy, records, portion(progress, 0, 0.9), records.reading_interval))
+    warnings = (*doubts.about_channels(system.monitored, records), *doubts.about_pace(policy, records))
+    result = assess(system, records, replays, given.ids, warnings)
+    progress(1.0)
+    return result
+
+
+def check_backtest(
+    system: System, policy: Policy, histories: Sequence[History], *, channels: Sequence[str] | None = None
+) -> None:
+    """Raise at once whatever `backtest` would raise about its input. Any policy can be replayed."""
+    _as_the_system_sees(system.monitored, histories, channels)
+
+
+def _as_the_system_sees(monitored: Monitored, histories: Sequence[History], channels: Sequence[str] | None) -> Records:
+    """The records with the system's channels: by name if both sides have names, and otherwise by position."""
+    names = monitored.channel_names
+    keyed = all(not isinstance(row, tuple) for history in histories for row in history.observations)
+    records = tabulate(histories, channels or (None if keyed else names))
+    if records.end_ages.max() < SMALLEST:
+        raise InvalidInputError("Every history ends at age 0. Give the ages that they reached.", field=("histories",))
+    if not records.named:  # No reading has a value.
+        return tabulate(histories, names)
+    absent = [name for name in names if name not in records.channels]
+    if not absent:
+        return records.columns([records.channels.index(name) for name in names])
+    if monitored.channels is None and channels and len(channels) == len(names):
+        return records
+    raise InvalidInputError(
+        f"The system has the channel{'s' * (len(absent) > 1)} {listed(absent)}, but the histories have only "
+        f"{listed(records.channels)}. Use the same names, with null for a channel that was not recorded.",
+        field=("channels",) if channels else ("histories",),
+    )
+
+
+def assess(
+    system: System, records: Records, replays: Sequence[Replay], order: Sequence[str], warnings: Sequence[Notice]
+) -> Backtest:
+    """Price one replay for each history, and list them in the `order` of these ids."""
+    tariff, limit = Tariff(system, float(records.end_ages.max())), system.monitored.age_limit
+    own = Account(tariff, [replay.course for replay in replays])
+    blunt = Account(tariff, [replay.first_alarm or replay.course for replay in replays])
+    to_failure = Account(tariff, at_age(records, None, limit))
+    age = best_age(tariff, records)
+    comparison = _Comparison(own, len(replays))
+    alternatives = ReplayedAlternatives(
+        run_to_failure=comparison.beside(to_failure, LimitsPolicy()),
+        age_replacement=comparison.beside(
+            Account(tariff, at_age(records, age, limit)), LimitsPolicy(replacement_age=age)
+        ),
+        hindsight=comparison.beside(Account(tariff, with_hindsight(records, limit)), None),
+    )
+    by_id = {history.id: history for history in _histories(records, replays, own.costs())}
+    histories = tuple(by_id[name] for name in order)
+    verdict = judge(comparison.performance, alternatives, histories, system.time_unit)
+    return Backtest(
+        verdict=verdict,
+        performance=comparison.performance,
+        cost_rate_interval=comparison.interval,
+        cost_rate_if_every_alarm_replaces=blunt.performance().cost_rate,
+        alternatives=alternatives,
+        histories=histories,
+        warnings=(
+            *doubts.about_verdict(verdict),
+            *warnings,
+            *doubts.about_records(tariff, records, replays, to_failure),
+        ),
+    )
+
+
+class _Comparison:
+    """The policy's account against others, on the same resamples of the histories.
+
+    Resampling cannot show a failure that happened not to occur. So the dear end of each interval allows for half a
+    failure more, as Jeffreys' interval for a count does.
+    """
+
+    def __init__(self, own: Account, histories: int) -> None:
+        random, resamples = np.random.default_rng(0), min(_RESAMPLES, _RESAMPLED_ENTRIES // histories)
+        self._weights = random.standard_exponential((resamples, histories))
+        self._unseen = random.standard_gamma(0.5, resamples)
+        self._lucky, self._unlucky = own.resampled(self._weights, self._unseen)
+        self.performance = own.performance()
+        self.interval = _range(self._lucky, self.performance.cost_rate, self._unlucky)
+
+    def beside(self, account: Account, policy: Policy | None) -> ReplayedAlternative:
+        # Hindsight misses nothing by bad luck.
+        lucky, unlucky = account.resampled(self._weights, self._unseen * (policy is not None))
+        performance, saving = account.performance(), None
+        if performance.cost_rate > 0:
+            share = 1 - self.performance.cost_rate / performance.cost_rate
+            saving = ReplayedSaving(
+                share=share, interval=_range(1 - self._unlucky / lucky, share, 1 - self._lucky / unlucky)
+            )
+        interval = _range(lucky, performance.cost_rate, unlucky)
+        return ReplayedAlternative(policy=policy, performance=performance, cost_rate_interval=interval, saving=saving)
+
+
+def _range(lows: Array, estimate: float, highs: Array) -> Range:
+    return Range(low=min(np.quantile(lows, 0.025), estimate), high=max(np.quantile(highs, 0.975), estimate))
+
+
+def _histories(records: Records, replays: Sequence[Replay], costs: Array) -> Iterator[ReplayedHistory]:
+    lives = zip(records.ids, records.end_ages.tolist(), records.failed.tolist(), strict=True)
+    for (name, end_age, failed), replay, cost in zip(lives, replays, costs.tolist(), strict=True):
+        course = replay.course
+        yield ReplayedHistory(
+            id=name,
+            end_age=end_age,
+            failed=failed,
+            outcome=course.outcome,
+            outcome_age=course.age,
+            first_alarm_age=replay.first_alarm.age if replay.first_alarm else None,
+            warning_time=end_age - course.age if failed and course.outcome == "replaced_on_alarm" else None,
+            samples=course.samples,
+            inspections=course.false_alarms + course.confirmed,
+            false_alarms=course.false_alarms,
+            cost=cost,
+        )

@@ -1,0 +1,51 @@
+"""A backtest's outcome in plain words."""
+
+from collections.abc import Sequence
+from statistics import median
+
+from opportune.backtesting.result import ReplayedAlternatives, ReplayedHistory, Verdict
+from opportune.performance import Performance
+from opportune.system import TimeUnit
+from opportune.wording import amount, duration
+
+_TIE = 1e-9
+
+
+def judge(
+    performance: Performance, alternatives: ReplayedAlternatives, histories: Sequence[ReplayedHistory], unit: TimeUnit
+) -> Verdict:
+    """Against the best age replacement, which is running to failure if no age pays."""
+    rival = alternatives.age_replacement
+    age = rival.policy.replacement_age if rival.policy else None
+    name = "running to failure" if age is None else f"replacing at {amount(age, 5)} {unit}s"
+    own, other = performance.cost_rate, rival.performance.cost_rate
+    these = f"these {len(histories):,} histories" if len(histories) > 1 else "this history"
+    costs = f"On {these} the policy costs {amount(own)} per {unit}, against {amount(other)} for {name}"
+    record = _record(histories, unit)
+    if abs(own - other) <= _TIE * other:
+        return Verdict(code="too_close_to_call", message=f"The policy saves nothing. {costs}. {record}")
+    saving = rival.saving
+    if saving is not None and own < other:
+        low, high = saving.interval.low, saving.interval.high
+        costs += f": a saving of {saving.share:.1%} (95% interval {low:.0%} to {high:.0%})"
+        if low > 0:
+            return Verdict(code="policy_wins", message=f"The policy pays. {costs}. {record}")
+        opening = "The policy comes out ahead, but these histories are too few to be sure."
+        return Verdict(code="too_close_to_call", message=f"{opening} {costs}. {record}")
+    if saving is not None:
+        costs += f": {-saving.share:.1%} more" + (", though chance could explain that" * (saving.interval.high > 0))
+    if age is None:
+        return Verdict(code="run_to_failure_wins", message=f"Running to failure wins. {costs}. {record}")
+    return Verdict(code="age_replacement_wins", message=f"Plain age replacement wins. {costs}. {record}")
+
+
+def _record(histories: Sequence[ReplayedHistory], unit: TimeUnit) -> str:
+    failures = sum(history.failed for history in histories)
+    missed = sum(history.outcome == "failed" for history in histories)
+    false_alarms = sum(history.false_alarms for history in histories)
+    times = [history.warning_time for history in histories if history.warning_time is not None]
+    warning = f", with a median warning of {duration(median(times), unit)}," if times else ""
+    return (
+        f"The policy prevents {failures - missed:,} of {failures:,} failures{warning} and raises "
+        f"{false_alarms:,} false alarm{'s' * (false_alarms != 1)}."
+    )

@@ -1,0 +1,139 @@
+"""Where the histories contradict the model, or are too thin to carry it."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from opportune.errors import Notice
+from opportune.fitting.estimation import AMPLE, Estimator, Pass
+from opportune.fitting.lifetime import LifetimeRecords, fit_lifetime
+from opportune.fitting.onset import ONSET, SUDDEN, WORN
+from opportune.fitting.records import Records, listed
+from opportune.schema import Array
+
+LEAST_VARIATION = math.sqrt(0.5)
+"""The model's lives are most regular when both stages last equally long. This is their coefficient of variation."""
+
+STRONG_AUTOCORRELATION = 0.5
+FEW_FAILURES = 10
+
+_MOSTLY = 0.8
+
+
+def about_lives(records: Records) -> Iterator[Notice]:
+    failures = int(records.failed.sum())
+    if failures < FEW_FAILURES:
+        message = (
+            f"The fit rests on {failures} failure{'s' * (failures > 1)}, so the rates are rough. "
+            "See their intervals, and fit again as failures come in."
+        )
+        yield Notice(code="few_failures", message=message)
+    if failures > 2 and (variation := _variation_if_too_regular(records)) is not None:
+        message = (
+            f"The lives are more regular than the model can express: their coefficient of variation is about "
+            f"{variation:.2f}, and the model's is at least {LEAST_VARIATION:.2f}. It overstates early failures and "
+            "undervalues age replacement. Trust a backtest over the model's own costs."
+        )
+        yield Notice(code="lifetimes_too_regular", message=message)
+    read = np.diff(records.starts) > 0
+    firsts = records.ages[records.starts[:-1][read]]
+    late = firsts > max(0.25 * float(np.median(records.end_ages)), 5 * (records.reading_interval or math.inf))
+    if late.mean() > 0.1:
+        message = (
+            f"In {late.sum():,} histories the readings begin late in life. The fit takes each unit as known from new: "
+            "if units that failed before the records began are missing, it overstates the life."
+        )
+        yield Notice(code="late_first_reading", message=message)
+
+
+def _variation_if_too_regular(records: Records) -> float | None:
+    """That of a Weibull fit, which allows for suspensions, if even the low end of its shape is too regular."""
+    lived = records.end_ages > 0
+    ages, failed = records.end_ages[lived], records.failed[lived]
+    if not failed.any():
+        return None
+    if ages[failed].min() > 0.99 * ages.max():
+        return float(ages[failed].std() / ages[failed].mean())
+    ranking = fit_lifetime(LifetimeRecords(ages=tuple(ages.tolist()), failed=tuple(failed.tolist()))).ranking
+    shapes = next((fit.intervals["shape"] for fit in ranking if fit.family == "weibull"), None)
+    if shapes is None or shapes[0] < 1 or _weibull_variation(shapes[0]) >= LEAST_VARIATION:
+        return None
+    return _weibull_variation(math.sqrt(shapes[0] * shapes[1]))
+
+
+def _weibull_variation(shape: float) -> float:
+    return math.sqrt(max(math.gamma(1 + 2 / shape) / math.gamma(1 + 1 / shape) ** 2 - 1, 0))
+
+
+def about_states(estimator: Estimator, peak: Pass) -> Iterator[Notice]:
+    rates, names = peak.model.rates, estimator.records.channels
+    in_warning = float(peak.in_warning.sum())
+    fewest, state = min((in_warning, "in warning"), (len(peak.in_warning) - in_warning, "healthy"))
+    if fewest < AMPLE * len(names) / 2:
+        message = (
+            f"Only about {fewest:,.0f} readings are {state}, which is few for {len(names)} channels. That state's "
+            "covariance borrows from the other's. Use fewer channels, or more histories."
+        )
+        yield Notice(code="few_readings", message=message)
+    if rates[WORN] < 2 * rates[SUDDEN]:
+        message = (
+            "The readings change during a life, but a unit is not much likelier to fail afterwards. The change may be "
+            "one of duty or season, and not damage."
+        )
+        yield Notice(code="warning_not_riskier", message=message)
+    elif rates[ONSET] + rates[SUDDEN] > rates[WORN] * _MOSTLY / (1 - _MOSTLY):
+        message = (
+            "By this fit, a unit spends most of its life in warning. The first state may be running-in and not health. "
+            "Leave out the first readings, or give `baseline_readings` if each unit has its own level."
+        )
+        yield Notice(code="warning_most_of_life", message=message)
+    thinnest = np.minimum(peak.model.healthy.covariance.diagonal(), peak.model.warning.covariance.diagonal())
+    for channel in np.flatnonzero(thinnest < 1.2 * estimator.floor).tolist():
+        message = (
+            f"Channel {listed([names[channel]])} is all but stuck in at least one state. The model gives it the "
+            "variance of its rounding there."
+        )
+        yield Notice(code="stuck_channel", message=message)
+
+
+def residuals(estimator: Estimator, peak: Pass) -> Array:
+    """Each value's departure from its state's mean, in that state's standard deviations."""
+    states, state = (peak.model.healthy, peak.model.warning), (peak.in_warning > 0.5).astype(int)
+    means, spreads = np.array([mean for mean, _ in states]), np.sqrt([cov.diagonal() for _, cov in states])
+    return np.asarray((estimator.records.values - means[state]) / spreads[state])
+
+
+def autocorrelations(records: Records, scores: Array) -> Array:
+    """For each channel, the correlation of successive residuals in a history. NaN if there are too few."""
+    result = np.full(scores.shape[1], np.nan)
+    for channel, column in enumerate(np.ascontiguousarray(scores.T)):
+        present = ~np.isnan(column)
+        follows = np.diff(records.owner[present]) == 0
+        before, after = column[present][:-1][follows], column[present][1:][follows]
+        if len(before) >= 20 and (size := math.sqrt((before @ before) * (after @ after))) > 1e-9:
+            result[channel] = before @ after / size
+    return result
+
+
+def about_residuals(records: Records, scores: Array, correlations: Array, *, own_levels: bool) -> Iterator[Notice]:
+    strong = np.flatnonzero(np.abs(correlations) > STRONG_AUTOCORRELATION)
+    if not strong.size:
+        return
+    advice = "Average the readings over a longer interval, and trust a backtest over the model's own costs."
+    if not own_levels and max(_share_of_levels(records, scores[:, at]) for at in strong) > 0.3:
+        advice = "Each unit seems to sit at its own level: try `baseline_readings`."
+    message = (
+        f"Successive residuals of {listed([records.channels[at] for at in strong])} are strongly correlated (up to "
+        f"{np.abs(correlations[strong]).max():.2f}). The model takes them as independent, so it is surer than it "
+        f"should be. {advice}"
+    )
+    yield Notice(code="autocorrelated_residuals", message=message)
+
+
+def _share_of_levels(records: Records, column: Array) -> float:
+    """The share of a channel's residual variance that lies between units."""
+    present = ~np.isnan(column)
+    owner, values = records.owner[present], column[present]
+    levels = np.bincount(owner, values) / np.maximum(np.bincount(owner), 1)
+    return float(levels[owner].var() / values.var())

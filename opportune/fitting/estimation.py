@@ -1,0 +1,172 @@
+"""Maximum likelihood by expectation-maximisation, on standardised readings.
+
+Every step is in closed form. Two steps at a time are extrapolated (SQUAREM, of Varadhan and Roland), which matters when
+the states overlap and plain steps crawl. The likelihood can have several peaks, so the search starts from three guesses
+of how much of a life is spent in warning. Nothing is random.
+
+Two safeguards leave ample data untouched. No covariance may be thinner than the channels' rounding, and a state with
+fewer than `AMPLE` readings for each channel borrows from the covariance of both.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from opportune.fitting.gaussians import Moments, Readings, Residuals, at_least
+from opportune.fitting.onset import SUDDEN, Expectation, Slots
+from opportune.fitting.rates import RateSearch, bounds
+from opportune.fitting.records import Records
+from opportune.schema import Array
+
+AMPLE = 20
+TOLERANCE = 1e-5
+"""The search has converged when a whole round gains less log-likelihood than this."""
+
+_WARNING_SHARES = (0.03, 0.2, 0.6)
+_TRIAL_ROUNDS = 3
+_TRIAL_TOLERANCE = 0.1
+
+
+class Model(NamedTuple):
+    rates: Array
+    healthy: Moments
+    warning: Moments
+
+
+@dataclass(frozen=True)
+class Pass:
+    """One pass over the readings: how well a model fits, and the better one that follows from it."""
+
+    model: Model
+    log_likelihood: float
+    slots: Slots
+    expectation: Expectation
+    in_warning: Array
+    successor: Model
+
+
+class Estimator:
+    """Fits one set of standardised records. `floor` holds the least variance of each channel."""
+
+    def __init__(self, records: Records, floor: Array, on_pass: Callable[[], None]) -> None:
+        self.records, self.floor, self._on_pass = records, floor, on_pass
+        self.readings = Readings(records.values)
+        self._slots = Slots.of(records)
+        self.limits = bounds(self._slots)
+        self._life = float(records.end_ages.mean())
+
+    def residuals(self, model: Model) -> tuple[Residuals, Residuals]:
+        return self.readings.seen_from(model.healthy), self.readings.seen_from(model.warning)
+
+    def step(self, model: Model) -> Pass:
+        self._on_pass()
+        healthy, warning = self.residuals(model)
+        slots = self._slots.given(warning.log_densities - healthy.log_densities)
+        expectation = slots.expect(model.rates)
+        in_warning = slots.in_warning(expectation)
+        rates = self._allowed(expectation.events / expectation.exposure)
+        successor = Model(rates, *self._states(healthy, warning, in_warning))
+        log_likelihood = expectation.log_likelihood + float(healthy.log_densities.sum())
+        return Pass(model, log_likelihood, slots, expectation, in_warning, successor)
+
+    def one_state(self) -> Residuals:
+        """The readings as seen from the single Gaussian that fits them best."""
+        size, ones = self.readings.channels, np.ones(self.readings.count)
+        seen = self.readings.seen_from(Moments(np.zeros(size), np.eye(size)))
+        for _ in range(100):
+            self._on_pass()
+            mean, covariance = self.readings.moments(seen, ones)
+            covariance = _borrow(covariance, self.readings.count, np.diag(covariance.diagonal()))
+            before = seen.log_densities.sum()
+            seen = self.readings.seen_from(Moments(mean, at_least(covariance, self.floor)))
+            if self.readings.present.min() == size or abs(seen.log_densities.sum() - before) < _TRIAL_TOLERANCE:
+                break
+        return seen
+
+    def best_start(self, pooled: Residuals) -> Pass:
+        trials = (
+            self._climb(self.step(self._guess(pooled, share)), _TRIAL_ROUNDS, _TRIAL_TOLERANCE)[0]
+            for share in _WARNING_SHARES
+        )
+        return max(trials, key=lambda trial: trial.log_likelihood)
+
+    def converge(self, current: Pass, rounds: int) -> tuple[Pass, bool]:
+        """The peak near `current`, and whether it was reached within so many rounds."""
+        while True:
+            current, rounds = self._climb(current, rounds, TOLERANCE)
+            # Steps can only approach a rate of 0, and never leave it. A direct search does both.
+            rates, best = RateSearch(current.slots, self.limits, current.model.rates).maximum()
+            gain = best - current.expectation.log_likelihood
+            if gain > -10 * TOLERANCE:
+                current = self.step(current.model._replace(rates=rates))
+            if rounds < 0 or gain < 10 * TOLERANCE:
+                return current, rounds >= 0
+
+    def _climb(self, current: Pass, rounds: int, tolerance: float) -> tuple[Pass, int]:
+        """Returns the rounds that are left, or −1 if they ran out."""
+        longest = 2.0
+        tolerance = max(tolerance, 1e-11 * abs(current.log_likelihood))
+        for left in reversed(range(rounds)):
+            following = self.step(current.successor)
+            leap, length = self._extrapolate(current.model, following.model, following.successor, longest)
+            landed = self.step(leap)
+            if length > 1:
+                landed = self.step(landed.successor)
+            if length > 1 and landed.log_likelihood < following.log_likelihood - tolerance:
+                landed, longest = self.step(following.successor), 1.0
+            elif length == longest:
+                longest *= 4
+            gains = np.diff([current.log_likelihood, following.log_likelihood, landed.log_likelihood])
+            current = landed
+            if np.abs(gains).sum() < tolerance:
+                return current, left
+        return current, -1
+
+    def _extrapolate(self, first: Model, second: Model, third: Model, longest: float) -> tuple[Model, float]:
+        a, b, c = (
+            np.concatenate([np.sqrt(rates * self._life), *(part.ravel() for part in (*healthy, *warning))])
+            for rates, healthy, warning in (first, second, third)
+        )
+        slope, bend = b - a, c - 2 * b + a
+        length = min(float(np.linalg.norm(slope) / max(np.linalg.norm(bend), 1e-300)), longest)
+        if length <= 1:
+            return third, 1.0
+        point, size = a + 2 * length * slope + length**2 * bend, self.readings.channels
+        healthy, warning = (
+            Moments(state[0], at_least(state[1:], self.floor)) for state in point[3:].reshape(2, size + 1, size)
+        )
+        return Model(self._allowed(point[:3] ** 2 / self._life), healthy, warning), length
+
+    def _guess(self, pooled: Residuals, share: float) -> Model:
+        """The model if each unit that failed spent this share of its readings, and at least the last, in warning."""
+        records = self.records
+        counts, left = np.diff(records.starts), records.starts[1:][records.owner] - np.arange(len(records.owner))
+        in_warning = (left <= np.ceil(share * counts)[records.owner]) & records.failed[records.owner]
+        failures, time_in_warning = records.failed.sum(), share * max(records.end_ages @ records.failed, self._life)
+        time_healthy = records.end_ages.sum() - time_in_warning
+        rates = failures * np.array([0.9 / time_healthy, 0.1 / time_healthy, 0.9 / time_in_warning])
+        return Model(self._allowed(rates), *self._states(pooled, pooled, in_warning * 1.0))
+
+    def _states(self, healthy: Residuals, warning: Residuals, in_warning: Array) -> tuple[Moments, Moments]:
+        count, late = self.readings.count, float(in_warning.sum())
+        first, second = self.readings.moments(healthy, 1 - in_warning), self.readings.moments(warning, in_warning)
+        both = first.covariance + (second.covariance - first.covariance) * late / count
+        both = _borrow(both, count, np.diag(both.diagonal()))
+        return (
+            Moments(first.mean, at_least(_borrow(first.covariance, count - late, both), self.floor)),
+            Moments(second.mean, at_least(_borrow(second.covariance, late, both), self.floor)),
+        )
+
+    def _allowed(self, rates: Array) -> Array:
+        allowed = rates.clip(*self.limits)
+        if rates[SUDDEN] == 0:
+            allowed[SUDDEN] = 0
+        return np.asarray(allowed)
+
+
+def _borrow(covariance: Array, readings: float, lender: Array) -> Array:
+    """Add up to one imagined reading for each channel, and none once the real ones are ample."""
+    imagined = max(len(covariance) - readings / AMPLE, 0)
+    return covariance + (lender - covariance) * imagined / (readings + imagined)

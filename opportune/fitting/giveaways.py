@@ -1,0 +1,78 @@
+"""Columns that are not measurements: those worked out from the failure's date, and those that only count time."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from opportune.errors import Notice
+from opportune.fitting.records import Indices, Records, listed
+from opportune.schema import Array
+
+_CERTAIN = 1e-3
+_SUSPECT = 0.02
+"""Shares of a channel's variance that are left once the time to failure is known."""
+
+_FEWEST_READINGS = 10
+_ENOUGH_READINGS = 50_000
+
+
+class Giveaways(NamedTuple):
+    countdowns: list[int]
+    suspects: list[int]
+    clocks: list[int]
+
+
+def find_giveaways(records: Records) -> Giveaways:
+    found = Giveaways([], [], [])
+    rows = np.flatnonzero(records.failed[records.owner])
+    rows = rows[:: 1 + len(rows) // _ENOUGH_READINGS]
+    ages, ends = records.ages[rows], records.end_ages[records.owner[rows]]
+    measures = [(measure, np.argsort(measure)) for measure in (ends - ages, ages / np.maximum(ends, 1e-300))]
+    for channel, column in enumerate(np.ascontiguousarray(records.values.T)):
+        left = min(
+            _left_by(measure[order], column[rows[order]], records.owner[rows[order]]) for measure, order in measures
+        )
+        pace = _pace(records, column)
+        if pace > 0 and left > 1e-9:
+            found.clocks.append(channel)
+        elif pace < 0 or left < _CERTAIN:
+            found.countdowns.append(channel)
+        elif left < _SUSPECT:
+            found.suspects.append(channel)
+    return found
+
+
+def answer_given_away(records: Records, channels: list[int], consequence: str, *, sure: bool) -> Iterator[Notice]:
+    for channel in channels:
+        name = listed([records.channels[channel]])
+        finding = (
+            "counts down to failure, so it gives" if sure else "follows the time to failure so closely that it may give"
+        )
+        yield Notice(code="gives_answer_away", message=f"Channel {name} {finding} the answer away. {consequence}")
+
+
+def _left_by(measure: Array, column: Array, owner: Indices) -> float:
+    """The share of the variance that no function of the sorted `measure` explains, alike for all units."""
+    present = ~np.isnan(column)
+    measure, column, owner = measure[present], column[present], owner[present]
+    across = owner[1:] != owner[:-1]
+    if np.count_nonzero(across) < _FEWEST_READINGS or np.ptp(column) == 0 or np.ptp(measure) == 0:
+        return 1.0
+    steps = np.diff(column)[across] ** 2
+    # Neighbours from different units differ by the noise alone. They must span the channel's range to show that.
+    spanned = float(column[1:][across].var())
+    rough = float(steps.mean()) / 2 / spanned if spanned > 1e-3 * column.var() else 1.0
+    return min(rough, 1 - float(np.corrcoef(measure, column)[0, 1]) ** 2)
+
+
+def _pace(records: Records, column: Array) -> float:
+    """The rate at which the channel moves with age, if it keeps to one and the same in every history; otherwise 0."""
+    present = ~np.isnan(column)
+    owner = records.owner[present]
+    sizes = np.maximum(np.bincount(owner), 1)
+    if len(owner) - len(np.unique(owner)) < _FEWEST_READINGS:
+        return 0.0
+    ages, values = (x - (np.bincount(owner, x) / sizes)[owner] for x in (records.ages[present], column[present]))
+    together, ages_alone = float(ages @ values), float(ages @ ages)
+    return together / ages_alone if together**2 > (1 - _CERTAIN / 10) * ages_alone * float(values @ values) > 0 else 0.0

@@ -1,0 +1,235 @@
+"""Fits the monitored unit's model to histories, and reports on it in the plant's own units."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from opportune.errors import InvalidInputError, LimitExceededError, Notice
+from opportune.fitting import diagnostics
+from opportune.fitting.gaussians import Moments, Readings
+from opportune.fitting.histories import History
+from opportune.fitting.intervals import rate_intervals, widening
+from opportune.fitting.rates import RateSearch
+from opportune.fitting.records import Records, listed, tabulate
+from opportune.fitting.result import ChannelFit, Fit, Outlier
+from opportune.fitting.screening import Screened, screen
+from opportune.fitting.search import Found, search
+from opportune.progress import Progress, silent
+from opportune.schema import SMALLEST, Array
+from opportune.system import MAX_BASELINE_READINGS, Gaussian, Monitored, Rates
+
+MAX_PASS_WORK = 1e10
+"""In the units of `Readings.work`. 100,000 complete readings of 200 channels are about half of it."""
+
+_WORK_TO_CONVERGE = 2e11
+_FEWEST_ROUNDS, _MOST_ROUNDS = 8, 200
+_USUAL_PASSES = 40
+_OUTLIERS_LISTED = 100
+_INDEPENDENCE = 1e-10
+
+
+def fit(
+    histories: Sequence[History],
+    *,
+    channels: Sequence[str] | None = None,
+    baseline_readings: int = 0,
+    progress: Progress = silent,
+) -> Fit:
+    """The most likely rates and states. The same histories, in any order, give the same answer."""
+    return fit_records(tabulate(histories, channels), baseline_readings, progress)
+
+
+def check_fit(
+    histories: Sequence[History], *, channels: Sequence[str] | None = None, baseline_readings: int = 0
+) -> None:
+    """Raise at once what `fit` would raise about the shape and the size of its input."""
+    check_records(tabulate(histories, channels), baseline_readings)
+
+
+def check_records(records: Records, baseline_readings: int) -> float:
+    """Refuse what cannot be fitted. Returns the work of one pass."""
+    if not 0 <= baseline_readings <= MAX_BASELINE_READINGS:
+        message = f"Give from 0 to {MAX_BASELINE_READINGS:,} baseline readings."
+        raise InvalidInputError(message, field=("baseline_readings",))
+    worked = float(records.end_ages.sum())
+    if worked < SMALLEST * 1e6:
+        raise InvalidInputError("Every history ends at age 0. Give the ages that they reached.", field=("histories",))
+    if not records.failed.any():
+        raise InvalidInputError(
+            "No history ends in a failure, so the data cannot tell what comes before one, nor how long a warning "
+            f"lasts. They say only that, without wear, the mean life is above {worked / -math.log(0.05):.3g} "
+            "(95% confidence). Add histories of units that failed.",
+            field=("histories",),
+        )
+    most = int(np.diff(records.starts)[records.failed].max())
+    if most == 0:
+        message = "No history that ends in a failure has a reading, so the data cannot tell what comes before one."
+        raise InvalidInputError(message, field=("histories",))
+    if most <= baseline_readings:
+        raise InvalidInputError(
+            f"The baseline takes {baseline_readings:,} readings, but no unit that failed has more than {most:,}. "
+            "Use a baseline that ends while the units are still healthy.",
+            field=("baseline_readings",),
+        )
+    missing = np.isnan(records.values)
+    work = Readings(records.values[~missing.all(axis=1)][:, ~missing.all(axis=0)]).work
+    if work > MAX_PASS_WORK:
+        raise LimitExceededError(
+            f"{len(missing):,} readings of {len(records.channels)} channels, {missing.mean():.0%} of them missing, are "
+            f"{work / MAX_PASS_WORK:.1f} times the work allowed. Thin the readings, or leave out channels, first those "
+            "that are often missing.",
+            field=("histories",),
+        )
+    return work
+
+
+def fit_records(records: Records, baseline_readings: int, progress: Progress) -> Fit:
+    work = check_records(records, baseline_readings)
+    progress(0.0)
+    given = records.histories(records.fixed_order())
+    screened = screen(given, baseline_readings)
+    scale = _Scale.of(screened)
+    standard = screened.records.columns(screened.used)
+    standard = standard.with_values((standard.values - scale.centres[scale.used]) / scale.spreads[scale.used])
+    passes = 0
+
+    def on_pass() -> None:
+        nonlocal passes
+        passes += 1
+        progress(passes / (passes + _USUAL_PASSES))
+
+    rounds = int(np.clip(_WORK_TO_CONVERGE / (3 * work), _FEWEST_ROUNDS, _MOST_ROUNDS))
+    found = search(standard, screened.rounding / scale.spreads[scale.used] ** 2, rounds, on_pass)
+    iterations, estimator, peak = passes, found.estimator, found.peak
+    if found.shows_warning:
+        (rates, healthy, warning), log_likelihood = peak.model, peak.log_likelihood
+        intervals = rate_intervals(RateSearch(peak.slots, estimator.limits, rates), rates, widening(estimator, peak))
+        scores = diagnostics.residuals(estimator, peak)
+    else:
+        rates, log_likelihood = found.one_state.rates, found.one_state.log_likelihood
+        healthy = warning = found.one_state.state
+        intervals, scores = rate_intervals(found.one_state.search, rates), estimator.records.values
+
+    monitored = Monitored(
+        channels=given.channels if given.named else None,
+        rates=Rates(**dict(zip(Rates.model_fields, rates.tolist(), strict=True))),
+        healthy=scale.restore(healthy),
+        warning=scale.restore(warning),
+        baseline_readings=baseline_readings,
+    )
+    correlations = diagnostics.autocorrelations(estimator.records, scores)
+    outliers = _outliers(given, screened, found)
+    warnings = (
+        *_about_the_search(found, iterations),
+        *screened.warnings,
+        *_about_outliers(outliers),
+        *diagnostics.about_lives(given),
+        *diagnostics.about_residuals(estimator.records, scores, correlations, own_levels=baseline_readings > 0),
+    )
+    values_used = np.count_nonzero(~np.isnan(estimator.records.values), axis=0)
+    progress(1.0)
+    return Fit(
+        monitored=monitored,
+        log_likelihood=log_likelihood - float(values_used @ np.log(scale.spreads[scale.used])),
+        converged=found.converged,
+        iterations=iterations,
+        rate_intervals=intervals,
+        channels=tuple(_channels(monitored, dict(zip(screened.used, correlations.tolist(), strict=True)))),
+        histories=len(given.ids),
+        failures=int(given.failed.sum()),
+        readings=len(given.ages),
+        reading_interval=given.reading_interval,
+        outliers=tuple(outliers[:_OUTLIERS_LISTED]),
+        warnings=warnings,
+    )
+
+
+@dataclass(frozen=True)
+class _Scale:
+    """What standardises each channel."""
+
+    centres: Array
+    spreads: Array
+    used: list[int]
+
+    @classmethod
+    def of(cls, screened: Screened) -> "_Scale":
+        columns = (column[~np.isnan(column)] for column in screened.records.values.T)
+        centres, spreads = np.array([(x.mean(), x.std()) if x.size else (0.0, 1.0) for x in columns]).T
+        # A channel that is not used gets a wide spread, so that it raises no flag if it comes alive.
+        wide = np.maximum(np.maximum(spreads, np.abs(centres)), 1.0)
+        wide[screened.used] = spreads[screened.used]
+        return cls(centres, wide, screened.used)
+
+    def restore(self, state: Moments) -> Gaussian:
+        """A state over all channels. Those not used are alike in both states, and independent of the rest."""
+        mean, covariance = np.zeros(len(self.centres)), np.eye(len(self.centres))
+        mean[self.used] = state.mean
+        covariance[np.ix_(self.used, self.used)] = state.covariance + _INDEPENDENCE * np.diag(
+            state.covariance.diagonal()
+        )
+        covariance = (covariance + covariance.T) / 2 * np.outer(self.spreads, self.spreads)
+        return Gaussian(mean=(self.centres + self.spreads * mean).tolist(), covariance=covariance.tolist())
+
+
+def _channels(monitored: Monitored, correlations: dict[int, float]) -> Iterator[ChannelFit]:
+    healthy, warning = monitored.healthy, monitored.warning
+    for at, name in enumerate(monitored.channel_names):
+        spread, correlation = math.sqrt(healthy.covariance[at][at]), correlations.get(at, math.nan)
+        yield ChannelFit(
+            name=name,
+            used=at in correlations,
+            shift=(warning.mean[at] - healthy.mean[at]) / spread,
+            spread_ratio=math.sqrt(warning.covariance[at][at]) / spread,
+            autocorrelation=None if math.isnan(correlation) else correlation,
+        )
+
+
+def _outliers(given: Records, screened: Screened, found: Found) -> list[Outlier]:
+    cells = [(row, at) for row, at in np.argwhere(screened.outliers).tolist() if at in screened.used]
+    cells += [(row, screened.used[at]) for row, at in found.strays]
+    return [
+        Outlier(
+            history=given.ids[given.owner[row]],
+            age=given.ages[row],
+            channel=given.channels[at],
+            value=given.values[row, at],
+        )
+        for row, at in sorted(cells)
+    ]
+
+
+def _about_outliers(outliers: list[Outlier]) -> Iterator[Notice]:
+    if outliers:
+        named = "; ".join(
+            f"{o.value:.6g} on {listed([o.channel])} at age {o.age:.12g} of history {listed([o.history])}"
+            for o in outliers[:3]
+        )
+        more = f"; and {len(outliers) - 3:,} more" if len(outliers) > 3 else ""
+        yield Notice(code="outliers", message=f"Left out of the fit, as far from all other readings: {named}{more}.")
+
+
+def _about_the_search(found: Found, iterations: int) -> Iterator[Notice]:
+    if found.shows_warning:
+        yield from diagnostics.about_states(found.estimator, found.peak)
+    else:
+        message = (
+            "The readings show no sign of a warning phase, so the data cannot tell when a unit is about to fail. The "
+            "model gives both states one distribution, and its rates only describe the lives. Try other channels, "
+            "`baseline_readings`, or more histories."
+        )
+        yield Notice(code="no_warning_phase", message=message)
+    if not found.converged:
+        message = (
+            f"The likelihood was still rising after {iterations:,} iterations, so this is not yet its maximum. "
+            "The states may overlap too much for these histories to tell them apart."
+        )
+        yield Notice(code="not_converged", message=message)
+    if found.unexplained:
+        message = (
+            f"Neither state explains {found.unexplained:,} of the readings, which are too many to leave out. The noise "
+            "has heavier tails than the model's, so expect more false alarms than it predicts."
+        )
+        yield Notice(code="heavy_tails", message=message)

@@ -1,0 +1,134 @@
+"""The likelihood of histories, summed over the moment at which each unit entered warning.
+
+Warning is never left but by failure, so a history's hidden path is one number: the age τ of onset, if there is one.
+The readings cut a life into *slots*. Within a slot the same readings follow τ, so the integral over it is elementary.
+With δ = ν₀ − λ₁₂, a life that ends at T, and f = 1 if it ends in failure, the slot from a to a + w has the weight
+
+    λ₀₁ λ₁₂ᶠ e^(−λ₁₂T) · e^(−δa) w exprel(−δw) · Π g₁/g₀ over the readings after it,
+
+and a life with no onset has λ₀₂ᶠ e^(−ν₀T). All are relative to every reading being healthy. So forward-backward
+reduces to cumulative sums, with no loop over readings or histories.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import exprel
+
+from opportune.fitting.records import Indices, Records
+from opportune.schema import Array
+
+ONSET, SUDDEN, WORN = 0, 1, 2
+"""Positions in an array of rates: healthy to warning, healthy to failed, warning to failed."""
+
+_NEGLIGIBLE = 1e-40
+_IMPOSSIBLE = -1e300
+
+
+class Expectation(NamedTuple):
+    """What the histories say of their hidden paths, at given rates."""
+
+    log_likelihood: float
+    events: Array
+    """The expected number of each transition."""
+    exposure: Array
+    """The expected time at risk of each."""
+    chances: Array
+    """That the onset fell in each slot."""
+
+
+@dataclass(frozen=True)
+class Slots:
+    end_ages: Array
+    failed: Array
+    owner: Indices
+    begins: Array
+    widths: Array
+    """Each distinct width once, as sampling is mostly regular."""
+    width_of: Indices
+    evidence: Array
+    """The sum of the log-likelihood ratios of the readings after each slot."""
+
+    @classmethod
+    def of(cls, records: Records) -> Self:
+        """The slots of these histories, with no evidence yet. One ends at each reading, and one at each life's end."""
+        begins = np.insert(records.ages, records.starts[:-1], 0.0)
+        ends = np.insert(records.ages, records.starts[1:], records.end_ages)
+        owner = np.repeat(np.arange(len(records.ids)), np.diff(records.starts) + 1)
+        widths, width_of = np.unique(ends - begins, return_inverse=True)
+        return cls(records.end_ages, records.failed * 1.0, owner, begins, widths, width_of, np.zeros(len(owner)))
+
+    @cached_property
+    def _firsts(self) -> Indices:
+        return np.searchsorted(self.owner, np.arange(len(self.end_ages)))
+
+    @cached_property
+    def _ending_in_a_reading(self) -> Indices:
+        return np.flatnonzero(self.owner[1:] == self.owner[:-1])
+
+    def given(self, log_ratios: Array) -> Self:
+        """The same slots, with each reading's log-likelihood ratio."""
+        terms = np.zeros(len(self.owner))
+        terms[self._ending_in_a_reading] = log_ratios
+        totals = np.add.reduceat(terms, self._firsts)
+        # Each history's last slot cancels its total, so that the running sum loses no digits to earlier histories.
+        terms[np.append(self._firsts[1:], len(terms)) - 1] = -totals
+        before = np.append(0.0, terms[:-1].cumsum())
+        return replace(self, evidence=(totals + before[self._firsts])[self.owner] - before)
+
+    def expect(self, rates: Array) -> Expectation:
+        leaving = rates[ONSET] + rates[SUDDEN]
+        gap = leaving - rates[WORN]
+        tilt = gap * self.widths
+        with np.errstate(divide="ignore"):
+            logs = np.log(rates).clip(_IMPOSSIBLE, None)
+            across = np.log(self.widths * exprel(-np.abs(tilt))) + np.maximum(-tilt, 0)
+        through_warning = logs[ONSET] + self.failed * logs[WORN] - rates[WORN] * self.end_ages
+        with_onset = through_warning[self.owner] - gap * self.begins + across[self.width_of] + self.evidence
+        without = self.failed * logs[SUDDEN] - leaving * self.end_ages
+
+        peaks = np.maximum(np.maximum.reduceat(with_onset, self._firsts), without)
+        chances, never = np.exp(np.maximum(with_onset - peaks[self.owner], -700)), np.exp(without - peaks)
+        totals = np.add.reduceat(chances, self._firsts) + never
+        chances /= totals[self.owner]
+        never /= totals
+
+        onsets = np.add.reduceat(chances, self._firsts)
+        onset_ages = self.begins + (self.widths * _mean_share(tilt))[self.width_of]
+        healthy = chances @ onset_ages + never @ self.end_ages
+        in_warning = max(onsets @ self.end_ages - chances @ onset_ages, 1e-12 * healthy)
+        return Expectation(
+            log_likelihood=float((peaks + np.log(totals)).sum()),
+            events=np.array([onsets.sum(), never @ self.failed, onsets @ self.failed]),
+            exposure=np.array([healthy, healthy, in_warning]),
+            chances=chances,
+        )
+
+    def in_warning(self, expectation: Expectation) -> Array:
+        """The chance that the unit was in warning at each reading, given its whole history."""
+        running = np.append(0.0, expectation.chances.cumsum())
+        within = running[1:] - running[self._firsts][self.owner]
+        return np.asarray(within[self._ending_in_a_reading].clip(0, 1))
+
+    def plausible(self, expectation: Expectation) -> Self:
+        """Only the slots that matter near these rates. The result serves `expect` alone."""
+        chances = expectation.chances
+        keep = chances >= _NEGLIGIBLE * np.maximum.reduceat(chances, self._firsts)[self.owner]
+        used, width_of = np.unique(self.width_of[keep], return_inverse=True)
+        return replace(
+            self,
+            owner=self.owner[keep],
+            begins=self.begins[keep],
+            widths=self.widths[used],
+            width_of=width_of,
+            evidence=self.evidence[keep],
+        )
+
+
+def _mean_share(tilt: Array) -> Array:
+    """The mean of a density proportional to e^(−tilt·x) on [0, 1]."""
+    small = np.abs(tilt) < 1e-4
+    safe = np.where(small, 1.0, tilt)
+    return np.where(small, 0.5 - tilt / 12, 1 / safe - 1 / np.expm1(np.minimum(safe, 700)))

@@ -1,0 +1,72 @@
+"""Values that are faults of the recording, found before any model can be bent by them."""
+
+import math
+
+import numpy as np
+
+from opportune.fitting.records import Mask, Records
+from opportune.schema import Array
+
+_TAIL = 0.05
+_REACH = 5
+"""A gross value lies this many widths of the channel's usual range outside it: about 18 standard deviations."""
+
+_ABSURD = 1e40
+_FROZEN_RUN = 10
+_RARE_REPEATS = 0.2
+
+
+def gross_values(records: Records, *, own_levels: bool) -> Mask:
+    """Spikes, and codes such as −9999. With `own_levels`, also those that are far only from their own unit's level."""
+    gross = np.abs(records.values) > _ABSURD
+    gross |= _far_out(records, np.where(gross, np.nan, records.values))
+    if own_levels:
+        centred = np.where(gross, np.nan, records.values)
+        for rows in records.spans():
+            if len(part := centred[rows]):
+                middle = (np.count_nonzero(~np.isnan(part), axis=0) - 1) // 2
+                part -= np.sort(part, axis=0)[middle, np.arange(part.shape[1])]
+        gross |= _far_out(records, centred)
+    return gross
+
+
+def _far_out(records: Records, values: Array) -> Mask:
+    last_before_failure = records.starts[1:][records.failed & (np.diff(records.starts) > 0)] - 1
+    far = np.zeros(values.shape, dtype=bool)
+    for channel, column in enumerate(np.ascontiguousarray(values.T)):
+        # Each value counts once, so that a code cannot become usual by being frequent.
+        distinct = np.unique(column[~np.isnan(column)])
+        trimmed = math.ceil(_TAIL * len(distinct))
+        if len(distinct) - 2 * trimmed < 2:
+            continue
+        low, high = distinct[trimmed], distinct[-1 - trimmed]
+        outside = _outside(column, low, high)
+        # Where several units go just before they fail is a sign of warning, however far out it is.
+        signs = np.unique(column[last_before_failure][outside[last_before_failure]])
+        if len(signs) > 1:
+            typical = signs[np.argsort(np.abs(signs - low))[(len(signs) - 1) // 2]]
+            outside = _outside(column, min(low, typical), max(high, typical))
+        far[:, channel] = outside
+    return far
+
+
+def _outside(column: Array, low: float, high: float) -> Mask:
+    margin = _REACH * (high - low)
+    return (column < low - margin) | (column > high + margin)
+
+
+def frozen_values(records: Records) -> Mask:
+    """Long runs of one value, in a minority of histories, on a channel that otherwise seldom repeats itself."""
+    frozen = np.zeros(records.values.shape, dtype=bool)
+    for channel, column in enumerate(np.ascontiguousarray(records.values.T)):
+        rows = np.flatnonzero(~np.isnan(column))
+        owner = records.owner[rows]
+        opens = np.ones(len(rows), dtype=bool)
+        opens[1:] = (np.diff(column[rows]) != 0) | (np.diff(owner) != 0)
+        run = opens.cumsum() - 1
+        long = np.bincount(run)[run] >= _FROZEN_RUN
+        if not long.any() or long.all() or 1 - opens[~long].mean() > _RARE_REPEATS:
+            continue
+        if len(np.unique(owner[long])) <= max(1, len(np.unique(owner)) / 2):
+            frozen[rows[long], channel] = True
+    return frozen

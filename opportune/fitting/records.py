@@ -1,0 +1,172 @@
+"""Histories laid end to end in arrays, with one row for each reading. NaN marks a missing value."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from opportune.baseline import Baseline
+from opportune.errors import InvalidInputError, LimitExceededError
+from opportune.fitting.histories import MAX_HISTORIES, MAX_READINGS, MAX_VALUES, History, first_repeat
+from opportune.schema import Array, printable
+from opportune.system import MAX_CHANNELS
+
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+_LARGEST_VALUE = 1e100
+"""Beyond it values are clipped, so that their squares stay finite."""
+
+
+@dataclass(frozen=True)
+class Records:
+    channels: tuple[str, ...]
+    named: bool
+    """Whether the user gave those names."""
+    ids: tuple[str, ...]
+    end_ages: Array
+    failed: Mask
+    owner: Indices
+    """The history of each reading. It never falls."""
+    ages: Array
+    values: Array
+
+    @cached_property
+    def starts(self) -> Indices:
+        """The first row of each history, and then the number of rows."""
+        return np.searchsorted(self.owner, np.arange(len(self.ids) + 1))
+
+    @cached_property
+    def follows(self) -> Mask:
+        """For each row but the first, whether the row before it is of the same history."""
+        return np.asarray(self.owner[1:] == self.owner[:-1])
+
+    @cached_property
+    def reading_interval(self) -> float | None:
+        """The median time between a unit's readings."""
+        gaps = np.diff(self.ages)[self.follows]
+        gaps = gaps[gaps > 0]
+        return float(f"{np.median(gaps):.10g}") if gaps.size else None
+
+    def spans(self) -> Iterator[slice]:
+        """The rows of each history."""
+        return (slice(start, stop) for start, stop in pairwise(self.starts.tolist()))
+
+    def with_values(self, values: Array) -> Self:
+        return replace(self, values=values)
+
+    def departures(self, baseline_readings: int) -> Self:
+        """Each unit's departures from its own level, as the filter takes them."""
+        if not baseline_readings:
+            return self
+        empty = Baseline.empty(len(self.channels))
+        parts = [empty.absorb(self.values[rows], baseline_readings)[1] for rows in self.spans()]
+        return self.with_values(np.concatenate(parts))
+
+    def rows(self, chosen: Mask) -> Self:
+        """All histories, with only these readings."""
+        return replace(self, owner=self.owner[chosen], ages=self.ages[chosen], values=self.values[chosen])
+
+    def columns(self, chosen: Sequence[int]) -> Self:
+        return replace(self, channels=tuple(self.channels[at] for at in chosen), values=self.values[:, list(chosen)])
+
+    def histories(self, chosen: Sequence[int]) -> Self:
+        """Only these histories, in this order."""
+        picked = np.array(chosen, dtype=np.intp)
+        counts = np.diff(self.starts)[picked]
+        owner = np.repeat(np.arange(len(picked)), counts)
+        rows = np.arange(len(owner)) + (self.starts[picked] - counts.cumsum() + counts)[owner]
+        return replace(
+            self,
+            ids=tuple(self.ids[at] for at in chosen),
+            end_ages=self.end_ages[picked],
+            failed=self.failed[picked],
+            owner=owner,
+            ages=self.ages[rows],
+            values=self.values[rows],
+        )
+
+    def fixed_order(self) -> list[int]:
+        """An order of the histories that does not depend on how they were listed."""
+        keys = [
+            (bool(failed), float(end), self.ages[rows].tobytes(), name)
+            for failed, end, rows, name in zip(self.failed, self.end_ages, self.spans(), self.ids, strict=True)
+        ]
+        return sorted(range(len(keys)), key=keys.__getitem__)
+
+
+def tabulate(histories: Sequence[History], channels: Sequence[str] | None = None) -> Records:
+    """Check the histories against each other and the limits. Without `channels`, the observations tell them."""
+    if not histories:
+        raise InvalidInputError("Give at least one history.", field=("histories",))
+    if repeated := first_repeat([history.id for history in histories]):
+        message = f"Two histories have the id '{repeated}'. Give each life of a unit its own id."
+        raise InvalidInputError(message, field=("histories",))
+    if repeated := first_repeat(channels or ()):
+        raise InvalidInputError(f"Two channels are named '{repeated}'. Give each its own name.", field=("channels",))
+    names = tuple(channels) if channels else _keys(histories)
+    named = bool(names)
+    if not named:
+        width = next((len(row) for history in histories for row in history.observations if row), 1)
+        names = tuple(f"channel_{n}" for n in range(1, width + 1))
+    counts = [len(history.ages) for history in histories]
+    _check_size(len(histories), sum(counts), len(names))
+    return Records(
+        channels=names,
+        named=named,
+        ids=tuple(history.id for history in histories),
+        end_ages=np.array([history.end_age for history in histories], dtype=float),
+        failed=np.array([history.failed for history in histories]),
+        owner=np.repeat(np.arange(len(histories)), counts),
+        ages=np.concatenate([np.array(history.ages, dtype=float) for history in histories]),
+        values=np.concatenate([_values(at, history, names, named) for at, history in enumerate(histories)]).clip(
+            -_LARGEST_VALUE, _LARGEST_VALUE
+        ),
+    )
+
+
+def _keys(histories: Sequence[History]) -> tuple[str, ...]:
+    """Sorted, because the order of an object's keys means nothing."""
+    rows = (row for history in histories for row in history.observations if isinstance(row, dict))
+    return tuple(sorted({name for row in rows for name in row}))
+
+
+def _check_size(histories: int, readings: int, channels: int) -> None:
+    for count, most, what, advice in (
+        (histories, MAX_HISTORIES, "histories", "Use a random part of the fleet."),
+        (channels, MAX_CHANNELS, "channels", "Leave out those that say least."),
+        (readings, MAX_READINGS, "readings", "Average or thin them to a longer interval."),
+        (readings * channels, MAX_VALUES, "values", "Thin the readings, or leave out channels."),
+    ):
+        if count > most:
+            message = f"There are {count:,} {what}, and the limit is {most:,}. {advice}"
+            raise LimitExceededError(message, field=("histories",))
+
+
+def _values(position: int, history: History, names: tuple[str, ...], named: bool) -> Array:
+    blank, known = (None,) * len(names), frozenset(names)
+    rows = []
+    for at, row in enumerate(history.observations):
+        fault = None
+        if isinstance(row, dict):
+            if not row.keys() <= known:
+                fault = f"has the unknown channel '{printable(min(row.keys() - known))}'. List it in 'channels'."
+            row = tuple(map(row.get, names))
+        elif row is not None and len(row) != len(names):
+            source = "there are" if named else "the first has"
+            fault = f"has {len(row)} values, but {source} {len(names)} channels. Write null for what is missing."
+        if fault:
+            message = f"The observation at age {history.ages[at]:.12g} of history '{printable(history.id)}' {fault}"
+            raise InvalidInputError(message, field=("histories", position, "observations", at))
+        rows.append(row or blank)
+    return np.array(rows, dtype=float).reshape(len(rows), len(names))
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """Some of a user's names, for a message."""
+    shown = ", ".join(f"'{printable(name)}'" for name in names[:most])
+    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown

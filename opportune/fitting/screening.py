@@ -1,0 +1,125 @@
+"""From records as given to the values that can be learnt from, with a warning for all that is set aside."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from opportune.errors import InvalidInputError, Notice
+from opportune.fitting.giveaways import answer_given_away, find_giveaways
+from opportune.fitting.outliers import frozen_values, gross_values
+from opportune.fitting.records import Mask, Records, listed
+from opportune.schema import Array
+
+_FEWEST_VALUES = 3
+_LEAST_VARIANCE = 1e-8
+"""As a share of the channel's variance over all readings."""
+
+
+@dataclass(frozen=True)
+class Screened:
+    records: Records
+    """With every channel and row. The values are departures from each unit's level, if it has one."""
+    used: list[int]
+    rounding: Array
+    """The least variance of each channel that is used."""
+    outliers: Mask
+    warnings: list[Notice]
+
+
+def screen(given: Records, baseline_readings: int) -> Screened:
+    outliers = gross_values(given, own_levels=baseline_readings > 0)
+    clean = given.with_values(np.where(outliers, np.nan, given.values))
+    warnings: list[Notice] = []
+    used = list(range(len(given.channels)))
+
+    def set_aside(channels: Sequence[int], code: str, reason: str) -> None:
+        for channel in channels:
+            used.remove(channel)
+            message = f"Channel {listed([given.channels[channel]])} {reason}, so the model gives it no weight."
+            warnings.append(Notice(code=code, message=message))
+
+    set_aside([at for at in used if _is_empty(clean, at)], "empty_channel", "has next to no values")
+    set_aside([at for at in used if _is_stuck(clean, at)], "stuck_channel", "is stuck at one value in each history")
+
+    found = find_giveaways(clean)
+    countdowns, suspects, clocks = ([at for at in channels if at in used] for channels in found)
+    used = [at for at in used if at not in countdowns]
+    warnings += answer_given_away(given, countdowns, "The model gives it no weight.", sure=True)
+    warnings += answer_given_away(given, suspects, "Leave it out unless it is known at the time.", sure=False)
+    set_aside(clocks, "clock_channel", "only counts the unit's age")
+
+    frozen = frozen_values(clean)
+    warnings += [_frozen(given, at, frozen[:, at]) for at in used if frozen[:, at].any()]
+    clean.values[frozen] = np.nan
+
+    records = clean.departures(baseline_readings)
+    if baseline_readings:
+        unseen = [at for at in used if _is_empty(records, at) or _is_stuck(records, at)]
+        set_aside(unseen, "empty_channel", f"says nothing after its {baseline_readings:,} baseline readings")
+    rounding = {at: _rounding(clean.values[:, at], records.values[:, at]) for at in used}
+    for copy, originals in _duplicates(records.columns(used), np.array(list(rounding.values()))):
+        set_aside([given.channels.index(copy)], "duplicate_channel", f"only repeats {listed(originals)}")
+
+    if not used:
+        reasons = " ".join(notice.message for notice in warnings[:5])
+        raise InvalidInputError(f"No channel is left to learn from. {reasons}", field=("histories",))
+    return Screened(records, used, np.array([rounding[at] for at in used]), outliers, warnings)
+
+
+def _is_empty(records: Records, channel: int) -> bool:
+    return bool(np.count_nonzero(~np.isnan(records.values[:, channel])) < _FEWEST_VALUES)
+
+
+def _is_stuck(records: Records, channel: int) -> bool:
+    """Constant within each history, but perhaps for a single blip."""
+    present = ~np.isnan(records.values[:, channel])
+    values = records.values[present, channel]
+    noise = max(1e-13 * float(np.abs(values).max()), 1e-40)
+    steps = np.abs(np.diff(values))[np.diff(records.owner[present]) == 0]
+    changes = np.count_nonzero(steps > noise)
+    return bool(np.ptp(values) <= noise or (changes <= 2 and len(steps) > 10 * changes + 2))
+
+
+def _frozen(records: Records, channel: int, rows: Mask) -> Notice:
+    histories = listed([records.ids[at] for at in np.unique(records.owner[rows])])
+    message = (
+        f"Channel {listed([records.channels[channel]])} is stuck for {np.count_nonzero(rows):,} readings, in "
+        f"{histories}. The fit takes those values as missing."
+    )
+    return Notice(code="stuck_channel", message=message)
+
+
+def _rounding(recorded: Array, departures: Array) -> float:
+    """The variance of rounding to the smallest step between two recorded values."""
+    step = float(np.diff(np.unique(recorded[~np.isnan(recorded)])).min())
+    return max(step**2 / 12, _LEAST_VARIANCE * float(np.nanvar(departures)))
+
+
+def _duplicates(records: Records, rounding: Array) -> list[tuple[str, list[str]]]:
+    """Each channel that others determine to within its rounding, with those others. The fuller channel is kept."""
+    values, names = records.values, records.channels
+    missing = np.isnan(values)
+    complete, enough = ~missing.any(axis=1), 2 * len(names) + 10
+    if len(names) < 2 or np.count_nonzero(~missing.all(axis=1)) < enough:
+        return []
+    spreads = np.nanstd(values, axis=0)
+    scores = (values - np.nanmean(values, axis=0)) / spreads
+    scores = scores[complete] if np.count_nonzero(complete) >= enough else np.nan_to_num(scores)
+    covariance = np.cov(scores, rowvar=False)
+    kept: list[int] = []
+    factor, found = np.zeros_like(covariance), []
+    for channel in np.argsort(missing.sum(axis=0), kind="stable").tolist():
+        size, own = len(kept), covariance[channel, channel]
+        if own < _LEAST_VARIANCE:
+            continue
+        shared = solve_triangular(factor[:size, :size], covariance[kept, channel], lower=True) if kept else np.empty(0)
+        left = own - shared @ shared
+        if left < min(6 * rounding[channel] / spreads[channel] ** 2, 0.01 * own):
+            weights = np.abs(solve_triangular(factor[:size, :size].T, shared))
+            found.append((names[channel], [names[at] for at in np.array(kept)[weights > 0.05 * weights.max()]]))
+        else:
+            factor[size, :size], factor[size, size] = shared, np.sqrt(left)
+            kept.append(channel)
+    return found

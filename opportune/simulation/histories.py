@@ -1,0 +1,32 @@
+"""Synthetic histories from a known model, for examples and for checking a fit."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from opportune.errors import InvalidInputError, LimitExceededError
+from opportune.fitting.histories import MAX_READINGS, History
+from opportune.simulation.draws import Sensor, draw_condition
+from opportune.system import Monitored
+
+
+def draw_histories(
+    monitored: Monitored, count: int, *, interval: float, suspend_at: ArrayLike | None = None, seed: int = 0
+) -> tuple[History, ...]:
+    """Lives of units that are sampled and left alone. `suspend_at` is one age, or one for each unit."""
+    if not interval > 0:
+        raise InvalidInputError(f"The interval is {interval}. Give a time above 0.", field=("interval",))
+    random, sensor = np.random.default_rng(seed), Sensor(monitored)
+    onsets, failures = draw_condition(monitored.rates, count, random)
+    ends = failures if suspend_at is None else np.minimum(failures, suspend_at)
+    if ends.sum() / interval > MAX_READINGS:
+        message = f"These lives hold more than {MAX_READINGS:,} readings. Draw fewer, or sample less often."
+        raise LimitExceededError(message, field=("count",))
+    histories = []
+    for number, (onset, failure, end) in enumerate(zip(onsets, failures, ends, strict=True), start=1):
+        ages = interval * np.arange(1, end // interval + 1)
+        ages = ages[ages <= end]
+        record = {"ages": ages, "observations": sensor.draw(ages >= onset, random)}
+        histories.append(
+            History.model_validate({"id": f"unit-{number}", "end_age": end, "failed": bool(failure == end), **record})
+        )
+    return tuple(histories)

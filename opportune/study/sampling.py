@@ -1,0 +1,32 @@
+"""The sampling intervals that a study compares, when the caller offers none."""
+
+from opportune.errors import LimitExceededError
+from opportune.optimization import PolicyKind, check_optimization
+from opportune.system import System
+
+_MOST = 8
+_BASELINE_SHARE = 0.25
+
+
+def testable_intervals(
+    system: System, recorded: float, policy_kind: PolicyKind, sensitivity: float | None
+) -> list[float | None]:
+    """Doublings of the interval of the records, as no other can be backtested. None stands for no samples."""
+    monitored, rates = system.monitored, system.monitored.rates
+    longest = min(1 / rates.warning_to_failed, monitored.age_limit or float("inf")) / 2
+    if monitored.baseline_readings:  # A unit is blind until it has its level, which the solver does not know.
+        longest = min(longest, _BASELINE_SHARE / rates.leaving_healthy / monitored.baseline_readings)
+    rungs = [recorded]
+    while 2 * rungs[-1] <= longest:
+        rungs.append(2 * rungs[-1])
+    while True:
+        # When samples are free, the shortest interval is the best.
+        offered = rungs[:: -(-len(rungs) // _MOST)] if system.costs.sample else rungs[:1]
+        try:
+            check_optimization(system, sampling_intervals=offered, policy_kind=policy_kind, sensitivity=sensitivity)
+        except LimitExceededError:
+            if len(rungs) == 1:
+                raise
+            del rungs[0]
+        else:
+            return [*offered, None] if system.costs.sample else [*offered]
