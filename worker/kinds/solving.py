@@ -1,11 +1,18 @@
 """The jobs that take a known system: optimize, evaluate and simulate."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
-from opportune import optimization
-from opportune.optimization.result import Optimization
+from opportune.errors import LimitExceededError
+from opportune.optimization import (
+    MAX_INTERVALS,
+    MAX_SENSITIVITY,
+    Optimization,
+    PolicyKind,
+    check_optimization,
+    optimize,
+)
 from opportune.policy import Policy
 from opportune.schema import Input, Number, Positive
 from opportune.simulation import MAX_CYCLES, Simulation, check_simulation, simulate
@@ -16,17 +23,19 @@ from worker.kinds.kind import JobKind, Whole
 
 EXAMPLE_POLICY = {"sampling_interval": 2, "control_limit": 0.3, "opportunistic_limit": 0.1}
 
+Intervals = Annotated[tuple[Positive | None, ...], Field(min_length=1, max_length=MAX_INTERVALS)]
+
 
 class OptimizeRequest(Input):
     """Find the cheapest policy for a system."""
 
     system: System
-    sampling_intervals: Annotated[tuple[Positive | None, ...], Field(min_length=1, fail_fast=True)] | None = Field(
+    sampling_intervals: Intervals | None = Field(
         default=None, description="The intervals to try; null among them means no samples. Left out, a range is found."
     )
-    policy_kind: Literal["limits", "adaptive"] = "limits"
+    policy_kind: PolicyKind = "limits"
     cost_surface: bool = Field(default=False, strict=True, description="Add the cost rate over both limits.")
-    sensitivity: Annotated[Number, Field(gt=0, lt=1)] | None = Field(
+    sensitivity: Annotated[Number, Field(gt=0, le=MAX_SENSITIVITY)] | None = Field(
         default=None, description="Add what follows if each input is off by this share, such as 0.2."
     )
 
@@ -52,6 +61,17 @@ class SimulateRequest(EvaluateRequest):
     seed: Annotated[Whole, Field(ge=0, lt=2**64)] = 0
 
 
+def _check_optimization(request: OptimizeRequest) -> None:
+    try:
+        check_optimization(**dict(request))
+    except LimitExceededError as error:
+        match error.field, request.sampling_intervals:
+            case ("sampling_intervals", int(index)), tuple(intervals):
+                # The list has been sorted, so its index would point the caller at the wrong entry.
+                raise LimitExceededError(f"At {intervals[index]}: {error}", field=("sampling_intervals",)) from None
+        raise
+
+
 def _policy_example() -> dict[str, Any]:
     return {"system": example_system("pump"), "policy": EXAMPLE_POLICY}
 
@@ -61,8 +81,8 @@ OPTIMIZE = JobKind(
     summary="Find the cheapest policy",
     request=OptimizeRequest,
     result=Optimization,
-    check=lambda request: optimization.check_optimization(**dict(request)),
-    run=lambda request, progress: optimization.optimize(**dict(request), progress=progress),
+    check=_check_optimization,
+    run=lambda request, progress: optimize(**dict(request), progress=progress),
     example=lambda: {"system": example_system("pump"), "sampling_intervals": [1, 2, 4]},
 )
 EVALUATE = JobKind(
