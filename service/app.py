@@ -9,7 +9,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 
-from service import fleet, health, jobs, learning, pages, scoring, sign_in
+from service import fleet, health, jobs, pages, scoring, sign_in
 from service.access import Guard
 from service.context import Context, context_of
 from service.direct import DirectRouting
@@ -42,7 +42,7 @@ def create_app(settings: Settings) -> FastAPI:
         lifespan=_lifespan,
     )
     context = app.state.context = Context(settings)
-    for part in (scoring, learning, jobs, fleet, health, sign_in, pages):
+    for part in (scoring, jobs, fleet, health, sign_in, pages):
         app.include_router(part.router)
     app.openapi = cache(lambda: describe(app, keyed=bool(context.keys)))  # type: ignore[method-assign]
     # The last one added is the first that a request meets.

@@ -20,6 +20,7 @@ __all__ = ["MEDIA_TYPE", "Fault", "Problem", "ProblemError", "faults_of", "inval
 MEDIA_TYPE = "application/problem+json"
 MAX_FAULTS = 20
 
+_OF_ABSENT_FIELDS = ("missing", "invalid", "unknown_field")
 _PLAIN_WORDS = {
     "missing": "This field is required.",
     "finite_number": "Give a finite number.",
@@ -139,12 +140,15 @@ def _path_in(data: Any, error: Mapping[str, Any]) -> list[str | int]:
     """An error's location, less the labels that pydantic puts in for the branches of a union."""
     path, steps = [], error["loc"]
     for position, step in enumerate(steps, 1):
-        if (isinstance(data, dict) and step in data) or (isinstance(data, list | tuple) and isinstance(step, int) and step < len(data)):
+        if _holds(data, step):
             data = data[step]
-        elif position < len(steps) or not (isinstance(data, dict) and error["type"] in _OF_ABSENT_FIELDS):
-            continue
-        path.append(step)
+            path.append(step)
+        elif position == len(steps) and isinstance(data, dict) and error["type"] in _OF_ABSENT_FIELDS:
+            path.append(step)
     return path
 
 
-_OF_ABSENT_FIELDS = ("missing", "invalid", "unknown_field")
+def _holds(data: Any, step: str | int) -> bool:
+    if isinstance(data, list | tuple):
+        return isinstance(step, int) and step < len(data)
+    return isinstance(data, dict) and step in data

@@ -26,11 +26,12 @@ class _Job(Result):
 
 
 def _typed(kind: JobKind[Any, Any]) -> type[BaseModel]:
+    name: Any = Literal[kind.name]
     result: Any = kind.result | None
     return create_model(
         kind.name.title().replace("-", "") + "Job",
         __base__=_Job,
-        kind=(Literal[kind.name], ...),
+        kind=(name, ...),
         result=(result, Field(description="Null unless it has succeeded.")),
         error=(Problem | None, Field(description="Null unless it has failed.")),
     )

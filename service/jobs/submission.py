@@ -27,7 +27,7 @@ async def submit(request: Request, kind: str, data: Any) -> JobRecord:
 
 
 async def submit_body(request: Request, kind: str) -> JobRecord:
-    prepare = partial(_from_body, kind, request.headers.get("content-type", ""), dict(request.query_params))
+    prepare = partial(_from_body, kind, request.headers.get("content-type", ""), request.query_params.multi_items())
     return await _enqueue(request, kind, await work_on_body(request, prepare))
 
 
@@ -35,11 +35,11 @@ def _from_json(kind: str, batch: Batch) -> _Prepared:
     return _prepare(kind, parse_json(batch.read()), batch)
 
 
-def _from_body(kind: str, content_type: str, query: dict[str, str], batch: Batch) -> _Prepared:
+def _from_body(kind: str, content_type: str, query: list[tuple[str, str]], batch: Batch) -> _Prepared:
     body = batch.read()
     if not body.lstrip().startswith(b"{"):
         batch.mark_heavy()  # A small workbook can unpack to a large table.
-    data = learning.from_table(kind, body, content_type, query)
+    data = learning.from_table(kind, body, content_type, query, stored_system=batch.stored_system)
     return _prepare(kind, parse_json(body) if data is None else data, batch)
 
 

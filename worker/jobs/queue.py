@@ -68,8 +68,7 @@ class JobQueue:
         job_id, view = secrets.token_hex(16), memoryview(request)
         *pieces, last = (view[start : start + _PIECE] for start in range(0, len(view), _PIECE))
         for piece in pieces:
-            key = keys.REQUEST + job_id
-            await self._redis.pipeline().execute_command("RPUSH", key, piece).expire(key, _UPLOAD_SECONDS).execute()
+            await self._run(scripts.UPLOAD, job_id, piece, _UPLOAD_SECONDS)
         origin = logs.request_id.get() or ""
         reply = await self._run(scripts.SUBMIT, job_id, kind, meaning, last, self._limit, self._retention, origin)
         if not reply:

@@ -61,6 +61,12 @@ def _script(body: str) -> bytes:
     return (_PRELUDE + body).encode()
 
 
+UPLOAD = _script("""
+local id, piece, seconds = unpack(ARGV)
+redis.call('RPUSH', REQUEST .. id, piece)
+redis.call('EXPIRE', REQUEST .. id, seconds)
+""")
+
 SUBMIT = _script("""
 local id, kind, meaning, last_piece, queue_limit, retention, request_id = unpack(ARGV)
 local known = redis.call('GET', MEANING .. meaning)
