@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import UTC
+from typing import get_args
 
 import numpy as np
 
@@ -16,16 +17,28 @@ from service.tables.table import Table
 from service.tables.timeline import STAMP_NAMES, holds_dates, read_times
 from service.tables.values import as_text
 
-_UNITS: dict[TimeUnit, str] = {
+_UNITS = {
+    "millisecond": "ms milliseconds",
     "second": "s sec secs second seconds",
     "minute": "min mins minute minutes",
     "hour": "h hr hrs hour hours stunden betriebsstunden",
     "day": "d day days tage",
     "week": "week weeks",
+    "month": "month months monate",
     "year": "yr yrs year years jahre",
     "cycle": "cycle cycles",
 }
-_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86_400, "week": 604_800, "year": 31_557_600}
+_SECONDS: dict[str, float] = {
+    "second": 1,
+    "minute": 60,
+    "hour": 3600,
+    "day": 86_400,
+    "week": 604_800,
+    "year": 31_557_600,
+}
+_SECONDS |= {"millisecond": 0.001, "month": _SECONDS["year"] / 12}
+_TIME_UNITS: dict[str, TimeUnit] = {unit: unit for unit in get_args(TimeUnit)}
+_LARGEST = 1e20
 _DATED_NAMES = {*STAMP_NAMES.split(), "date", "datum", "fecha"}
 
 
@@ -67,6 +80,8 @@ class Clock:
                 elif self.is_calendar:
                     values[row] = parse_instant(cell, UTC, table.options)
                 elif isinstance(cell, float):
+                    if abs(cell) > _LARGEST:
+                        raise InvalidInputError(f"{cell:g} under '{name}' is too large to be right.")
                     values[row] = cell
                 else:
                     shown = printable(as_text(table.rows[row][column]))
@@ -89,9 +104,11 @@ def find_clock(table: Table, column: int, date_column: int | None, options: Life
         return Clock(table, True, _SECONDS[wanted or "day"], wanted or "day")
     words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
     named = [unit for unit, spellings in _UNITS.items() if words & set(spellings.split())]
-    if len(named) != 1 or wanted in (None, named[0]):
-        return Clock(table, False, 1, wanted or (named[0] if len(named) == 1 else None))
-    if wanted is None or "cycle" in (wanted, named[0]):
+    if len(named) != 1 or wanted == named[0]:
+        return Clock(table, False, 1, wanted)
+    if wanted is None:
+        return Clock(table, False, 1, _TIME_UNITS.get(named[0]))
+    if "cycle" in (wanted, named[0]):
         table.warn("time_unit_differs", f"'{name}' seems to count {named[0]}s. Each was taken as one {wanted}.")
         return Clock(table, False, 1, wanted)
     table.warn("time_unit_converted", f"'{name}' counts {named[0]}s, which were converted to {wanted}s.")

@@ -12,7 +12,7 @@ import numpy as np
 
 from opportune.errors import InvalidInputError, LimitExceededError, Notice
 from opportune.fitting.histories import MAX_HISTORIES, History
-from opportune.schema import LARGEST, Array, printable
+from opportune.schema import Array, printable
 from opportune.system import TimeUnit
 from service.tables.ages import find_clock
 from service.tables.history_columns import HISTORY_NAMES, find_columns, read_units
@@ -107,8 +107,6 @@ def _spans(
             raise log.table.fault(first, f"This reading of '{printable(unit)}' is from before it was new.")
         if log.times[last] > end:
             raise log.table.fault(last, f"This reading of '{printable(unit)}' is from after the end of its life.")
-        if end - start > LARGEST / 1e8:
-            raise log.table.fault(last, f"The age {end - start:g} cannot be right.")
         yield _Span(unit if len(lives) == 1 else f"{unit} (life {number})", life, start, end)
 
 

@@ -22,7 +22,7 @@ _UNIT_NAMES = (
     "run runid datano",
     "id",
 )
-_AGE_NAMES = (*AGE_NAMES, *TIME_NAMES, with_units("time") + " days weeks years t")
+_AGE_NAMES = (*AGE_NAMES, *TIME_NAMES, with_units("time") + " days weeks years")
 _END_NAMES = (with_units("endage finalage failureage ageatfailure ageatend") + " enddate endtime removedat",)
 _REMAINING_NAMES = with_units("rul remaininglife remainingusefullife timetofailure ttf").split()
 
@@ -66,6 +66,14 @@ def find_columns(table: Table, options: HistoryOptions) -> Columns:
 def read_units(table: Table, column: int) -> list[str]:
     """Each row's unit. A spreadsheet may name it only on its first row, or in one merged cell."""
     units = table.texts(column)
+    spelling_of: dict[str, str] = {}
+    for unit in dict.fromkeys(units):
+        if (other := spelling_of.setdefault("".join(unit.casefold().split()), unit)) != unit:
+            raise table.fault(
+                units.index(unit),
+                f"'{printable(unit)}' and '{printable(other)}' differ only in case or spacing. "
+                "Spell one unit in one way, and give two units clearly different ids.",
+            )
     if "" not in units:
         return units
     named = [unit for unit in units if unit]

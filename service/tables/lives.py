@@ -44,12 +44,15 @@ class Log(NamedTuple):
 
 def find_lives(log: Log, unit: str, rows: Rows, *, may_restart: bool, are_labels: bool) -> Iterator[Life]:
     """The lives in a unit's rows, less exact repeats of a row, such as two overlapping exports leave."""
-    for run in _runs(log, unit, rows) if may_restart else [rows]:
+    runs = _runs(log, unit, rows) if may_restart else [rows]
+    for run in runs:
         distinct = np.sort(run[np.unique(log.contents[run], return_index=True)[1]])
         ordered = distinct[np.argsort(log.times[distinct], kind="stable")]
         marks = log.marks[ordered]
         if are_labels or (marks == marks[0]).all():
             yield Life(ordered, None, bool((marks == Mark.FAILED).any()))
+        elif len(runs) > 1:  # Its ages start again, though a very short life may hide that.
+            yield from (life._replace(renewed_at=None) for life in _cut_at_marks(log, unit, ordered))
         else:
             yield from _cut_at_marks(log, unit, ordered)
 
@@ -62,11 +65,7 @@ def _runs(log: Log, unit: str, rows: Rows) -> list[Rows]:
         return [rows]
     lives = [[runs[0]]]
     for (before, after), is_event in zip(pairwise(runs), ends_at_event, strict=True):
-        ages, later_ages = log.times[before], log.times[after]
-        is_news = np.isin(log.tags[after], log.tags[before]) & ~np.isin(log.contents[after], log.contents[before])
-        rivals = int(np.count_nonzero(is_news & (later_ages <= ages[-1])))
-        starts_again = later_ages[0] <= np.quantile(ages, 0.25) and later_ages[-1] >= ages[0]
-        if not starts_again or min(rivals, len(before)) < (1 if is_event else _LATE_ROWS + 1):
+        if not _starts_again(log, before, after, is_event=is_event):
             lives[-1].append(after)
         elif log.marks[before[-1]] and not log.tags[rows].any():
             lives.append([after])
@@ -74,10 +73,21 @@ def _runs(log: Log, unit: str, rows: Rows) -> list[Rows]:
             marking = "" if log.tags[rows].any() else ", or mark the end of each in an event column"
             raise log.table.fault(
                 int(after[0]),
-                f"The age of '{printable(unit)}' falls from {ages[-1]:.12g} to {later_ages[0]:.12g}. If it was "
-                f"renewed, give each life its own id{marking}. If not, sort the rows.",
+                f"The age of '{printable(unit)}' falls from {log.times[before[-1]]:.12g} to "
+                f"{log.times[after[0]]:.12g}. If it was renewed, give each life its own id{marking}. "
+                "If not, sort the rows.",
             )
     return [np.concatenate(life) for life in lives]
+
+
+def _starts_again(log: Log, before: Rows, after: Rows, *, is_event: bool) -> bool:
+    """Whether the later rows go over the same ages, from early on, and say something new about them."""
+    ages, later_ages = log.times[before], log.times[after]
+    if later_ages[0] > ages[len(ages) // (2 if is_event else 4)] or later_ages[-1] < ages[0]:
+        return False
+    tags, contents = set(log.tags[before].tolist()), set(log.contents[before].tolist())
+    rivals = sum(log.tags[row] in tags and log.contents[row] not in contents for row in after[later_ages <= ages[-1]])
+    return rivals > 0 if is_event else min(rivals, len(before)) > _LATE_ROWS
 
 
 def _cut_at_marks(log: Log, unit: str, rows: Rows) -> Iterator[Life]:

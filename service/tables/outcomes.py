@@ -3,16 +3,17 @@
 import re
 from enum import IntEnum
 
+from opportune.errors import InvalidInputError
 from opportune.schema import printable
 from service.tables.header import key
 from service.tables.options import LifeOptions
-from service.tables.table import Table
+from service.tables.table import Table, listed
 from service.tables.values import Cell, as_text, parse_value
 
 _SURVIVAL_NAMES = "censored iscensored rightcensored suspended suspension survived running alive"
-_NEUTRAL_NAMES = "status state statefors zustand"
+_NEUTRAL_NAMES = "status machinestatus state statefors zustand"
 EVENT_NAMES = (
-    "failed failure isfailed isfailure hasfailed fail ausfall ausgefallen",
+    "failed failure isfailed isfailure hasfailed fail machinefailure breakdown broken ausfall ausgefallen",
     "event eventtype events observed outcome ending ereignis",
     _SURVIVAL_NAMES,
     _NEUTRAL_NAMES,
@@ -44,12 +45,20 @@ def read_marks(table: Table, column: int, options: LifeOptions) -> list[Mark]:
     name, cells = table.names[column], table.texts(column)
     failures = {_word(value) for value in options.failed_value}
     words = {cell: _word(cell) for cell in dict.fromkeys(cells)}
+    if not any(words.values()):
+        raise InvalidInputError(f"The column '{printable(name)}' is empty. Mark the failures in it, or set `outcome`.")
+    if failures and failures.isdisjoint(words.values()):
+        raise InvalidInputError(
+            f"No cell under '{printable(name)}' holds a `failed_value`. They hold {listed(list(words))}.",
+            field=("failed_value",),
+        )
     is_inverse = key(name) in _SURVIVAL_NAMES.split()
     letter_f_is_false = "t" in words.values()
     marks = {}
     for cell, word in words.items():
         if failures:
-            marks[cell] = Mark.FAILED if word in failures else Mark(2 * bool(_SUSPENDED.fullmatch(word)))
+            otherwise = Mark.SUSPENDED if _SUSPENDED.fullmatch(word) else Mark.NONE
+            marks[cell] = Mark.FAILED if word in failures else otherwise
         elif word == "1" or _YES.fullmatch(word):
             marks[cell] = Mark.NONE if is_inverse else Mark.FAILED
         elif word == "0" or _NO.fullmatch(word) or (word == "f" and letter_f_is_false):

@@ -11,11 +11,14 @@ from opportune.fitting.histories import MAX_VALUES
 from opportune.schema import Array, printable
 from opportune.system import MAX_CHANNELS
 from service.tables.channels import Source, Taken, quality_scheme, tag_columns, tagged_source, wide_sources
+from service.tables.header import key
 from service.tables.options import HistoryOptions
 from service.tables.quality import is_good
 from service.tables.table import Table, listed
+from service.tables.timeline import STAMP_NAMES
 
 _JOINED_WITHIN = 0.1
+_NO_SENSORS = {"id", "index", "row", "rowid", "unnamed0", "time", "timems", "date", *STAMP_NAMES.split()} - {"ts"}
 
 
 class Samples(NamedTuple):
@@ -64,17 +67,21 @@ def join_tags(ages: Array, values: Array) -> tuple[Array, Array]:
 
 
 def _measured(table: Table, sources: list[Source]) -> list[Source]:
-    """Leave out text, and the column of row numbers that some programs write with no name above it."""
+    """Leave out text, a second clock, and row numbers, which some programs write with no name above them."""
     kept, left_out = [], []
     for source in sources:
         numbers = len(source.numbers) - source.numbers.count(None)
         is_unnamed = table.has_header and source.channels[0] == f"column_{source.column + 1}"
-        if is_unnamed or 20 * numbers <= len(source.cells) - source.cells.count(""):
+        if (
+            is_unnamed
+            or key(source.channels[0]) in _NO_SENSORS
+            or 20 * numbers <= len(source.cells) - source.cells.count("")
+        ):
             left_out.append(source.channels[0])
         else:
             kept.append(source)
     if left_out:
-        table.warn("columns_left_out", f"Left out, for want of numbers or of a name: {listed(left_out)}.")
+        table.warn("columns_left_out", f"Left out, as they hold no measurements: {listed(left_out)}.")
     return kept
 
 

@@ -35,7 +35,7 @@ def parse_value(cell: object, decimal: DecimalMark | None = None) -> float | Non
         return None
     if decimal != "comma" or "." not in cell:
         try:
-            number = float(cell)
+            number = float(cell.replace(",", ".") if decimal == "comma" else cell)
         except ValueError:
             pass
         else:
@@ -65,7 +65,10 @@ def proven_marks(cells: Iterable[Cell]) -> set[DecimalMark]:
     """The decimal marks of the cells that can be read in only one way."""
     marks: set[DecimalMark] = set()
     for cell in cells:
-        if type(cell) is str and (("." in cell and "point" not in marks) or "," in cell or cell.count(".") > 1):
+        if type(cell) is not str:
+            continue
+        may_prove_point = "point" not in marks and ("." in cell or cell.count(",") > 1)
+        if may_prove_point or ("comma" not in marks and ("," in cell or cell.count(".") > 1)):
             with_point, with_comma = _both_ways(cell)
             if (with_point is None) != (with_comma is None):
                 marks.add("comma" if with_point is None else "point")

@@ -94,6 +94,11 @@ def test_a_new_life_keeps_a_reading_that_equals_one_of_the_last():
     assert lives(table)[1][1:3] == ((1, 2), [5, 9])
 
 
+def test_ages_that_start_again_are_not_shifted_after_a_very_short_life():
+    table = read("unit,age,x,failed|A,1,5|A,2,6|A,3,7,1|A,0.5,8,|A,0.75,,1|A,1,9|A,2,4")
+    assert [(life[1], life[3]) for life in lives(table)] == [((1, 2, 3), 3), ((0.5,), 0.75), ((1, 2), 2)]
+
+
 def test_dates_become_ages_from_installation():
     text = "asset;installed;Datum;Uhrzeit;x;removed_at;failed|A;30.12.2024;01.01.2025;06:00;1,5;03.01.2025;1"
     assert lives(read(text, time_unit="hour")) == [("A", (54,), [1.5], 96, True)]
@@ -143,6 +148,8 @@ def test_options_choose_channels_and_failures():
         ("unit,age,x|A,1,2|A,,3", "Line 3: The cell under 'age' is empty"),
         ("unit,age,x|A,-1,2", "Line 2: .* before it was new"),
         ("unit,age,x|A,1,2|A,2,2|,3,3", "Line 4: .* names no unit"),
+        ("unit,age,x|P 1,1,2|p\u00a01,2,2", "Line 3: .* differ only in case or spacing"),
+        ("unit,age,x,failed|A,1,2,", "'failed' is empty"),
         ("unit,age,x|A,1,2|A,2,3,5", "Line 3: The row has 4 cells"),
         ("unit,age,x,end_age|A,1,2,3|A,4,2,3", "Line 3: .* after the end"),
         ("unit,age,x,end_age|A,1,2,3|A,2,2,4", "Line 3: .* differs from that on line 2"),
