@@ -5,8 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from service.cli import solving
-from service.cli.options import AsJson, Report, flag
+from service.cli.options import AsJson, Report, SamplingIntervals, flag, parse_intervals
 from service.cli.table_flags import with_table_flags
 from service.cli.terminal import write_file
 from service.tables import HistoryOptions, LifetimeOptions
@@ -96,9 +95,7 @@ def study(
     ] = None,
     suspended: Suspended = None,
     baseline_readings: Baseline = None,
-    sampling_intervals: Annotated[
-        str | None, flag("sampling-intervals", "The intervals to try, such as 1,2,4,none.", metavar="LIST")
-    ] = None,
+    sampling_intervals: SamplingIntervals = None,
     policy_kind: Annotated[Literal["limits", "adaptive"] | None, flag("policy-kind", "The kind to search.")] = None,
     folds: Annotated[int | None, flag("folds", "The parts for cross-validation.", show_default="5")] = None,
     sensitivity: Annotated[float | None, flag("sensitivity", "Move each input by this share, such as 0.2.")] = None,
@@ -111,7 +108,7 @@ def study(
 
     out = out or Path(f"{'histories' if str(histories) == '-' else histories.name.partition('.')[0]}.system.json")
     records.check_writable([out, report], [histories, costs, suspended])
-    intervals = None if sampling_intervals is None else solving._intervals(sampling_intervals)
+    intervals = parse_intervals(sampling_intervals)
     _, result = records.run(
         "study",
         records.read_histories(histories, suspended, options, records.read_document(costs, "plant")),

@@ -30,6 +30,19 @@ Concurrency = Annotated[int | None, _setting("concurrency", "the cores, up to 4"
 
 AsJson = Annotated[bool, flag("json", "Print the result as JSON, for scripts.")]
 Report = Annotated[Path | None, flag("report", "Also write a self-contained HTML report.", metavar="FILE")]
+SamplingIntervals = Annotated[
+    str | None, flag("sampling-intervals", "The intervals to try, such as 1,2,4,none.", metavar="LIST")
+]
+
+
+def parse_intervals(listed: str | None) -> list[float | None] | None:
+    if listed is None:
+        return None
+    try:
+        return [None if word.lower() in ("none", "null") else float(word) for word in listed.replace(",", " ").split()]
+    except ValueError:
+        message = "Give numbers and commas, such as 0.5,1,2."
+        raise typer.BadParameter(message, param_hint="--sampling-intervals") from None
 
 
 def settings_from(**flags: Any) -> Settings:

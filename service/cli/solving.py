@@ -9,7 +9,7 @@ import typer
 
 from opportune.errors import InvalidInputError
 from opportune.schema import printable
-from service.cli.options import AsJson, Report, flag
+from service.cli.options import AsJson, Report, SamplingIntervals, flag, parse_intervals
 from service.cli.terminal import progress_bar, read_json_file, write_file
 from worker.examples import EXAMPLES
 
@@ -27,9 +27,7 @@ PolicyFile = Annotated[
 @commands.command()
 def optimize(
     file: File,
-    sampling_intervals: Annotated[
-        str | None, flag("sampling-intervals", "The intervals to try, such as 1,2,4,none.", metavar="LIST")
-    ] = None,
+    sampling_intervals: SamplingIntervals = None,
     policy_kind: Annotated[Literal["limits", "adaptive"] | None, flag("policy-kind", "The kind to search.")] = None,
     cost_surface: Annotated[bool, flag("cost-surface", "Add the cost over both limits to the JSON.")] = False,
     sensitivity: Annotated[
@@ -44,7 +42,7 @@ def optimize(
     request, result = _run(
         "optimize",
         file,
-        sampling_intervals=None if sampling_intervals is None else _intervals(sampling_intervals),
+        sampling_intervals=parse_intervals(sampling_intervals),
         policy_kind=policy_kind,
         cost_surface=cost_surface or None,
         sensitivity=sensitivity,
@@ -79,9 +77,11 @@ def simulate(
 
 
 @commands.command()
-def example(name: Annotated[str, typer.Argument(metavar="NAME", help="Such as pump or paper.")]) -> None:
+def example(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="Such as pump, paper or synthetic/histories.csv.")],
+) -> None:
     """Print an example file, to start your own from."""
-    files = {path.name: path for path in sorted(EXAMPLES.iterdir()) if path.is_file()}
+    files = {str(path.relative_to(EXAMPLES)): path for path in sorted(EXAMPLES.rglob("*.*")) if path.suffix != ".pyc"}
     found = files.get(name) or files.get(f"{name}.json")
     if found is None:
         raise InvalidInputError(f"There is no example '{printable(name)}'. There are {', '.join(files)}.")
@@ -125,15 +125,6 @@ def _is_typo(name: str, fields: list[str]) -> bool:
 def _read_policy(file: Path | None) -> Any:
     data = None if file is None else read_json_file(file)
     return data.get("policy", data) if isinstance(data, dict) else data
-
-
-def _intervals(listed: str) -> list[float | None]:
-    try:
-        return [None if word.lower() in ("none", "null") else float(word) for word in listed.replace(",", " ").split()]
-    except ValueError:
-        raise typer.BadParameter(
-            "Give numbers and commas, such as 0.5,1,2.", param_hint="--sampling-intervals"
-        ) from None
 
 
 def _show(request: Any, result: Any, as_json: bool) -> None:
