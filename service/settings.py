@@ -23,6 +23,7 @@ class Settings(WorkerSettings):
         default=ByteSize(512 << 20), gt=0, description="The same, for `/v1/posterior` and for jobs."
     )
     max_queued_jobs: int = Field(default=1000, ge=1, description="Jobs that may wait at once.")
+    reading_window: int = Field(default=5000, ge=1, le=100_000, description="The latest samples that an asset keeps.")
 
     @field_validator("api_keys")
     @classmethod

@@ -1,0 +1,14 @@
+"""One machine in service: from its readings and events to a belief, two ages and a recommendation.
+
+The state is a fold over the reports in time order, so it cannot depend on the order in which they arrived.
+
+    reports          what a plant sends, its order in time, and how single channels join into samples
+    plan             what stays fixed: system, policy, clock and installation
+    state            the fold's state, and what each report does to it
+    timeline         replay from a checkpoint, and the checkpoints themselves
+    recommendations  gives an alarm one id, from when it is raised until it is settled or withdrawn
+    intake           takes new reports in, and says what must be stored and announced
+    reasons          the plain words of a recommendation
+    outlook          risk, remaining life and the next sample
+    chart            the control chart and the survival curve
+"""

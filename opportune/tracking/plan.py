@@ -1,0 +1,82 @@
+"""What stays fixed while reports come in: a system with its policy, and one machine's clock and installation."""
+
+from dataclasses import dataclass
+from typing import Literal, Self
+
+from opportune import condition
+from opportune.errors import InvalidInputError
+from opportune.filter import filter_for
+from opportune.policy import Policy, final_age
+from opportune.system import System
+from opportune.tracking.reports import Values
+
+Clock = Literal["meter", "calendar"]
+
+SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": 86400.0, "week": 604800.0, "year": 31557600.0}
+
+_JOIN_SHARE = 0.05
+_SHORTEST_JOIN, _LONGEST_JOIN = 1.0, 300.0
+
+
+class Regime:
+    """A system and the policy that it runs under, with what all of their assets share."""
+
+    def __init__(self, system: System, policy: Policy, horizon: float | None = None) -> None:
+        monitored = system.monitored
+        self.system = system
+        self.policy = policy
+        self.filter = filter_for(monitored)
+        self.channels = monitored.channel_names
+        self.mean_life = condition.mean_life(monitored.rates)
+        self.final_age = final_age(policy, monitored.age_limit)
+        self.shortest_stay = 1 / max(monitored.rates.leaving_healthy, monitored.rates.warning_to_failed)
+        self.horizon = horizon or policy.sampling_interval or self.mean_life / 10
+        self.risk_if_healthy, self.risk_in_warning = condition.failure_chance(
+            monitored.rates, [0.0, 1.0], self.horizon
+        ).tolist()
+        self._channel_set = frozenset(self.channels)
+
+    def is_whole(self, values: Values) -> bool:
+        """Whether every channel was reported, if only as missing."""
+        return values.keys() >= self._channel_set
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """One machine under a regime. Its times are on its clock, which takes `scale` ticks to the system's time unit."""
+
+    regime: Regime
+    calendar: bool
+    scale: float
+    installed_at: float
+    secondary_installed_at: float
+    join_tolerance: float
+
+    @classmethod
+    def of(
+        cls,
+        regime: Regime,
+        clock: Clock,
+        installed_at: float,
+        *,
+        secondary_installed_at: float | None = None,
+        join_tolerance: float | None = None,
+    ) -> Self:
+        """`join_tolerance` is in the system's time unit."""
+        calendar = clock == "calendar"
+        if calendar and regime.system.time_unit not in SECONDS:
+            message = "The system counts in cycles, which a calendar cannot tell. Use the clock 'meter'."
+            raise InvalidInputError(message, field=("clock",))
+        scale = SECONDS[regime.system.time_unit] if calendar else 1.0
+        if join_tolerance is not None:
+            tolerance = join_tolerance * scale
+        else:
+            tolerance = _JOIN_SHARE * (regime.policy.sampling_interval or regime.mean_life / 100) * scale
+            if calendar:
+                tolerance = min(max(tolerance, _SHORTEST_JOIN), _LONGEST_JOIN)
+        secondary = installed_at if secondary_installed_at is None else secondary_installed_at
+        return cls(regime, calendar, scale, installed_at, secondary, tolerance)
+
+    def present(self, latest: float, now: float) -> float:
+        """The present on this clock, given the latest report and the time of day. A meter moves only by reports."""
+        return max(latest, now) if self.calendar else latest

@@ -1,0 +1,110 @@
+"""Why a recommendation is what it is, in words that fit on a work order."""
+
+import math
+
+import numpy as np
+
+from opportune.filter import Belief
+from opportune.policy import Action, LimitsPolicy
+from opportune.schema import Array
+from opportune.tracking.plan import Regime
+from opportune.tracking.reports import Values
+
+FAILED = "Replace the monitored unit: it has failed."
+FOUND_WARNING = "Replace the monitored unit: an inspection found it in warning."
+
+_MOST_CHANNELS = 3
+_SHARE_OF_STRONGEST = 0.2
+
+
+def percent(chance: float) -> str:
+    if 0 < chance < 0.001:
+        return "under 0.1%"
+    if 0.999 < chance < 1:
+        return "over 99.9%"
+    return f"{100 * chance:.3g}%"
+
+
+def duration(time: float, regime: Regime) -> str:
+    number = f"{time:,.0f}" if time >= 1000 else f"{time:.3g}"
+    return f"{number} {regime.system.time_unit}{'' if number == '1' else 's'}"
+
+
+def of_calm(posterior: float) -> str:
+    """Why nothing needs doing."""
+    return f"Keep running: the chance of warning is {percent(posterior)}, and the policy has called for no work."
+
+
+def of_waiting(posterior: float) -> str:
+    return f"The chance of warning is {percent(posterior)} so far. The sample's other channels are awaited."
+
+
+def of_no_opportunity(regime: Regime, posterior: float) -> str:
+    """Why the secondary's failure is no occasion to inspect."""
+    policy, chance = regime.policy, f"its chance of warning is {percent(posterior)}"
+    if not isinstance(policy, LimitsPolicy):
+        grounds = "too low at its age to pay for an inspection"
+    elif policy.opportunistic_limit in (None, 1):
+        grounds = "and the policy has no opportunistic limit"
+    else:
+        grounds = f"below the opportunistic limit of {percent(policy.opportunistic_limit or 0)}"
+    return f"Renew the secondary unit and leave the monitored unit alone: {chance}, {grounds}."
+
+
+def of_age(regime: Regime) -> str:
+    limit = "its age limit" if regime.final_age == regime.system.monitored.age_limit else "the replacement age"
+    return f"Replace the monitored unit: it has reached {limit} of {duration(regime.final_age, regime)}."
+
+
+def of_decision(
+    regime: Regime, action: Action, belief: Belief, ages: tuple[float, float], *, secondary_failed: bool
+) -> str:
+    """Why the policy calls for `action`, given the monitored and the secondary age."""
+    chance = percent(belief.posterior)
+    if action is Action.REPLACE_SECONDARY:
+        return (
+            f"Renew the secondary unit: at an age of {duration(ages[1], regime)} that is cheaper than waiting for it "
+            f"to fail. The monitored unit needs no work, with a chance of warning of {chance}."
+        )
+    bands = regime.policy.bands(*ages, secondary_failed=secondary_failed)
+    limit = percent(max(start for start, _ in bands if start <= belief.posterior))
+    if isinstance(regime.policy, LimitsPolicy):
+        threshold = f"the {'opportunistic' if secondary_failed else 'control'} limit of {limit}"
+    else:
+        threshold = f"the policy's limit of {limit} for an age of {duration(ages[0], regime)}"
+    work = "Inspect the monitored unit" if action is Action.INSPECT else "Replace the monitored unit uninspected"
+    occasion = " while the failed secondary unit has the machine stopped" if secondary_failed else ""
+    return f"{work}{occasion}: the chance of warning reached {chance}, against {threshold}."
+
+
+def of_channels(regime: Regime, belief: Belief, witness: Values | None, *, unexplained: bool) -> str:
+    """Which channels drove the posterior up, from the latest sample that pointed to warning."""
+    vector = np.array([(witness or {}).get(name) for name in regime.channels], dtype=float)
+    present = np.flatnonzero(~np.isnan(vector))
+    if not present.size:
+        return "No channel points to warning: time in service raised the chance."
+    weights = regime.filter.evidence_by_channel(belief, vector)
+    strongest = sorted(present.tolist(), key=lambda index: -weights[index])[:_MOST_CHANNELS]
+    alone = [index for index in strongest if weights[index] > max(_SHARE_OF_STRONGEST * weights[strongest[0]], 0)]
+    centre, spread = healthy_level(regime, belief)
+    *others, last = (
+        f"{regime.channels[index]} at {vector[index]:.4g}{_usual(centre[index], spread[index])}"
+        for index in alone or strongest
+    )
+    listed = f"{', '.join(others)} and {last}" if others else last
+    doubt = " Neither state explains the latest sample, so check the sensors first." if unexplained else ""
+    return f"Driven by {'' if alone else 'the combination of '}{listed}.{doubt}"
+
+
+def healthy_level(regime: Regime, belief: Belief) -> tuple[Array, Array]:
+    """Each channel's mean and standard deviation on this unit when healthy. The mean is NaN until its level is set."""
+    monitored = regime.system.monitored
+    centre = np.array(monitored.healthy.mean)
+    if belief.baseline is not None:
+        learnt = np.array(belief.baseline.readings) >= monitored.baseline_readings
+        centre += np.where(learnt, belief.baseline.level, np.nan)
+    return centre, np.sqrt([row[index] for index, row in enumerate(monitored.healthy.covariance)])
+
+
+def _usual(centre: float, spread: float) -> str:
+    return "" if math.isnan(centre) else f" (healthy: {centre:.4g} ± {spread:.2g})"

@@ -1,0 +1,103 @@
+"""Replay: a late report means folding again from a checkpoint before it.
+
+A checkpoint is the state before everything at or after some instant. One is made before every `CHECKPOINT_EVERY`th
+sample, so the cost of a late report depends on how late it is and not on the length of the history. Readings before a
+checkpoint can be forgotten, and the oldest checkpoint left is then the *floor*.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+from opportune.tracking.plan import Plan, Regime
+from opportune.tracking.reports import Entry, Event, Position, Sample, Values, in_order
+from opportune.tracking.state import Cause, Remark, State, carried, see_event, see_sample, settles
+
+CHECKPOINT_EVERY = 64
+BEGINNING = -math.inf
+
+
+class Checkpoint(NamedTuple):
+    """The state before every report at or after `start`."""
+
+    start: float
+    state: State
+
+
+@dataclass(slots=True)
+class Stretch:
+    """A checkpoint and every report from there on."""
+
+    start: float
+    state: State
+    readings: dict[float, Values] = field(default_factory=dict)
+    events: dict[Position, Event] = field(default_factory=dict)
+
+    @classmethod
+    def new(cls, plan: Plan) -> Self:
+        return cls(BEGINNING, State.new(plan))
+
+    def entries(self, plan: Plan) -> list[Entry]:
+        return in_order(self.readings, self.events.values(), plan.join_tolerance)
+
+    def since(self, checkpoint: Checkpoint) -> "Stretch":
+        """The end of this stretch, from a later checkpoint."""
+        start = checkpoint.start
+        readings = {at: values for at, values in self.readings.items() if at >= start}
+        events = {position: event for position, event in self.events.items() if event.at >= start}
+        return Stretch(start, checkpoint.state, readings, events)
+
+
+def see(plan: Plan, state: State, entry: Entry) -> Remark | None:
+    if isinstance(entry, Sample):
+        return see_sample(plan, state, entry)
+    see_event(plan, state, entry)
+    return None
+
+
+def final_state(plan: Plan, stretch: Stretch) -> State:
+    state = stretch.state.copy()
+    for entry in stretch.entries(plan):
+        see(plan, state, entry)
+    return state
+
+
+def rebuild_floor(plan: Plan, floor: Checkpoint, earlier_events: Iterable[Event]) -> State:
+    """The floor's state once the plan, or the events before it, have changed.
+
+    Ages and stops follow from the events, which are all kept, so they come out exact. The forgotten readings cannot be
+    weighed again: their belief and their alarm are kept, unless an inspection or a new unit has overtaken them.
+    """
+    old, events = floor.state, sorted(earlier_events, key=lambda event: event.position)
+    state = State.new(plan)
+    for event in events:
+        see_event(plan, state, event)
+    state = carried(plan, state, old.at)
+    state.sampled_at, state.samples, state.gaps, state.log_gap = old.sampled_at, old.samples, old.gaps, old.log_gap
+    state.sampled_from = max(state.at - (old.at - old.sampled_from), state.monitored_from)
+    if state.alarm is not None and state.alarm.cause is Cause.SECONDARY_FAILURE:
+        state.alarm = None  # It was decided without the readings.
+    if plan.installed_at > old.at:
+        return state
+
+    if (state.renewed, state.failure) == (old.renewed, old.failure):
+        if state.inspected == old.inspected:
+            state.belief, state.witness, state.unexplained = old.belief, old.witness, old.unexplained
+        else:
+            state.belief = plan.regime.filter.start(state.belief.posterior, baseline=old.belief.baseline)
+    if old.alarm is not None:
+        answer = next((e for e in events if e.position > old.alarm.raised and settles(e, old.alarm)), None)
+        if answer is not None:
+            state.settled = max(answer.position, state.settled or answer.position)
+        elif state.alarm is None and old.alarm.cause in (Cause.SAMPLE, Cause.SECONDARY_FAILURE):
+            state.alarm = old.alarm
+    return state
+
+
+def adopt(regime: Regime, state: State, *, same_channels: bool) -> State:
+    """A copy of a state, with a belief that this regime's filter can take."""
+    adopted = state.copy()
+    if not same_channels or (state.belief.baseline is None) != (regime.system.monitored.baseline_readings == 0):
+        adopted.belief = regime.filter.start(state.belief.posterior)
+    return adopted

@@ -1,0 +1,199 @@
+"""Registering, reading and deleting one asset."""
+
+import time
+from functools import partial
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import Field, field_validator
+from redis.exceptions import TimeoutError as RedisTimeoutError
+
+from opportune.errors import InvalidInputError
+from opportune.schema import LARGEST, SMALLEST, Input, NonNegative, printable, reject
+from opportune.tracking.intake import Tracker, look_again
+from opportune.tracking.plan import Clock
+from opportune.tracking.recommendations import Change, ChangeKind
+from service.bodies import json_response, read_model
+from service.fleet import systems
+from service.fleet.fleet import Fleet, fleet_of
+from service.fleet.ids import LONGEST_ID, check_new_id, is_text, no_such_system, unknown_asset
+from service.fleet.reviews import look
+from service.fleet.storage import writes
+from service.fleet.storage.edits import Edit, Need, Past, Write, unchanged
+from service.fleet.storage.news import feed_entry
+from service.fleet.storage.records import Asset, Listing, Setup, SystemRecord
+from service.fleet.storage.replays import replan
+from service.fleet.storage.writes import Writer
+from service.fleet.times import read_time
+from service.fleet.views import AssetView, asset_view
+from service.openapi import json_body
+from service.problems import ProblemError
+from service.tables import CellOptions, find_zone
+
+router = APIRouter(tags=["Assets"])
+
+Written = Annotated[Any, Field(json_schema_extra={"type": ["number", "string"]})]
+"""A meter reading or a time, which can be read only once the asset's clock is known."""
+
+_MOST_TRIES = 200
+
+
+class AssetRequest(Input):
+    """A machine, and the clock by which it ages."""
+
+    system: str = Field(max_length=LONGEST_ID, description="The id of a stored system.")
+    clock: Clock = Field(description="`meter`: every `at` is its cumulative meter. `calendar`: a timestamp.")
+    installed_at: Written = Field(description="When the monitored unit was new, on that clock.")
+    timezone: str | None = Field(default=None, max_length=100, description="The zone of times that name none.")
+    secondary_installed_at: Annotated[Any, Field(json_schema_extra={"type": ["number", "string", "null"]})] = Field(
+        default=None, description="When the secondary unit was new, if not at `installed_at`."
+    )
+    join_tolerance: NonNegative | None = Field(
+        default=None, description="Readings of different channels that lie this close make one sample; in `time_unit`."
+    )
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_zone(cls, name: str | None) -> str | None:
+        try:
+            if name is not None:
+                find_zone(name)
+        except InvalidInputError as error:
+            reject((), str(error))
+        return name
+
+
+async def put_asset(fleet: Fleet, asset_id: str, request: AssetRequest) -> AssetView:
+    """Register an asset. If it exists, its reports are kept and replayed under the new setup."""
+    check_new_id(asset_id)
+    for _ in range(_MOST_TRIES):
+        system = await _usable_system(fleet, request.system)
+        register = partial(_register, fleet.writer, _setup(request, system), system)
+        outcome = await fleet.ledger.try_once(register, asset_id)
+        if isinstance(outcome, ProblemError):
+            raise outcome
+        if outcome is not None:
+            return asset_view(outcome, time.time())
+    raise RedisTimeoutError("Other processes keep changing the same asset.")
+
+
+async def current(fleet: Fleet, asset_id: str) -> Asset:
+    """An asset as it stands now."""
+    asset = await fleet.ledger.update_one(partial(look, fleet.writer), asset_id) if is_text(asset_id) else None
+    if asset is None:
+        raise unknown_asset(asset_id)
+    return asset
+
+
+async def get_asset(fleet: Fleet, asset_id: str, horizon: float | None = None) -> AssetView:
+    return asset_view(await current(fleet, asset_id), time.time(), horizon)
+
+
+async def delete_asset(fleet: Fleet, asset_id: str) -> None:
+    """Delete an asset with its readings and events, and withdraw its recommendation."""
+    if not (is_text(asset_id) and await fleet.ledger.update_one(_remove, asset_id)):
+        raise unknown_asset(asset_id)
+
+
+async def _usable_system(fleet: Fleet, system_id: str) -> SystemRecord:
+    system = await systems.find(fleet, system_id)
+    if system is None:
+        raise ProblemError(422, "unknown_system", no_such_system(system_id), field=("system",))
+    if system.document.policy is None:
+        message = f"The system '{printable(system_id)}' has no policy for its assets to follow. Store it with one."
+        raise InvalidInputError(message, field=("system",))
+    return system
+
+
+def _setup(request: AssetRequest, system: SystemRecord) -> Setup:
+    def read(field: str) -> float:
+        return read_time(getattr(request, field), request.clock, request.timezone, CellOptions(), time.time(), field)
+
+    return Setup(
+        system=system.id,
+        clock=request.clock,
+        installed_at=read("installed_at"),
+        secondary_installed_at=None if request.secondary_installed_at is None else read("secondary_installed_at"),
+        timezone=request.timezone,
+        join_tolerance=request.join_tolerance,
+        revision=system.revision,
+        channels=system.regime.channels,
+        columns=system.regime.channels,
+    )
+
+
+def _register(
+    writer: Writer, setup: Setup, system: SystemRecord, asset_id: str, asset: Asset | None, past: Past | None
+) -> Edit[Asset | ProblemError | None] | Need:
+    if asset is not None and setup == asset.setup.model_copy(update={"columns": setup.columns}):
+        looked = look(writer, asset_id, asset, past)
+        return Edit(looked.asset, looked.write, looked.asset)
+    if asset is None:
+        now, plan, news = time.time(), setup.plan(system.regime), list[Change]()
+        asset = Asset(asset_id, "", setup, system, plan, Tracker.new(plan), Listing())
+        tracker = look_again(plan, asset.tracker, now, news)
+        edit = writer.edit(asset, tracker, now, None, commands=writes.put_setup(asset, None), news=news)
+    elif past is None:
+        return Need()
+    elif (past.stretch.readings or past.stretch.events) and (conflict := _conflict(asset, setup, system)):
+        return unchanged(asset_id, asset, conflict)
+    else:
+        edit = replan(writer, asset, past, setup, system)
+    return Edit(edit.asset, edit.write, edit.asset)
+
+
+def _conflict(asset: Asset, setup: Setup, system: SystemRecord) -> ProblemError | None:
+    """Why an asset's stored times would lose their meaning under a new setup."""
+    advice, unit = "Delete the asset and register it anew.", asset.plan.regime.system.time_unit
+    if setup.clock != asset.setup.clock:
+        message = f"The asset has reports on its {asset.setup.clock} clock. {advice}"
+        return ProblemError(409, "clock_in_use", message, field=("clock",))
+    if setup.clock == "meter" and system.regime.system.time_unit != unit:
+        message = f"The asset has reports whose meter counts in {unit}s, and that system does not. {advice}"
+        return ProblemError(409, "clock_in_use", message, field=("system",))
+    return None
+
+
+def _remove(asset_id: str, asset: Asset | None, past: Past | None) -> Edit[bool]:
+    if asset is None:
+        return unchanged(asset_id, asset, False)
+    now, news = time.time(), []
+    if asset.tracker.standing is not None:
+        change = Change(ChangeKind.WITHDRAWN, asset.tracker.standing, asset.plan.present(asset.tracker.state.at, now))
+        news.append(feed_entry(asset, change, now, "Withdrawn: the asset was deleted."))
+    return Edit(None, Write(asset_id, asset.version, "", "", writes.remove(asset), news), True)
+
+
+_EXAMPLES = {
+    "meter": {"system": "pump", "clock": "meter", "installed_at": 0},
+    "calendar": {
+        "system": "pump",
+        "clock": "calendar",
+        "installed_at": "2026-03-02 06:00",
+        "timezone": "Europe/Berlin",
+    },
+}
+
+
+@router.put(
+    "/v1/assets/{id:path}", response_model=AssetView, name="put_asset", openapi_extra=json_body(AssetRequest, _EXAMPLES)
+)
+async def _put(request: Request, id: str) -> Response:
+    """Register a machine, or change how it is registered. Its readings and events are kept."""
+    return json_response(await put_asset(fleet_of(request), id, await read_model(request, AssetRequest)))
+
+
+@router.get("/v1/assets/{id:path}", response_model=AssetView, name="get_asset")
+async def _get(
+    request: Request,
+    id: str,
+    horizon: Annotated[float | None, Query(ge=SMALLEST, le=LARGEST, description="For `failure_probability`.")] = None,
+) -> Response:
+    """Read a machine's state, outlook and recommendation."""
+    return json_response(await get_asset(fleet_of(request), id, horizon))
+
+
+@router.delete("/v1/assets/{id:path}", status_code=204, name="delete_asset")
+async def _delete(request: Request, id: str) -> None:
+    """Delete a machine with its readings and events. A recommendation that stands is withdrawn."""
+    await delete_asset(fleet_of(request), id)

@@ -1,0 +1,59 @@
+"""From a row's values to its asset's channels."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+from opportune.tracking.plan import Regime
+from opportune.tracking.reports import Values
+from service.fleet.rows import Cells, listed
+from service.fleet.times import RefusalError
+
+_UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]$")
+
+
+def channel_values(regime: Regime, cells: Cells, unknown: set[str]) -> tuple[Values, Mapping[str, str]]:
+    """The values by channel, and why each one that is missing is so. Names that are no channel go to `unknown`."""
+    given, missing, one_tag = cells
+    channels = regime.channels
+    if given is None:
+        return dict.fromkeys(channels), dict.fromkeys(channels, "it is empty")
+    if isinstance(given, list):
+        if len(given) != len(channels):
+            message = f"The row has {len(given)} values, but the system has {len(channels)} channels"
+            raise RefusalError("wrong_channels", "values", f"{message}: {listed(channels)}.")
+        values = dict(zip(channels, given, strict=False))
+        return values, missing and {channels[index]: why for index, why in missing.items()}
+    if len(given) == len(channels) and regime.is_whole(given):
+        return given, missing
+
+    channel_of = _match(channels, tuple(given))
+    if not channel_of:
+        brought = f"{listed(given)} {'is' if len(given) == 1 else 'are'} not among" if given else "The row has none of"
+        message = f"{brought} the system's channels: {listed(channels)}. A table's names can be mapped with `rename`."
+        raise RefusalError("wrong_channels", "values", message)
+    unknown.update(given.keys() - channel_of.keys())
+    values = {channel: given[name] for name, channel in channel_of.items()}
+    lacking: dict[Any, str] = {channel_of[name]: why for name, why in missing.items() if name in channel_of}
+    if not one_tag:
+        lacking |= {channel: "it is not in this row" for channel in channels if channel not in values}
+    return values, lacking
+
+
+@lru_cache(maxsize=1024)
+def _match(channels: tuple[str, ...], names: tuple[str, ...]) -> dict[str, str]:
+    """The channel of each name that has one. Case and a unit in brackets do not count, where that leaves no doubt."""
+    matched = {name: name for name in set(names).intersection(channels)}
+    spare_channels = _by_key([channel for channel in channels if channel not in matched])
+    for key, name in _by_key([name for name in names if name not in matched]).items():
+        if key in spare_channels:
+            matched[name] = spare_channels[key]
+    return {name: matched[name] for name in names if name in matched}
+
+
+def _by_key(names: list[str]) -> dict[str, str]:
+    keys = [_UNIT.sub("", name.strip()[:300]).strip().casefold() for name in names]
+    counts = Counter(keys)
+    return {key: name for key, name in zip(keys, names, strict=True) if key and counts[key] == 1}

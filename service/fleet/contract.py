@@ -1,0 +1,65 @@
+"""How OpenAPI describes a batch. The rows themselves are read one by one, so that a bad one cannot fail the rest."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field
+
+from opportune.tracking.reports import EventType, Finding
+from service.fleet.rows import MAX_ROWS
+from service.openapi import json_body
+from service.tables import TABLE_MEDIA_TYPES, CellOptions, ReadingOptions
+
+At = Annotated[float | str, Field(description="The cumulative meter of a `meter` asset, or a timestamp.")]
+Value = float | str | None
+Flag = str | int | bool | None
+
+
+class SentReading(BaseModel):
+    """Either `values`, or one `tag` with its `value`."""
+
+    asset: str
+    at: At
+    values: list[Value] | dict[str, Value] | None = Field(default=None, description="In order, or keyed by channel.")
+    tag: str | None = None
+    value: Value = None
+    quality: Flag | list[Flag] | dict[str, Flag] = Field(default=None, description="For the row, or for each value.")
+
+
+class SentEvent(BaseModel):
+    asset: str
+    at: At
+    type: EventType
+    found: Finding | None = Field(default=None, description="What an inspection found.")
+    secondary_renewed: bool = Field(
+        default=True, description="Whether an inspection or a monitored replacement renewed the secondary unit too."
+    )
+
+
+class SentReadings(BaseModel):
+    readings: list[SentReading] = Field(max_length=MAX_ROWS)
+
+
+class SentEvents(BaseModel):
+    events: list[SentEvent] = Field(max_length=MAX_ROWS)
+
+
+def _parameters(options: type[BaseModel]) -> dict[str, Any]:
+    properties = options.model_json_schema()["properties"]
+    return {
+        "parameters": [
+            {"name": name, "in": "query", "description": schema["description"], "schema": schema}
+            for name, schema in properties.items()
+        ]
+    }
+
+
+_VALUES = {"vibration": 0.3, "temperature": -0.2, "current": 0.1}
+
+READINGS = _parameters(ReadingOptions) | json_body(
+    SentReadings,
+    {"one reading": {"readings": [{"asset": "P-101", "at": 2, "values": _VALUES}]}},
+    also={media_type: {"schema": {"type": "string", "format": "binary"}} for media_type in TABLE_MEDIA_TYPES},
+)
+EVENTS = _parameters(CellOptions) | json_body(
+    SentEvents, {"an inspection": {"events": [{"asset": "P-101", "at": 2, "type": "inspected", "found": "healthy"}]}}
+)

@@ -1,0 +1,37 @@
+"""Ids are opaque text, kept exactly as sent."""
+
+import re
+
+from opportune.errors import InvalidInputError
+from opportune.schema import printable
+from service.problems import ProblemError
+
+LONGEST_ID = 500
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
+_NOT_UTF8 = re.compile("[\ud800-\udfff\ufffd]")
+
+
+def is_text(name: str) -> bool:
+    """Whether something could be stored under this id."""
+    return name.isascii() or not _NOT_UTF8.search(name)
+
+
+def check_new_id(name: str) -> None:
+    if not 0 < len(name) <= LONGEST_ID or _CONTROL.search(name):
+        message = f"An id has 1 to {LONGEST_ID} characters, and no control characters."
+        raise InvalidInputError(message, field=("id",))
+    if not is_text(name):
+        raise InvalidInputError(f"The id '{printable(name)}' is garbled. Percent-encode it as UTF-8.", field=("id",))
+
+
+def no_such_asset(asset_id: str) -> str:
+    return f"No asset has the id '{printable(asset_id)}'. Register it with PUT /v1/assets/{{id}}."
+
+
+def unknown_asset(asset_id: str) -> ProblemError:
+    return ProblemError(404, "unknown_asset", no_such_asset(asset_id))
+
+
+def no_such_system(system_id: str) -> str:
+    return f"No system has the id '{printable(system_id)}'. Store it with PUT /v1/systems/{{id}}."

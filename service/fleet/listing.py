@@ -1,0 +1,126 @@
+"""The fleet, riskiest first.
+
+A plain page, or one of an action that calls for work, is read straight from a ranking and costs the same in any fleet.
+Other filters read the ranking's ids once. Either way only the page's own assets are loaded.
+"""
+
+import time
+from bisect import bisect_left
+from functools import partial
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import Field, TypeAdapter
+
+from opportune.policy import Action
+from opportune.schema import Input, Result
+from service.bodies import json_response
+from service.fleet.fleet import Fleet, fleet_of
+from service.fleet.ids import LONGEST_ID
+from service.fleet.paging import PAGE, Cursor, Finite, Limit, NextCursor, Offset, make_cursor, read_cursor
+from service.fleet.reviews import catch_up, look
+from service.fleet.storage import keys, scripts
+from service.fleet.views import AssetView, asset_view
+
+router = APIRouter(tags=["Assets"])
+
+_PLACE = TypeAdapter(tuple[Finite, str])
+_REVIEW_WAIT = 0.05
+
+
+class AssetQuery(Input):
+    action: Action | None = Field(default=None, description="Only assets with this recommendation.")
+    search: str | None = Field(default=None, max_length=LONGEST_ID, description="Part of the id, in any case.")
+    system: str | None = Field(default=None, max_length=LONGEST_ID, description="Only the assets of this system.")
+    overdue: bool | None = Field(default=None, description="Only assets whose next sample is overdue, or is not.")
+    offset: Offset = Field(default=0, description="So many are left out from the top, unless there is a `cursor`.")
+    cursor: Cursor = None
+    limit: Limit = PAGE
+
+
+class FleetCounts(Result):
+    """The whole fleet, whatever the filters."""
+
+    assets: int
+    by_action: dict[Action, int]
+    overdue: int
+
+
+class AssetPage(Result):
+    items: list[AssetView]
+    next_cursor: NextCursor
+    total: int = Field(description="How many assets pass the filters.")
+    fleet: FleetCounts
+
+
+async def list_assets(fleet: Fleet, query: AssetQuery) -> AssetPage:
+    place = read_cursor(query.cursor, _PLACE) if query.cursor else None
+    await catch_up(fleet, _REVIEW_WAIT)
+    filtered = query.search or query.system is not None or query.overdue is not None or query.action is Action.CONTINUE
+    ids, total, last = await (_filtered_page if filtered else _plain_page)(fleet, query, place)
+
+    assets = await fleet.ledger.update(partial(look, fleet.writer), ids)
+    now = time.time()
+    items = [asset_view(asset, now) for name in ids if (asset := assets[name]) is not None]
+    # A calendar asset has drifted a little since it was ranked, and any asset may just have had a report.
+    items = [item for item in items if query.action in (None, item.recommendation.action)]
+    items.sort(key=lambda item: (-item.failure_probability, -item.posterior))
+    next_cursor = None if last is None else make_cursor(last)
+    return AssetPage(items=items, next_cursor=next_cursor, total=total, fleet=await count_assets(fleet))
+
+
+async def count_assets(fleet: Fleet) -> FleetCounts:
+    async with fleet.ledger.redis.pipeline() as pipeline:
+        for key in (keys.RANKING, *keys.ALARMS.values()):
+            pipeline.zcard(key)
+        pipeline.scard(keys.OVERDUE)
+        assets, *alarms, overdue = await pipeline.execute()
+    by_action = {Action.CONTINUE: assets - sum(alarms)} | dict(zip(keys.ALARMS, alarms, strict=True))
+    return FleetCounts(assets=assets, by_action=by_action, overdue=overdue)
+
+
+_Place = tuple[float, str]
+_Found = tuple[list[str], int, _Place | None]
+"""A page's ids, the total, and the place of the last one if more follow."""
+
+
+def _ranking(query: AssetQuery) -> str:
+    return keys.ALARMS.get(query.action or Action.CONTINUE, keys.RANKING)
+
+
+async def _plain_page(fleet: Fleet, query: AssetQuery, place: _Place | None) -> _Found:
+    after = () if place is None else (repr(place[0]), place[1])
+    question = _ranking(query), query.offset, query.limit, *after
+    offset, total, page = await fleet.ledger.run(scripts.RANKED_PAGE, question)
+    return page[::2], total, (float(page[-1]), page[-2]) if offset + query.limit < total else None
+
+
+async def _filtered_page(fleet: Fleet, query: AssetQuery, place: _Place | None) -> _Found:
+    conditions: list[tuple[tuple[str, ...], bool]] = []  # A set, and whether an asset must be in it.
+    if query.system is not None:
+        conditions.append((("SMEMBERS", keys.MEMBERS + query.system), True))
+    if query.overdue is not None:
+        conditions.append((("SMEMBERS", keys.OVERDUE), query.overdue))
+    if query.action is Action.CONTINUE:
+        conditions += [(("ZRANGE", key, "0", "-1"), False) for key in keys.ALARMS.values()]
+    after = () if place is None else (repr(place[0]), place[1])
+    question = _ranking(query), [command for command, _ in conditions], *after
+    start, ranking, *sets = await fleet.ledger.run(scripts.CANDIDATES, question)
+
+    ranks: range | list[int] = range(len(ranking))
+    if query.search:
+        part = query.search.casefold()
+        ranks = [rank for rank, name in enumerate(ranking) if part in name.casefold()]
+    for members, (_, wanted) in zip(map(set, sets), conditions, strict=True):
+        ranks = [rank for rank in ranks if (ranking[rank] in members) is wanted]
+    offset = query.offset if place is None else bisect_left(ranks, start)
+    ids = [ranking[rank] for rank in ranks[offset : offset + query.limit]]
+    if offset + query.limit >= len(ranks):
+        return ids, len(ranks), None
+    return ids, len(ranks), (await fleet.ledger.call("ZSCORE", _ranking(query), ids[-1]) or -1.0, ids[-1])
+
+
+@router.get("/v1/assets", response_model=AssetPage, name="list_assets")
+async def _list(request: Request, query: Annotated[AssetQuery, Query()]) -> Response:
+    """List the fleet, riskiest first: by `failure_probability`, each asset within its system's horizon."""
+    return json_response(await list_assets(fleet_of(request), query))

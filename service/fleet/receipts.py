@@ -1,0 +1,136 @@
+"""What a sender is told about each row. The models describe the answer; for speed it is built as plain data."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+
+from opportune.errors import Notice
+from opportune.tracking import outlook, reasons
+from opportune.tracking.intake import Moment, Outcome, Status
+from opportune.tracking.reports import Event, EventType, Report
+from opportune.tracking.state import Remark
+from service.fleet.storage.news import Instant, instant
+from service.fleet.storage.records import Asset
+from service.fleet.times import DOUBTFUL_LEAP, spell
+from service.fleet.views import Recommendation, call_for_work, carry_on, recommendation
+
+Admitted = tuple[int, Report, Mapping[str, str]]
+"""A row's place in its batch, its report, and why each missing channel is so."""
+Receipt = tuple[int, dict[str, Any]]
+"""A row's place in its batch, and its result."""
+
+
+class AppliedRow(BaseModel):
+    """The asset as this row left it. For a row that is late or repeated, as its latest report left it."""
+
+    status: Literal["accepted", "duplicate", "corrected"]
+    asset: str
+    at: Instant = Field(description="The row's time, as it was understood.")
+    posterior: float
+    recommendation: Recommendation
+    missing: list[str] = Field(description="The channels that this row leaves without a value.")
+    warnings: list[Notice]
+    line: int | None = Field(default=None, description="The row's line, if it came in a table.")
+
+
+class RowError(BaseModel):
+    code: str = Field(description="Stable name, for programs.")
+    field: str | None
+    message: str
+
+
+class RejectedRow(BaseModel):
+    """Nothing was stored of this row. Sent again as it is, it would be rejected again."""
+
+    status: Literal["rejected"]
+    asset: str | None
+    error: RowError
+    line: int | None = None
+
+
+class BatchAnswer(BaseModel):
+    counts: dict[Status, int]
+    warnings: list[Notice]
+    results: list[AppliedRow | RejectedRow] = Field(description="One for each row, in the order sent.")
+
+
+_REMARKS = {
+    Remark.UNEXPLAINED: outlook.UNEXPLAINED,
+    Remark.NOT_RUNNING: Notice(
+        code=Remark.NOT_RUNNING,
+        message="The machine stood still then, so the reading is kept but not weighed. If it ran, report 'restarted'.",
+    ),
+    Remark.ASSUMED_RESTARTED: Notice(
+        code=Remark.ASSUMED_RESTARTED,
+        message="The meter has moved since the machine stopped, so it counts as running. Report 'restarted'.",
+    ),
+    Remark.ASSUMED_REPLACED: Notice(
+        code=Remark.ASSUMED_REPLACED,
+        message="The meter has moved since the monitored unit failed, so it counts as replaced at that failure.",
+    ),
+}
+_BEFORE_WINDOW = Notice(
+    code="older_than_window",
+    message="Ages take this event into account, but readings that have left the window cannot be weighed again.",
+)
+
+
+def of(
+    asset: Asset, rows: Sequence[Admitted], statuses: Sequence[Status], outcome: Outcome, floor: float | None = None
+) -> list[Receipt]:
+    """The results of an asset's rows. `asset` is as it was before them."""
+    plan, tracker, receipts = asset.plan, outcome.tracker, []
+    latest = tracker.state.belief.posterior
+    standing = recommendation(plan, tracker, latest)
+    for (index, report, missing), status in zip(rows, statuses, strict=False):
+        at, posterior, advice, warnings = report.at, latest, standing, []
+        moment = outcome.moments.get(report.position) if outcome.moments and status is not Status.DUPLICATE else None
+        if moment is not None:
+            posterior, advice = moment.posterior, _advice_then(asset, outcome, moment)
+        if isinstance(report, Event):
+            if _is_declined_opportunity(report, advice) and (moment is not None or at == tracker.state.at):
+                advice = carry_on(reasons.of_no_opportunity(plan.regime, posterior))
+            if floor is not None and at < floor:
+                warnings.append(_BEFORE_WINDOW)
+        if missing:
+            why = "; ".join(f"{channel} ({why})" for channel, why in missing.items())
+            warnings.append(Notice(code="missing_channels", message=f"Taken as missing: {why}."))
+        if outcome.remarks and (remark := outcome.remarks.get(report.position)):
+            warnings.append(_REMARKS[remark])
+        result = {
+            "status": status.value,
+            "asset": asset.id,
+            "at": instant(plan, at),
+            "posterior": posterior,
+            "recommendation": advice,
+            "missing": list(missing),
+            "warnings": warnings,
+        }
+        receipts.append((index, result))
+    if receipts:
+        _warn_of_pace(asset, rows, outcome, warnings)
+    return receipts
+
+
+def _advice_then(asset: Asset, outcome: Outcome, moment: Moment) -> dict[str, Any]:
+    """An alarm that was raised and answered within one batch was never announced, and has no id."""
+    if moment.alarm is None:
+        return carry_on(reasons.of_calm(moment.posterior))
+    announced = (outcome.tracker.standing, asset.tracker.standing)
+    known = next((each.id for each in announced if each and each.alarm.raised == moment.alarm.raised), None)
+    return call_for_work(asset.plan, known, moment.alarm)
+
+
+def _is_declined_opportunity(event: Event, advice: dict[str, Any]) -> bool:
+    return event.type is EventType.SECONDARY_FAILED and advice["action"] == "continue"
+
+
+def _warn_of_pace(asset: Asset, rows: Sequence[Admitted], outcome: Outcome, warnings: list[Notice]) -> None:
+    """Add what concerns the asset's rows together to the warnings of the last."""
+    plan, before, after = asset.plan, asset.tracker.state, outcome.tracker.state
+    if not isinstance(rows[0][1], Event) and (pace := outlook.pace_warning(plan.regime, after)):
+        warnings.append(pace)
+    if after.at - before.at > DOUBTFUL_LEAP * plan.regime.mean_life * len(rows) and not plan.calendar:
+        leap = f"The meter has leapt from {spell(plan, before.at)} to {spell(plan, after.at)}."
+        warnings.append(Notice(code="meter_leap", message=f"{leap} If that is a mistake, delete the report."))

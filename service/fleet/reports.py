@@ -1,0 +1,92 @@
+"""The routes that take readings and events in."""
+
+import asyncio
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+from fastapi import APIRouter, Request, Response
+
+from opportune.errors import InvalidInputError, Notice
+from service.bodies import json_response, parse_json, read_body, validate
+from service.direct import DirectRoute
+from service.fleet import contract
+from service.fleet.fleet import Fleet, fleet_of
+from service.fleet.intake import take_in
+from service.fleet.receipts import BatchAnswer
+from service.fleet.rows import Batch, events_of_json, ignored_fields, readings_of_json, readings_of_table
+from service.tables import CellOptions, ReadingOptions, looks_like_table, read_readings
+
+router = APIRouter(route_class=DirectRoute, tags=["Readings and events"])
+
+Options = TypeVar("Options", bound=CellOptions)
+
+_NO_OPTIONS = CellOptions()
+_REPEATED_OPTIONS = ("rename", "ignore")
+_MANY_ROWS = 5000
+
+
+async def take_readings(fleet: Fleet, rows: Sequence[Any], options: CellOptions = _NO_OPTIONS) -> dict[str, Any]:
+    """Apply rows like those of `POST /v1/readings`, and return a `BatchAnswer` as plain data."""
+    return await take_in(fleet, readings_of_json(rows, options), fleet.metrics.readings)
+
+
+async def take_events(fleet: Fleet, rows: Sequence[Any], options: CellOptions = _NO_OPTIONS) -> dict[str, Any]:
+    """The same for `POST /v1/events`."""
+    return await take_in(fleet, events_of_json(rows, options), fleet.metrics.events)
+
+
+@router.post("/v1/readings", response_model=BatchAnswer, name="send_readings", openapi_extra=contract.READINGS)
+async def _post_readings(request: Request) -> Response:
+    """Send readings, as JSON or as a table (CSV or xlsx). Each row gets its own result, and may be sent again."""
+    fleet, body = fleet_of(request), await read_body(request)
+    if not body.startswith(b'{"') and looks_like_table(body, request.headers.get("content-type")):
+        return json_response(await _take_table(fleet, body, _options(request, ReadingOptions, {})))
+    rows, options, warnings = _unwrap(request, parse_json(body), "readings")
+    if len(rows) < _MANY_ROWS:
+        batch = readings_of_json(rows, options)
+    else:
+        batch = await asyncio.to_thread(readings_of_json, rows, options)
+    batch.warnings += warnings
+    return json_response(await take_in(fleet, batch, fleet.metrics.readings))
+
+
+@router.post("/v1/events", response_model=BatchAnswer, name="send_events", openapi_extra=contract.EVENTS)
+async def _post_events(request: Request) -> Response:
+    """Report inspections, failures, replacements and stops. `secondary_failed` is answered with what to do now."""
+    fleet = fleet_of(request)
+    rows, options, warnings = _unwrap(request, parse_json(await read_body(request)), "events")
+    batch = events_of_json(rows, options)
+    batch.warnings += warnings
+    return json_response(await take_in(fleet, batch, fleet.metrics.events))
+
+
+async def _take_table(fleet: Fleet, body: bytes, options: ReadingOptions) -> dict[str, Any]:
+    def read() -> tuple[Batch, list[int]]:
+        table = read_readings(body, options)
+        return readings_of_table(table, options), [row.line for row in table.rows]
+
+    batch, lines = await asyncio.to_thread(read)
+    answer = await take_in(fleet, batch, fleet.metrics.readings)
+    for result, line in zip(answer["results"], lines, strict=True):
+        result["line"] = line
+    return answer
+
+
+def _unwrap(request: Request, body: Any, name: str) -> tuple[list[Any], CellOptions, list[Notice]]:
+    """A JSON body's rows, and the options that stand beside them or in the query."""
+    rows = body.get(name) if isinstance(body, dict) else None
+    if not isinstance(rows, list):
+        raise InvalidInputError(f'Send an object with a list of rows: {{"{name}": [...]}}.', field=(name,))
+    if len(body) == 1 and not request.scope["query_string"]:
+        return rows, _NO_OPTIONS, []
+    known = CellOptions.model_fields.keys()
+    options = _options(request, CellOptions, {key: body[key] for key in known & body.keys()})
+    unknown = body.keys() - known - {name}
+    return rows, options, [ignored_fields(unknown, [name, *known])] if unknown else []
+
+
+def _options(request: Request, model: type[Options], in_body: dict[str, Any]) -> Options:
+    query = request.query_params
+    return validate(
+        model, {key: query.getlist(key) if key in _REPEATED_OPTIONS else query[key] for key in query} | in_body
+    )

@@ -1,0 +1,1 @@
+"""How the fleet lies in Redis, and the one way in which an asset is changed. docs/storage.md describes the format."""

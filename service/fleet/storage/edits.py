@@ -1,0 +1,67 @@
+"""What an operation on an asset is given, and what it gives back."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from opportune.tracking.reports import Event, Position
+from opportune.tracking.timeline import BEGINNING, Stretch
+from service.fleet.storage import records
+from service.fleet.storage.records import Asset
+
+T = TypeVar("T")
+
+Command = Sequence[str]
+
+
+class Write(NamedTuple):
+    """Commands and feed entries, to be stored if the asset is at `version` and its system at `revision`.
+
+    If `keep` is above 0, only so many checkpoints stay, and the readings from the oldest of them on.
+    """
+
+    asset: str
+    version: str
+    system: str
+    revision: str
+    commands: Sequence[Command] = ()
+    news: Sequence[str] = ()
+    keep: int = 0
+
+
+class Edit(NamedTuple, Generic[T]):
+    """What an operation makes of an asset, how to store that, and what to tell the caller."""
+
+    asset: Asset | None
+    write: Write
+    result: T
+
+
+def unchanged(asset_id: str, asset: Asset | None, result: T) -> Edit[T]:
+    """An edit that writes nothing, and holds only if the asset is still as it was seen."""
+    if asset is None:
+        return Edit(None, Write(asset_id, "", "", ""), result)
+    return Edit(asset, Write(asset_id, asset.version, asset.system.id, asset.system.revision), result)
+
+
+class Need(NamedTuple):
+    """An operation's request for the asset's past, from this instant on."""
+
+    since: float = BEGINNING
+
+
+class Past(NamedTuple):
+    """Reports from a checkpoint on. If the instant asked for lies before the window, `earlier` has the events there."""
+
+    stretch: Stretch
+    earlier: dict[Position, Event] | None
+
+    @classmethod
+    def read(cls, asset: Asset, checkpoint: Any, earlier: Any, readings: Any, events: Any) -> "Past":
+        stretch = Stretch.new(asset.plan) if checkpoint is None else Stretch(*records.read_checkpoint(checkpoint))
+        stretch.readings = records.read_readings(readings, asset.setup.columns)
+        stretch.events = records.read_events(events)
+        return cls(stretch, None if earlier is None else records.read_events(earlier))
+
+
+Operation = Callable[[str, Asset | None, Past | None], Edit[T] | Need]
+"""Works out a change to an asset, which is None if there is none. It may be called again, and so has no effects."""

@@ -1,0 +1,34 @@
+"""Every Redis key of the fleet. An id always comes last, so no id can spell another key."""
+
+from opportune.policy import Action
+from worker.webhooks.keys import FEED
+
+__all__ = ["FEED"]
+
+SYSTEMS = "fleet:systems"
+"""Sorted set: the ids of all systems."""
+SYSTEM = "fleet:system:"
+"""Hash: a system's `document` and its `revision`."""
+MEMBERS = "fleet:members:"
+"""Set: the ids of the assets that use a system."""
+
+ASSET = "fleet:asset:"
+"""Hash: an asset's `version`, `system`, `setup` and `record`, and `floor` once readings have left the window."""
+READINGS = "fleet:readings:"
+EVENTS = "fleet:events:"
+CHECKPOINTS = "fleet:checkpoints:"
+"""These three are sorted sets, scored by time on the asset's clock."""
+NEWS = "fleet:news:"
+"""Sorted set: the sequence numbers of an asset's entries in the feed."""
+
+RANKING = "fleet:ranking"
+"""Sorted set: every asset, scored by minus its risk."""
+ALARMS = {action: f"fleet:alarms:{action}" for action in Action if action is not Action.CONTINUE}
+"""The same, for the assets with one recommended action."""
+OVERDUE = "fleet:overdue"
+"""Set: the assets whose next sample is overdue."""
+REVIEWS = "fleet:reviews"
+"""Sorted set: assets, scored by the time of day at which they must be looked at though nothing was reported."""
+
+IMPORTING = "fleet:importing"
+"""The checksum of an export whose import has begun and not ended."""

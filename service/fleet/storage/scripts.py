@@ -1,0 +1,132 @@
+"""The Lua that makes each read consistent, and each change atomic.
+
+Each script takes one JSON argument and answers with one JSON text, since the client parses a long reply far faster than
+many short ones. Stored values are JSON already and are spliced in as they are, so no number passes through Lua.
+"""
+
+from service.fleet.storage import keys
+
+_PRELUDE = f"""
+local ASSET, SYSTEM, SYSTEMS, MEMBERS = '{keys.ASSET}', '{keys.SYSTEM}', '{keys.SYSTEMS}', '{keys.MEMBERS}'
+local READINGS, EVENTS, CHECKPOINTS = '{keys.READINGS}', '{keys.EVENTS}', '{keys.CHECKPOINTS}'
+local NEWS, FEED, REVIEWS = '{keys.NEWS}', '{keys.FEED}', '{keys.REVIEWS}'
+local call, quote = redis.call, cjson.encode
+local function array(items) return '[' .. table.concat(items, ',') .. ']' end
+local function texts(items) return #items > 0 and quote(items) or '[]' end
+local revisions = {{}}
+local function revision(system)
+  revisions[system] = revisions[system] or call('HGET', SYSTEM .. system, 'revision') or ''
+  return revisions[system]
+end
+local asked, answers = cjson.decode(ARGV[1]), {{}}
+"""
+
+
+def _script(body: str) -> str:
+    return _PRELUDE + body
+
+
+LOAD = _script("""
+for n, id in ipairs(asked) do
+  local version, system, setup, record = unpack(call('HMGET', ASSET .. id, 'version', 'system', 'setup', 'record'))
+  answers[n] = version and array({quote(version), quote(revision(system)), setup, record}) or 'null'
+end
+return array(answers)
+""")
+"""For each id: [version, its system's present revision, setup, record], or null."""
+
+LOAD_PAST = _script("""
+for n, question in ipairs(asked) do
+  local id, instant = unpack(question)
+  local version, floor = unpack(call('HMGET', ASSET .. id, 'version', 'floor'))
+  local found = call('ZREVRANGEBYSCORE', CHECKPOINTS .. id, instant, '-inf', 'WITHSCORES', 'LIMIT', 0, 1)
+  local earlier = 'null'
+  if not found[1] and floor then
+    found = call('ZRANGE', CHECKPOINTS .. id, 0, 0, 'WITHSCORES')
+    earlier = array(call('ZRANGEBYSCORE', EVENTS .. id, '-inf', '(' .. found[2]))
+  end
+  local start = found[2] or '-inf'
+  answers[n] = array({
+    quote(version), found[1] or 'null', earlier,
+    array(call('ZRANGEBYSCORE', READINGS .. id, start, '+inf')),
+    array(call('ZRANGEBYSCORE', EVENTS .. id, start, '+inf')),
+  })
+end
+return array(answers)
+""")
+"""For each [id, instant]: [version, the last checkpoint up to the instant or else the floor, the events before the
+floor if the instant is too, the readings from the checkpoint on, the events from it on]."""
+
+COMMIT = _script("""
+local function forget(id, keep)
+  if call('ZCARD', CHECKPOINTS .. id) < keep then return end
+  call('ZREMRANGEBYRANK', CHECKPOINTS .. id, 0, -keep - 1)
+  local floor = call('ZRANGE', CHECKPOINTS .. id, 0, 0, 'WITHSCORES')[2]
+  call('ZREMRANGEBYSCORE', READINGS .. id, '-inf', '(' .. floor)
+  call('HSET', ASSET .. id, 'floor', floor)
+end
+for n, write in ipairs(asked) do
+  local id, version, system, expected, commands, news, keep = unpack(write)
+  local current = (call('HGET', ASSET .. id, 'version') or '') == version
+    and (system == '' or revision(system) == expected)
+  if current then
+    for i = 1, #commands do call(unpack(commands[i])) end
+    for i = 1, #news do
+      local sequence = call('RPUSH', FEED, news[i])
+      call('ZADD', NEWS .. id, sequence, sequence)
+    end
+    if keep > 0 then forget(id, keep) end
+  end
+  answers[n] = current and 'true' or 'false'
+end
+return array(answers)
+""")
+"""For each `Write`: whether the asset and its system were as expected, and so whether the write was made."""
+
+CHANGE_SYSTEM = _script("""
+local id, expected, new, document, only_if_unused = unpack(asked)
+if revision(id) ~= expected then return 'null' end
+local members = call('SCARD', MEMBERS .. id)
+if only_if_unused and members > 0 then return array({'false', members}) end
+if document == cjson.null then
+  call('DEL', SYSTEM .. id)
+  call('ZREM', SYSTEMS, id)
+elseif new ~= expected then
+  call('HSET', SYSTEM .. id, 'revision', new, 'document', document)
+  call('ZADD', SYSTEMS, 0, id)
+  if members > 0 then call('ZUNIONSTORE', REVIEWS, 2, REVIEWS, MEMBERS .. id, 'WEIGHTS', 1, 0, 'AGGREGATE', 'MIN') end
+end
+return array({'true', members})
+""")
+"""Stores or deletes a system, and marks its assets for review. Answers [whether it did, the number of its assets], or
+null if the system was not at the expected revision."""
+
+_AFTER = """
+-- The rank after a page's last asset. If that has moved since, it is the first of its old score, so none is skipped.
+local function after(key, score, id)
+  local unmoved = tonumber(call('ZSCORE', key, id)) == tonumber(score)
+  return unmoved and call('ZRANK', key, id) + 1 or call('ZCOUNT', key, '-inf', '(' .. score)
+end
+"""
+
+RANKED_PAGE = _script(f"""{_AFTER}
+local key, offset, limit, score, id = unpack(asked)
+if id then offset = after(key, score, id) end
+local page = call('ZRANGE', key, offset, offset + limit - 1, 'WITHSCORES')
+return array({{offset, call('ZCARD', key), texts(page)}})
+""")
+"""[offset, total, ids and scores in turn]. A page starts at an offset, or after the last score and id of another."""
+
+CANDIDATES = _script(f"""{_AFTER}
+local key, sets, score, id = unpack(asked)
+answers = {{id and after(key, score, id) or 0, texts(call('ZRANGE', key, 0, -1))}}
+for _, command in ipairs(sets) do answers[#answers + 1] = texts(call(unpack(command))) end
+return array(answers)
+""")
+"""What a filtered list is made of: [the rank after a score and id, a whole ranking's ids, each set's members]."""
+
+FEED_ENTRIES = _script("""
+for n, sequence in ipairs(asked) do answers[n] = call('LINDEX', FEED, sequence - 1) end
+return array(answers)
+""")
+"""The feed's entries with these sequence numbers."""

@@ -1,0 +1,118 @@
+"""An asset as the API shows it."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from opportune.errors import Notice
+from opportune.policy import Action
+from opportune.schema import Result
+from opportune.system import TimeUnit
+from opportune.tracking import outlook, reasons
+from opportune.tracking.intake import Tracker
+from opportune.tracking.outlook import RemainingLife
+from opportune.tracking.plan import Clock, Plan
+from opportune.tracking.state import Alarm, Cause, State, carried
+from service.fleet.storage.news import Instant, instant
+from service.fleet.storage.records import Asset
+
+
+class Recommendation(Result):
+    """What to do, and why."""
+
+    id: str | None = Field(description="The same from the alarm until an event settles it. Null for `continue`.")
+    action: Action
+    reason: str
+    cause: Cause | None
+    raised_at: Instant | None
+
+
+class DueSample(Result):
+    at: Instant | None = Field(description="Null while a calendar asset stands still.")
+    due_in: float = Field(description="In operating time; negative once it has passed.")
+    overdue: bool
+
+
+class AssetView(Result):
+    """A machine as of now. Ages and durations are operating time, in `time_unit`."""
+
+    id: str
+    system: str
+    clock: Clock
+    timezone: str | None
+    time_unit: TimeUnit
+    installed_at: Instant
+    secondary_installed_at: Instant | None
+    join_tolerance: float
+    as_of: Instant = Field(description="The present on its clock: now, or the highest meter reported.")
+    state: Literal["running", "stopped", "failed"]
+    posterior: float = Field(description="The chance that the monitored unit is in warning; 1 once it has failed.")
+    monitored_age: float
+    secondary_age: float | None
+    horizon: float
+    failure_probability: float = Field(description="The chance that the monitored unit fails within `horizon`.")
+    remaining_life: RemainingLife
+    time_to_final_age: float | None = Field(description="Until the age limit or replacement age, if there is one.")
+    last_sample_at: Instant | None
+    next_sample: DueSample | None
+    recommendation: Recommendation
+    warnings: list[Notice]
+
+
+def present_state(asset: Asset, now: float) -> State:
+    plan, state = asset.plan, asset.tracker.state
+    return carried(plan, state, plan.present(state.at, now))
+
+
+def asset_view(asset: Asset, now: float, horizon: float | None = None) -> AssetView:
+    plan, setup, regime, state = asset.plan, asset.setup, asset.plan.regime, present_state(asset, now)
+    horizon, sample, secondary = horizon or regime.horizon, outlook.next_sample(plan, state), regime.system.secondary
+    due = sample and DueSample(at=_instant(plan, sample.at), due_in=sample.due_in, overdue=sample.overdue)
+    return AssetView(
+        id=asset.id,
+        system=setup.system,
+        clock=setup.clock,
+        timezone=setup.timezone,
+        time_unit=regime.system.time_unit,
+        installed_at=instant(plan, plan.installed_at),
+        secondary_installed_at=None if secondary is None else instant(plan, plan.secondary_installed_at),
+        join_tolerance=plan.join_tolerance / plan.scale,
+        as_of=instant(plan, state.at),
+        state="running" if state.running else "stopped" if state.failure is None else "failed",
+        posterior=state.belief.posterior,
+        monitored_age=state.monitored_age(plan),
+        secondary_age=None if secondary is None else state.secondary_age(plan),
+        horizon=horizon,
+        failure_probability=outlook.failure_chance(regime, state, horizon),
+        remaining_life=outlook.remaining_life(regime, state),
+        time_to_final_age=outlook.time_to_final_age(plan, state),
+        last_sample_at=_instant(plan, state.sampled_at),
+        next_sample=due,
+        recommendation=Recommendation(**recommendation(plan, asset.tracker, state.belief.posterior)),
+        warnings=outlook.warnings(plan, state),
+    )
+
+
+def recommendation(plan: Plan, tracker: Tracker, posterior: float) -> dict[str, Any]:
+    """A `Recommendation` as plain data, which a batch of readings cannot afford to validate."""
+    if tracker.standing is not None:
+        return call_for_work(plan, tracker.standing.id, tracker.standing.alarm)
+    return carry_on((reasons.of_calm if tracker.waiting_until is None else reasons.of_waiting)(posterior))
+
+
+def call_for_work(plan: Plan, recommendation_id: str | None, alarm: Alarm) -> dict[str, Any]:
+    return {
+        "id": recommendation_id,
+        "action": alarm.action.value,
+        "reason": alarm.reason,
+        "cause": alarm.cause.value,
+        "raised_at": instant(plan, alarm.raised[0]),
+    }
+
+
+def carry_on(reason: str) -> dict[str, Any]:
+    return {"id": None, "action": "continue", "reason": reason, "cause": None, "raised_at": None}
+
+
+def _instant(plan: Plan, at: float | None) -> Instant | None:
+    return None if at is None else instant(plan, at)
