@@ -13,8 +13,6 @@ from service.tables.histories import HistoryTable, read_histories
 from service.tables.lifetimes import read_lifetimes
 from service.tables.table import listed
 
-MAX_WARNINGS = 100
-
 
 def lifetime_fields(table: bytes, options: LifetimeOptions) -> dict[str, Any]:
     read = read_lifetimes(table, options)
@@ -36,7 +34,7 @@ def history_fields(
     read = read_histories(table, options)
     if suspended is not None:
         read = _with_suspended(read, suspended, options)
-    return {"histories": read.histories, "channels": read.channels, "table_warnings": read.warnings[:MAX_WARNINGS]}
+    return {"histories": read.histories, "channels": read.channels, "table_warnings": read.warnings}
 
 
 def time_unit_of(request: Mapping[str, Any]) -> TimeUnit | None:

@@ -6,7 +6,7 @@ option that settles it. The readers in `histories` and `lifetimes` load the fitt
 
 from service.tables.files import TABLE_MEDIA_TYPES, looks_like_table
 from service.tables.instants import parse_instant, parse_meter
-from service.tables.options import CellOptions, HistoryOptions, LifetimeOptions, ReadingOptions, TableOptions
+from service.tables.options import CellOptions, HistoryOptions, LifetimeOptions, ReadingOptions, TableOptions, ZoneName
 from service.tables.quality import is_good
 from service.tables.readings import ReadingRow, ReadingTable, read_readings
 from service.tables.values import parse_value
@@ -21,6 +21,7 @@ __all__ = [
     "ReadingRow",
     "ReadingTable",
     "TableOptions",
+    "ZoneName",
     "find_zone",
     "is_good",
     "looks_like_table",
@@ -29,3 +30,6 @@ __all__ = [
     "parse_value",
     "read_readings",
 ]
+
+
+from service.tables.histories import read_histories as read_histories  # noqa: E402

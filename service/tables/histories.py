@@ -14,13 +14,14 @@ from opportune.errors import InvalidInputError, LimitExceededError, Notice
 from opportune.fitting.histories import MAX_HISTORIES, History
 from opportune.schema import Array, printable
 from opportune.system import TimeUnit
-from service.tables.ages import find_clock
+from service.tables.ages import Clock, find_clock
 from service.tables.history_columns import HISTORY_NAMES, find_columns, read_units
 from service.tables.lives import Life, Log, Rows, find_lives
 from service.tables.options import HistoryOptions
 from service.tables.outcomes import Mark, outcome_of_all, read_marks
 from service.tables.samples import Samples, join_tags, read_samples
 from service.tables.table import Table, listed, read_table
+from service.tables.timeline import holds_dates
 
 _LONGEST_NAME = 180
 _TOO_MANY = f"A table may hold {MAX_HISTORIES:,} lives. Check `unit_column`, or bring fewer."
@@ -51,7 +52,7 @@ def read_histories(data: bytes, options: HistoryOptions) -> HistoryTable:
     columns = find_columns(table, options)
     clock = find_clock(table, columns.age, columns.date, options)
     times = clock.read(columns.age, columns.date, required=True)
-    starts, ends = (None if column is None else clock.read(column) for column in (columns.start, columns.end))
+    starts, ends = _bounds(clock, columns.start, options.start_column), _bounds(clock, columns.end, options.end_column)
     samples = read_samples(table, options, {*columns, *table.ignored(options.ignore)})
     units = read_units(table, columns.unit)
     if too_long := [name for name in (*samples.channels, *set(units)) if len(name) > _LONGEST_NAME]:
@@ -71,6 +72,13 @@ def read_histories(data: bytes, options: HistoryOptions) -> HistoryTable:
     _state_assumptions(log, spans, from_first_row=clock.is_calendar and starts is None)
     histories = tuple(_history(log, span, samples, clock.divisor) for span in spans)
     return HistoryTable(histories, tuple(samples.channels), clock.time_unit, tuple(table.warnings))
+
+
+def _bounds(clock: Clock, column: int | None, option: str | None) -> Array | None:
+    """The starts or ends of lives. Dates that merely stand beside a column of ages add nothing."""
+    if column is None or (option is None and not clock.is_calendar and holds_dates(clock.table, column)):
+        return None
+    return clock.read(column)
 
 
 def _log(table: Table, times: Array, marks: list[Mark], samples: Samples) -> Log:

@@ -18,15 +18,15 @@ _UNIT_NAMES = (
     "history historyid lifeid",
     "serial serialnumber serialno unitid unitnumber unitno unitnr",
     *ASSET_NAMES,
-    "unit engine engineid engineno enginenumber pump pumpid motor bearing einheit",
-    "run runid datano",
-    "id",
+    "unit engine engineid engineno enginenumber pumpid einheit",
+    "runid datano",
+    "id run pump motor bearing",  # Each could be something else.
 )
 _AGE_NAMES = (*AGE_NAMES, *TIME_NAMES, with_units("time") + " days weeks years")
 _END_NAMES = (with_units("endage finalage failureage ageatfailure ageatend") + " enddate endtime removedat",)
 _REMAINING_NAMES = with_units("rul remaininglife remainingusefullife timetofailure ttf").split()
 
-HISTORY_NAMES = (*_UNIT_NAMES, *_AGE_NAMES, *EVENT_NAMES, *CHANNEL_NAMES)
+HISTORY_NAMES = (*_UNIT_NAMES, *_AGE_NAMES, *_END_NAMES, *EVENT_NAMES, *CHANNEL_NAMES)
 
 
 class Columns(NamedTuple):
@@ -55,6 +55,8 @@ def find_columns(table: Table, options: HistoryOptions) -> Columns:
         if found is None:
             raise table.absent("the unit", "unit_column")
         unit = found
+        if options.unit_column is None and len(set(table.column(unit))) == len(table.rows) > 5:
+            raise table.absent(f"the unit: {table.listed([unit])} differs on every row", "unit_column")
         start = table.find("start_column", START_NAMES, taken)
         age, date = time_columns(table, "age_column", _AGE_NAMES, {*taken, unit, start})
     taken |= {unit, age, date}

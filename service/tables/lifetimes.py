@@ -25,6 +25,8 @@ _ENTRY_NAMES = (with_units("entry entryage ageatentry entrytime") + " entryages 
 _COUNT_NAMES = ("count counts quantity qty n number numberinstate numberofunits frequency freq anzahl",)
 _ID_NAMES = ("id", "unit", "unitid", "asset", "serial", "serialnumber")
 
+LIFETIME_NAMES = (*_AGE_NAMES, *EVENT_NAMES, *_ENTRY_NAMES, *_COUNT_NAMES)
+
 
 @dataclass(frozen=True)
 class LifetimeTable:
@@ -34,7 +36,7 @@ class LifetimeTable:
 
 
 def read_lifetimes(data: bytes, options: LifetimeOptions) -> LifetimeTable:
-    table = read_table(data, options, (*_AGE_NAMES, *EVENT_NAMES, *_ENTRY_NAMES, *_COUNT_NAMES))
+    table = read_table(data, options, LIFETIME_NAMES)
     table.require_sound_rows()
     if len(table.rows) > MAX_RECORDS:
         raise LimitExceededError(f"A table of lifetimes may have {MAX_RECORDS:,} rows. Group like units, with counts.")

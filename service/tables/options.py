@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, get_origin
 
-from pydantic import BaseModel, Field, field_validator
+from pydantic import AfterValidator, BaseModel, Field, field_validator
 
 from opportune.errors import InvalidInputError
 from opportune.schema import Input, printable, reject
@@ -18,6 +18,17 @@ Names = Annotated[tuple[Name, ...], Field(max_length=2000)]
 SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 
 
+def _known_zone(name: str) -> str:
+    try:
+        find_zone(name)
+    except InvalidInputError as error:
+        reject((), str(error))
+    return name
+
+
+ZoneName = Annotated[Name, AfterValidator(_known_zone)]
+
+
 class CellOptions(Input):
     """How to read single numbers, times and quality flags."""
 
@@ -25,7 +36,7 @@ class CellOptions(Input):
     date_order: DateOrder | None = Field(
         default=None, description="The order of day, month and year, where `03/04/2025` leaves it open."
     )
-    timezone: Name | None = Field(
+    timezone: ZoneName | None = Field(
         default=None, description="The zone of times that name none, such as `Europe/Berlin`. It outranks the asset's."
     )
     repeated_hour: Literal["first", "second"] | None = Field(
@@ -34,16 +45,6 @@ class CellOptions(Input):
     quality_scheme: QualityScheme | None = Field(
         default=None, description="Whose quality codes these are. Good is 0 in OPC UA, 192 in OPC DA and 1 in WinCC."
     )
-
-    @field_validator("timezone")
-    @classmethod
-    def _check_zone(cls, name: str | None) -> str | None:
-        try:
-            if name is not None:
-                find_zone(name)
-        except InvalidInputError as error:
-            reject((), str(error))
-        return name
 
 
 class TableOptions(CellOptions):

@@ -52,7 +52,7 @@ def read_samples(table: Table, options: HistoryOptions, taken: Taken) -> Samples
 def join_tags(ages: Array, values: Array) -> tuple[Array, Array]:
     """Join rows of one value each into samples, if they lie within a tenth of the usual time between a tag's rows."""
     tags = np.isnan(values).argmin(axis=1)
-    gaps = np.concatenate([np.diff(ages[tags == tag]) for tag in np.unique(tags)] or [[]])
+    gaps = np.concatenate([np.diff(ages[tags == tag]) for tag in np.unique(tags)])
     tolerance = _JOINED_WITHIN * np.median(gaps) if gaps.size else 0.0
     sample_of, sample, opened, seen = [], -1, -np.inf, set[int]()
     for age, tag in zip(ages.tolist(), tags.tolist(), strict=True):
@@ -71,12 +71,9 @@ def _measured(table: Table, sources: list[Source]) -> list[Source]:
     kept, left_out = [], []
     for source in sources:
         numbers = len(source.numbers) - source.numbers.count(None)
+        is_text = 20 * numbers <= len(source.cells) - source.cells.count("")
         is_unnamed = table.has_header and source.channels[0] == f"column_{source.column + 1}"
-        if (
-            is_unnamed
-            or key(source.channels[0]) in _NO_SENSORS
-            or 20 * numbers <= len(source.cells) - source.cells.count("")
-        ):
+        if is_text or is_unnamed or key(source.channels[0]) in _NO_SENSORS:
             left_out.append(source.channels[0])
         else:
             kept.append(source)

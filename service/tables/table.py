@@ -119,6 +119,8 @@ class Table:
         """The column that `option` names, or else the one with a usual name. Earlier groups of names come first."""
         if (given := getattr(self.options, option)) is not None:
             return self.named(given, option)
+        given_columns = (self.named(name, other) for other, name in self.options if other.endswith("_column") and name)
+        taken = {*taken, *given_columns}
         for group in usual_names:
             keys = group.split()
             matches = [column for column, name in enumerate(self.names) if key(name) in keys and column not in taken]

@@ -8,7 +8,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from datetime import UTC, date, datetime, time, timedelta
-from itertools import pairwise
+from itertools import islice, pairwise
 from statistics import median
 
 from opportune.errors import InvalidInputError
@@ -58,7 +58,7 @@ def time_columns(
 
 
 def holds_dates(table: Table, column: int) -> bool:
-    cells = [str(row[column]) for row in table.rows[:20] if row[column] != ""]
+    cells = list(islice((str(row[column]) for row in table.rows if row[column] != ""), 20))
     return 2 * sum(bool(meanings(cell)) or "/Date(" in cell for cell in cells) > len(cells)
 
 

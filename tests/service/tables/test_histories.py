@@ -34,6 +34,7 @@ def codes(table):
         "unit,age,x,event|A,1,5|A,2,6|A,3,7|B,1,8|B,2,9|A,3,,failed",
         "unit,age,x,end_age,failed|A,1,5,3,yes|A,2,6|A,3,7|B,1,8,2,no|B,2,9",
         "Serial No.;Cycle;x;Status|A;1;5,0;running|A;2;6,0;running|A;3;7,0;broken|B;1;8,0;running|B;2;9,0;running",
+        "unit,installed,age,x,failed|A,2025-01-01,1,5|A,,2,6|A,,3,7,1|B,2025-01-01,1,8|B,,2,9",
         "machine,age,tag,value,unit,event|A,1,x,5,mm|A,2,x,6,mm|A,3,x,7,mm,failed|B,1,x,8,mm|B,2,x,9,mm",
     ],
 )
@@ -125,6 +126,11 @@ def test_tags_a_little_apart_are_one_sample():
     assert history.observations[-2:] == ((50, 50), (60, None))
 
 
+def test_a_column_that_an_option_names_has_no_other_meaning():
+    table = read("unit,age,tag,value,status|A,1,x,5,Good|A,2,x,6,Bad", quality_column="status")
+    assert lives(table) == [("A", (1,), [5], 2, True)]
+
+
 def test_bad_values_are_missing():
     table = read("unit,age,x,y,y_quality,failed|A,1,Bad,2,Good|A,2,3,4,Bad|A,3,>99,5,Good,1")
     assert table.histories[0].observations == ((None, 2), (3, None), (None, 5))
@@ -142,6 +148,7 @@ def test_options_choose_channels_and_failures():
     [
         ("unit,age,x", "no rows"),
         ("kit,age,x|A,1,2", "`unit_column`"),
+        ("id,age,x|" + "|".join(f"{row},{row},1" for row in range(9)), "'id' differs on every row"),
         ("unit,when,x|A,1,2", "`age_column`"),
         ("unit,age,note|A,1,loud", "no channel"),
         ("unit,age,x|A,1,2|A,soon,3", "Line 3: 'soon' under 'age' is not a number"),
