@@ -5,6 +5,7 @@ by any number of orders of magnitude. The squared length of W(y − μ) is the s
 A missing channel is marginalised out by projecting its column of W away, which costs little when few are missing.
 """
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -49,6 +50,8 @@ class Evidence:
         healthy, warning = (np.log(spread * factor.diagonal()).sum() for spread, factor in factors)
         self._log_ratio_of_peaks = float(healthy - warning)
         self._far = np.append(np.inf, chdtri(np.arange(1, monitored.channel_count + 1), UNEXPLAINED_CHANCE))
+        self._far_if_complete = math.sqrt(self._far[-1])
+        self._states = list(zip(self._means[:, :, 0], self._whiten / self._spreads.mT, strict=True))
         self._reach = FARTHEST * self._spreads
         self._marginal = lru_cache(maxsize=64)(self._project_out)
 
@@ -63,13 +66,15 @@ class Evidence:
 
     def weigh_one(self, sample: Array) -> tuple[float, bool]:
         """`weigh` for a single sample, several times quicker when it is complete."""
-        if np.abs(sample).max() < 1e30:  # False for NaN. Below it, nothing that follows can overflow.
-            whitened = self._whiten @ ((sample[:, None] - self._means) / self._spreads)
-            if np.abs(whitened).max() < FARTHEST:
-                (healthy,), (warning,) = (whitened * whitened).sum(axis=1).tolist()
-                return (healthy - warning) / 2 + self._log_ratio_of_peaks, bool(min(healthy, warning) > self._far[-1])
-        log_ratio, unexplained = self._weigh_columns(sample[:, None])
-        return float(log_ratio[0]), bool(unexplained[0])
+        if math.hypot(*sample.tolist()) < 1e30:  # False for NaN. Below it, nothing that follows can overflow.
+            (healthy_mean, from_healthy), (warning_mean, from_warning) = self._states
+            healthy = math.hypot(*from_healthy.dot(sample - healthy_mean).tolist())
+            warning = math.hypot(*from_warning.dot(sample - warning_mean).tolist())
+            if healthy + warning < FARTHEST:
+                log_ratio = (healthy - warning) * (healthy + warning) / 2 + self._log_ratio_of_peaks
+                return log_ratio, min(healthy, warning) > self._far_if_complete
+        weighed = self._weigh_columns(sample[:, None])
+        return float(weighed.log_ratio[0]), bool(weighed.unexplained[0])
 
     def by_channel(self, sample: Array) -> Array:
         """The log-likelihood ratio that each channel would give if it were the only one; 0 if it is missing."""

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from opportune import condition
+from opportune.schema import LARGEST, SMALLEST
 from opportune.solver.tally import Prices
 from opportune.solver.unmonitored import Unmonitored
 from opportune.system import System
@@ -30,7 +31,8 @@ def best_replacement_age(system: System) -> float | None:
     low, high = max(age / 2, youngest), near.span
     for _ in range(5):
         cost, age, low, high = _scan(near, prices, low, high, 65)
-    return float(f"{age:.8g}") if cost < prices.cost_rate(whole_life.tally(limit)) * (1 - _WORTHWHILE) else None
+    pays = cost < prices.cost_rate(whole_life.tally(limit)) * (1 - _WORTHWHILE)
+    return float(f"{age:.8g}") if pays and SMALLEST <= age <= LARGEST else None
 
 
 def _scan(table: Unmonitored, prices: Prices, low: float, high: float, points: int) -> tuple[float, ...]:

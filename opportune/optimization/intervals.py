@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 
 from opportune import condition
 from opportune.optimization.search import Search
+from opportune.schema import LARGEST, SMALLEST
 from opportune.system import System
 
 _SHARES = (1, 1.5, 2, 3, 5, 7)
@@ -27,7 +28,8 @@ def ladder(system: System) -> list[float]:
     shortest = max(_SHORTEST * min(in_warning, longest), longest / _MOST_SAMPLES)
     decades = range(math.floor(math.log10(shortest / in_warning)), math.ceil(math.log10(longest / in_warning)) + 1)
     rungs = (float(f"{share * 10.0**decade * in_warning:.12g}") for decade in decades for share in _SHARES)
-    return [rung for rung in rungs if shortest * (1 - 1e-9) <= rung <= longest * (1 + 1e-9)]
+    low, high = max(shortest * (1 - 1e-9), SMALLEST), min(longest * (1 + 1e-9), LARGEST)
+    return [rung for rung in rungs if low <= rung <= high] or [SMALLEST]
 
 
 def promising(search: Search, rungs: Sequence[float]) -> list[float]:

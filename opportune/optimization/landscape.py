@@ -5,7 +5,7 @@ which makes their differences far more exact than they are. Costs are therefore 
 """
 
 import math
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.special import expit
@@ -14,7 +14,8 @@ from opportune.optimization.zoom import HIGHEST, cheapest, propose, subdivide
 from opportune.policy import LimitsPolicy
 from opportune.progress import Progress
 from opportune.schema import Array
-from opportune.solver.grid import inflow, rounded_limit, to_odds
+from opportune.solver import effort
+from opportune.solver.grid import inflow, place_nodes, rounded_limit, to_odds
 from opportune.solver.lattice import lay_out
 from opportune.solver.limits import tally_limits
 from opportune.solver.sensor import Sensor
@@ -28,6 +29,8 @@ _SCAN_STEP = 1.5
 _SCAN_NOISE, _ZOOM_NOISE = 3e-3, 5e-4
 _SETTLED = 1e-4
 _MOST_ROUNDS = 12
+_MOST_ENTRIES = 2_000_000  # Larger tables are priced in parts, to bound memory.
+_CHEAP = 1.5e8
 
 
 def to_position(limit: float | None) -> float:
@@ -54,22 +57,22 @@ class Landscape:
         self.system, self.interval = system, interval
         self._sensor, self._pulse, self._replacement_age = sensor, pulse, replacement_age
         self._prices = Prices(system)
-        self._final_age = replacement_age or system.monitored.age_limit or math.inf
-        lattice = lay_out(system, interval, self._final_age, fineness=1, tail=_TAIL)
-        self._lattices = {1: lattice}
+        age = replacement_age or system.monitored.age_limit or math.inf
+        self._lattice = cache(lambda fineness: lay_out(system, interval, age, fineness=fineness, tail=_TAIL))
+        lattice = self._lattice(1)
         self.has_samples = lattice.samples > 0
         self.lowest = max(min(math.log(inflow(system.monitored.rates, lattice.step)) - 2, -5.0), -12.0)
 
     def cost_rates(self, control: Array, opportunistic: Array, *, fineness: int = 1) -> Array:
         """One row for each position of the control limit, and one column for each of the opportunistic limit."""
-        if fineness not in self._lattices:
-            self._lattices[fineness] = lay_out(
-                self.system, self.interval, self._final_age, fineness=fineness, tail=_TAIL
-            )
         self._pulse(0)
-        lattice = self._lattices[fineness]
-        tally = tally_limits(self.system, self._sensor, lattice, np.exp(control), np.exp(opportunistic), self._pulse)
-        return self._prices.cost_rate(tally)
+        lattice = self._lattice(fineness)
+        entries = len(control) * len(opportunistic) * (lattice.cells * lattice.phases) ** 2
+        tallies = [
+            tally_limits(self.system, self._sensor, lattice, np.exp(rows), np.exp(opportunistic), self._pulse)
+            for rows in np.array_split(control, min(1 + entries // _MOST_ENTRIES, len(control)))
+        ]
+        return self._prices.cost_rate(np.concatenate(tallies))
 
     def rough_least(self, *, opportunistic: bool = True) -> float:
         """The least cost rate of the first scan, which is usually within 2% of the true least."""
@@ -93,7 +96,7 @@ class Landscape:
             if len(down.positions) == len(across.positions) == 1 or (done and down.gain + across.gain < _SETTLED):
                 break
             rows, columns = down.positions, across.positions
-            costs = self.cost_rates(rows, columns, fineness=2)
+            costs = self.cost_rates(rows, columns, fineness=self._closer_fineness(rows, columns))
         row = cheapest(rows, costs.min(axis=1))
         control, opportune = to_limit(rows[row]), to_limit(columns[cheapest(columns, costs[row])])
         return LimitsPolicy(
@@ -102,6 +105,12 @@ class Landscape:
             opportunistic_limit=opportune if opportune < 1 else None,
             replacement_age=self._replacement_age,
         )
+
+    def _closer_fineness(self, control: Array, opportunistic: Array) -> int:
+        """A finer grid places the limits a little better, by about 0.01% of the cost. It is used where it is cheap."""
+        system, lattice = self.system, self._lattice(2)
+        nodes = place_nodes(system.monitored.rates, self._sensor, lattice, np.exp(control), np.exp(opportunistic)).size
+        return 2 if effort.operations(system, lattice, nodes, effort.cells(system, lattice)) <= _CHEAP else 1
 
     @cached_property
     def _scan(self) -> tuple[Array, Array, Array]:

@@ -11,6 +11,7 @@ from opportune.optimization.landscape import NEVER, Landscape
 from opportune.optimization.search import Priced, Search, least
 from opportune.policy import LimitsPolicy
 from opportune.solver.sensor import PERFECT
+from opportune.solver.tally import Count, Prices
 from opportune.system import System
 from opportune.wording import amount, describe_policy, duration
 
@@ -51,12 +52,27 @@ def interval_at_edge(system: System, best: float | None, intervals: Sequence[flo
 
 
 def adaptive_out_of_reach(system: System, best: Priced, constant: Priced) -> Iterator[Notice]:
-    if constant.cost_rate < best.cost_rate and (interval := constant.policy.sampling_interval):
+    if constant.cost_rate * (1 + _NO_BETTER) < best.cost_rate and (interval := constant.policy.sampling_interval):
         yield Notice(
             code="constant_limits_cheaper",
             message=f"Constant limits are cheaper, with a sample every {duration(interval, system.time_unit)}. An "
             "adaptive policy takes long to find at so short an interval, and was not tried there. Offer that "
             "interval alone, or take `alternatives.constant_limits`.",
+        )
+
+
+def replacement_is_free(system: System) -> bool:
+    """Whether replacing costs nothing while inspecting does, so that the formal optimum is to replace all the time."""
+    price = Prices(system).cost
+    return bool(price[Count.PLANNED_REPLACEMENT] == 0 < price[Count.ALARM])
+
+
+def free_replacement(system: System) -> Iterator[Notice]:
+    if replacement_is_free(system):
+        yield Notice(
+            code="free_replacement",
+            message="With these costs, replacing without an inspection is free, so age replacement and adaptive "
+            "policies may replace absurdly often. Put the cost that every stop has under `costs.setup`.",
         )
 
 
@@ -73,7 +89,8 @@ def standing_still(system: System, best: Priced) -> Iterator[Notice]:
 
 def _sensorless_rival(search: Search, ceiling: float) -> tuple[float, str] | None:
     """The cost rate and description of a policy that needs no sensor and costs no more than `ceiling`."""
-    system, plain = search.system, search.without_sampling
+    system = search.system
+    plain = search.run_to_failure if replacement_is_free(system) else search.without_sampling
     if plain.cost_rate <= ceiling:
         return plain.cost_rate, describe_policy(plain.policy, system)
 

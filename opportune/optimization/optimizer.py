@@ -43,25 +43,16 @@ def optimize(
     stages = Stages(progress, 2 * (sampling_intervals is None), 6, 2, 3 * cost_surface, 60 * bool(sensitivity))
     search = Search(system, tabulate(system.monitored.healthy, system.monitored.warning), stages.pulse)
 
-    if sampling_intervals is None:
-        offered: list[float | None] = [*promising(search, ladder(system)), None]
-    else:
-        offered = sorted({x and float(x) for x in sampling_intervals}, key=lambda interval: interval or math.inf)
-    intervals = offered
-    if policy_kind == "adaptive" and sampling_intervals is None:
-        intervals = list(_adaptive_intervals(search, _sampled(offered), sensitivity))
-        offered = [*sorted({*_sampled(offered), *_sampled(intervals)}), None]
-
+    offered, intervals = _intervals(search, policy_kind, sampling_intervals, sensitivity)
     found = [search.best(policy_kind, interval) for interval in stages.each(intervals)]
 
     stages.next()
     plain = search.without_opportunistic_limit(offered)
     constant = least([plain, *map(search.limits, offered)])
-    if policy_kind == "limits":
-        found = [
-            constant if x == constant.policy.sampling_interval else y for x, y in zip(intervals, found, strict=True)
-        ]
-    best = constant if policy_kind == "limits" else least(found)
+    if constant.policy.sampling_interval in intervals:
+        at = intervals.index(constant.policy.sampling_interval)
+        found[at] = least([constant.as_kind(policy_kind), found[at]])
+    best = least(found)
     sampled = least(found[: len(_sampled(intervals))] or [best])
     assert isinstance(constant.policy, LimitsPolicy)
     assessment = trust.assess(search, policy_kind, best, constant.policy, sampled.policy.sampling_interval)
@@ -69,6 +60,7 @@ def optimize(
         *(notices.monitoring_does_not_pay(search, sampled) if _sampled(intervals) else ()),
         *notices.interval_at_edge(system, best.policy.sampling_interval, _sampled(intervals)),
         *notices.adaptive_out_of_reach(system, best, constant),
+        *notices.free_replacement(system),
         *notices.standing_still(system, best),
         *best.evaluation.warnings,
     ]
@@ -84,9 +76,8 @@ def optimize(
         changes = [(path, change) for path in inputs(system) for change in (-sensitivity, sensitivity)]
         table = [vary(search, policy_kind, best, intervals, *change) for change in stages.each(changes)]
 
-    progress(1)
     adaptive = policy_kind == "adaptive"
-    return Optimization(
+    result = Optimization(
         policy=best.policy,
         performance=best.evaluation.performance,
         alternatives=Alternatives(
@@ -103,6 +94,23 @@ def optimize(
         sensitivity=tuple(row for row in table if row) if sensitivity else None,
         warnings=tuple(warnings),
     )
+    progress(1)
+    return result
+
+
+def _intervals(
+    search: Search, kind: PolicyKind, given: Sequence[float | None] | None, sensitivity: float | None
+) -> tuple[list[float | None], list[float | None]]:
+    """The intervals to try with constant limits, and those to try with `kind`. Both rise, with None last."""
+    if given is not None:
+        intervals = sorted({x and float(x) for x in given}, key=lambda interval: interval or math.inf)
+        return intervals, intervals
+    near = promising(search, ladder(search.system))
+    unsampled = [] if notices.replacement_is_free(search.system) else [None]
+    if kind == "limits":
+        return [*near, *unsampled], [*near, *unsampled]
+    adaptive = _adaptive_intervals(search, near, sensitivity)
+    return [*sorted({*near, *adaptive}), *unsampled], [*adaptive]
 
 
 def _sampled(intervals: Sequence[float | None]) -> list[float]:

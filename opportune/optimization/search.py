@@ -32,6 +32,12 @@ class Priced:
     def cost_rate(self) -> float:
         return self.evaluation.performance.cost_rate
 
+    def as_kind(self, kind: PolicyKind) -> "Priced":
+        """For the adaptive kind, constant limits are written as a table."""
+        if kind == "adaptive" and isinstance(self.policy, LimitsPolicy) and self.policy.sampling_interval:
+            return Priced(AdaptivePolicy.from_limits(self.policy), self.evaluation)
+        return self
+
     def alternative(self) -> Alternative:
         return Alternative(policy=self.policy, performance=self.evaluation.performance)
 
@@ -57,12 +63,8 @@ class Search:
         """The best policy of a kind at one interval."""
         if kind == "limits" or interval is None:
             return self.limits(interval)
-        found, constant = self.price(self.induced(interval).policy), self.limits(interval)
-        assert isinstance(constant.policy, LimitsPolicy)
-        if found.cost_rate <= constant.cost_rate:
-            return found
-        # Adapting gains less here than the table's rounding loses.
-        return Priced(AdaptivePolicy.from_limits(constant.policy), constant.evaluation)
+        # Adapting may gain less than the table's rounding loses.
+        return least([self.price(self.induced(interval).policy), self.limits(interval).as_kind(kind)])
 
     def rough_cost_rate(self, kind: PolicyKind, interval: float | None) -> float:
         """Enough to rank intervals by, for less work than `best`."""
@@ -105,7 +107,6 @@ class Search:
         return self.without_sampling if interval is None else self.price(self.landscape(interval).best())
 
     def _induced(self, interval: float) -> Induced:
-        constant = self.limits(interval)
-        assert isinstance(constant.policy, LimitsPolicy)
-        lattice = lattice_for(self.system, AdaptivePolicy.from_limits(constant.policy), fineness=1)
+        constant = self.limits(interval).as_kind("adaptive")
+        lattice = lattice_for(self.system, constant.policy, fineness=1)
         return induce(self.system, self.sensor, lattice, interval, constant.evaluation.performance, self.pulse)

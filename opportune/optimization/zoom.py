@@ -13,7 +13,7 @@ import numpy as np
 from opportune.schema import Array
 
 TIE = 1e-6
-"""Costs closer than this share are equal. Always and never win ties, being the simpler rules."""
+"""Costs closer than this share are equal."""
 
 HIGHEST = 7.0
 """Where the first scan ends. Higher positions are tried only if they look cheaper than never."""
@@ -31,8 +31,9 @@ class Proposal(NamedTuple):
 
 
 def cheapest(positions: Array, costs: Array) -> int:
-    """The index of the best position."""
-    return int((costs * np.where(np.isinf(positions), 1, 1 + TIE)).argmin())
+    """The index of the best position. Ties go to never, then to always, then to the position nearest even odds."""
+    handicap = np.where(np.isinf(positions), (positions < 0) / 2, 1 + np.abs(positions).clip(0, _FARTHEST) / 10)
+    return int(np.lexsort((handicap, costs * (1 + TIE * handicap)))[0])
 
 
 def subdivide(positions: Array, costs: Array) -> Array:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from pydantic import Field
 
+from opportune import condition
 from opportune.errors import LimitExceededError, Notice
 from opportune.performance import Performance
 from opportune.policy import AdaptivePolicy, LimitsPolicy, Policy, final_age
@@ -35,6 +36,7 @@ _COST_TARGET = {"limits": 3e-4, "adaptive": 6e-4}
 _COUNT_TARGET = 8e-3
 _DOUBTFUL_COST, _DOUBTFUL_COUNT = 5e-3, 2e-2
 _SMALLEST_LIMIT = 1e-12
+_EARLY_TROUBLE = 0.02
 
 
 class Evaluation(Result):
@@ -87,7 +89,7 @@ def evaluate_with(system: System, sensor: Sensor, policy: Policy, progress: Prog
     return Evaluation(
         performance=prices.performance(estimate / estimate[ENDINGS].sum()),
         numerical_error=cost_error,
-        warnings=(*_doubts(cost_error, count_error), *_oddities(policy)),
+        warnings=(*_doubts(cost_error, count_error), *_oddities(policy), *_baseline(system, policy)),
     )
 
 
@@ -161,4 +163,16 @@ def _oddities(policy: Policy) -> Iterator[Notice]:
             code="numerical_error",
             message=f"The solver does not resolve control limits below {_SMALLEST_LIMIT:g}. Use 0 to inspect at every "
             "sample, or confirm the figures by simulation.",
+        )
+
+
+def _baseline(system: System, policy: Policy) -> Iterator[Notice]:
+    blind = system.monitored.baseline_readings * (policy.sampling_interval or 0)
+    healthy, _ = condition.occupancy(system.monitored.rates, 0, blind)
+    if 1 - healthy > _EARLY_TROUBLE:
+        yield Notice(
+            code="baseline_not_modelled",
+            message=f"These figures take each unit's level as known from new. Its first "
+            f"{system.monitored.baseline_readings:,} samples really give no evidence, and {1 - healthy:.0%} of units "
+            "leave the healthy state by then, so the true cost is somewhat higher. A backtest includes this.",
         )

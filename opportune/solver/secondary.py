@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from opportune import condition
-from opportune.lifetimes import Lifetime
+from opportune.lifetimes import Exponential, Lifetime
 from opportune.schema import Array
 from opportune.solver.lattice import Lattice
 from opportune.system import System
@@ -36,6 +36,8 @@ def ages_needed(system: System, lattice: Lattice) -> int:
     """How many ages, in cells, the recursions tell apart."""
     if system.secondary is None:
         return 2
+    if isinstance(system.secondary.lifetime, Exponential):
+        return 4  # Its hazard is constant, but for the first cell after a failure.
     oldest = min(system.secondary.lifetime.quantile(1 - _NEGLIGIBLE), lattice.span)
     return 2 + math.ceil(min(oldest / (lattice.step * lattice.block), _MOST_AGES * lattice.fineness**1.5))
 
