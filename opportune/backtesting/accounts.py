@@ -21,6 +21,13 @@ from opportune.system import System
 _RENEWAL_CELLS = 8192
 
 
+def replacement_is_free(system: System) -> bool:
+    """Whether the costs put the whole price of a planned stop on the inspection."""
+    planned = Ledger.blank(1)
+    planned.planned_stops[:] = planned.replacements[:] = 1
+    return planned.costs(system).item() == 0 < system.costs.inspection
+
+
 class Tariff:
     """Turns events into entries of a ledger, for lives no longer than `oldest`."""
 
@@ -30,9 +37,9 @@ class Tariff:
         self._renewals = np.zeros_like(self._ages)
         if system.secondary is not None:
             self._renewals = expected_failures(system.secondary.lifetime, oldest, _RENEWAL_CELLS)
-        planned, failure = (self.endings(*one, inspected=0).costs(system).item() for one in np.eye(2)[:, :, None])
-        self.replacement_is_free = planned == 0 and system.costs.inspection > 0
+        self.replacement_is_free = replacement_is_free(system)
         """Then replacing without end would be best. So every planned replacement is charged an inspection."""
+        planned, failure = self.endings(np.array([1.0, 0.0]), np.array([0.0, 1.0])).costs(system).tolist()
         self.failure_premium = max(failure - planned, 0.0)
 
     def secondary_failures(self, ages: ArrayLike) -> Array:

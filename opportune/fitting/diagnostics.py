@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from opportune.errors import Notice
-from opportune.fitting.estimation import AMPLE, Estimator, Pass
+from opportune.fitting.estimation import Estimator, Pass, borrowed_share
 from opportune.fitting.lifetime import LifetimeRecords, fit_lifetime
 from opportune.fitting.onset import ONSET, SUDDEN, WORN
 from opportune.fitting.records import Records, listed
@@ -19,6 +19,7 @@ STRONG_AUTOCORRELATION = 0.5
 FEW_FAILURES = 10
 
 _MOSTLY = 0.8
+_MUCH_BORROWED = 0.05
 
 
 def about_lives(records: Records) -> Iterator[Notice]:
@@ -68,9 +69,8 @@ def _weibull_variation(shape: float) -> float:
 
 def about_states(estimator: Estimator, peak: Pass) -> Iterator[Notice]:
     rates, names = peak.model.rates, estimator.records.channels
-    in_warning = float(peak.in_warning.sum())
-    fewest, state = min((in_warning, "in warning"), (len(peak.in_warning) - in_warning, "healthy"))
-    if fewest < AMPLE * len(names) / 2:
+    fewest, state = peak.fewest_readings, "in warning" if peak.in_warning.mean() < 0.5 else "healthy"
+    if borrowed_share(len(names), fewest) > _MUCH_BORROWED:
         message = (
             f"Only about {fewest:,.0f} readings are {state}, which is few for {len(names)} channels. That state's "
             "covariance borrows from the other's. Use fewer channels, or more histories."

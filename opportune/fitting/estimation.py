@@ -5,7 +5,8 @@ the states overlap and plain steps crawl. The likelihood can have several peaks,
 of how much of a life is spent in warning. Nothing is random.
 
 Two safeguards leave ample data untouched. No covariance may be thinner than the channels' rounding, and a state with
-fewer than `AMPLE` readings for each channel borrows from the covariance of both.
+few readings borrows from the covariance of both. Otherwise it would fit its own readings so closely that none could
+ever leave it.
 """
 
 from collections.abc import Callable
@@ -20,9 +21,11 @@ from opportune.fitting.rates import RateSearch, bounds
 from opportune.fitting.records import Records
 from opportune.schema import Array
 
-AMPLE = 20
 TOLERANCE = 1e-5
 """The search has converged when a whole round gains less log-likelihood than this."""
+
+_AMPLE = 20
+"""Readings for each channel."""
 
 _WARNING_SHARES = (0.03, 0.2, 0.6)
 _TRIAL_ROUNDS = 3
@@ -45,6 +48,17 @@ class Pass:
     expectation: Expectation
     in_warning: Array
     successor: Model
+
+    @property
+    def freedom(self) -> float:
+        """How many more numbers two states fit than one. A covariance that is borrowed counts for less."""
+        size = len(self.model.healthy.mean)
+        return size + size * (size + 1) / 2 * (1 - borrowed_share(size, self.fewest_readings) ** 2)
+
+    @property
+    def fewest_readings(self) -> float:
+        """In either state."""
+        return float(min(self.in_warning.sum(), (1 - self.in_warning).sum()))
 
 
 class Estimator:
@@ -78,7 +92,7 @@ class Estimator:
         for _ in range(100):
             self._on_pass()
             mean, covariance = self.readings.moments(seen, ones)
-            covariance = _borrow(covariance, self.readings.count, np.diag(covariance.diagonal()))
+            covariance = _steadied(covariance, self.readings.count)
             before = seen.log_densities.sum()
             seen = self.readings.seen_from(Moments(mean, at_least(covariance, self.floor)))
             if self.readings.present.min() == size or abs(seen.log_densities.sum() - before) < _TRIAL_TOLERANCE:
@@ -86,11 +100,12 @@ class Estimator:
         return seen
 
     def best_start(self, pooled: Residuals) -> Pass:
+        """The best by Akaike's criterion, which with ample readings is the most likely."""
         trials = (
             self._climb(self.step(self._guess(pooled, share)), _TRIAL_ROUNDS, _TRIAL_TOLERANCE)[0]
             for share in _WARNING_SHARES
         )
-        return max(trials, key=lambda trial: trial.log_likelihood)
+        return max(trials, key=lambda trial: trial.log_likelihood - trial.freedom)
 
     def converge(self, current: Pass, rounds: int) -> tuple[Pass, bool]:
         """The peak near `current`, and whether it was reached within so many rounds."""
@@ -153,11 +168,13 @@ class Estimator:
         count, late = self.readings.count, float(in_warning.sum())
         first, second = self.readings.moments(healthy, 1 - in_warning), self.readings.moments(warning, in_warning)
         both = first.covariance + (second.covariance - first.covariance) * late / count
-        both = _borrow(both, count, np.diag(both.diagonal()))
-        return (
-            Moments(first.mean, at_least(_borrow(first.covariance, count - late, both), self.floor)),
-            Moments(second.mean, at_least(_borrow(second.covariance, late, both), self.floor)),
-        )
+        both = _steadied(both, count)
+
+        def finish(own: Moments, readings: float) -> Moments:
+            covariance = own.covariance + (both - own.covariance) * borrowed_share(len(both), readings)
+            return Moments(own.mean, at_least(covariance, self.floor))
+
+        return finish(first, count - late), finish(second, late)
 
     def _allowed(self, rates: Array) -> Array:
         allowed = rates.clip(*self.limits)
@@ -166,7 +183,13 @@ class Estimator:
         return np.asarray(allowed)
 
 
-def _borrow(covariance: Array, readings: float, lender: Array) -> Array:
-    """Add up to one imagined reading for each channel, and none once the real ones are ample."""
-    imagined = max(len(covariance) - readings / AMPLE, 0)
-    return covariance + (lender - covariance) * imagined / (readings + imagined)
+def borrowed_share(channels: int, readings: float) -> float:
+    """How much of a state's covariance comes from both states: enough to have a reading for each of its entries."""
+    imagined = max(channels * (channels + 1) / 2 - readings, channels - readings / _AMPLE, 0)
+    return imagined / (readings + imagined)
+
+
+def _steadied(covariance: Array, readings: float) -> Array:
+    """Add up to one imagined, uncorrelated reading for each channel, and none once the real ones are ample."""
+    imagined = max(len(covariance) - readings / _AMPLE, 0)
+    return covariance + (np.diag(covariance.diagonal()) - covariance) * imagined / (readings + imagined)

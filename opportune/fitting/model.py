@@ -208,11 +208,19 @@ def _about_outliers(outliers: list[Outlier]) -> Iterator[Notice]:
             for o in outliers[:3]
         )
         more = f"; and {len(outliers) - 3:,} more" if len(outliers) > 3 else ""
-        yield Notice(code="outliers", message=f"Left out of the fit, as far from all other readings: {named}{more}.")
+        yield Notice(
+            code="outliers", message=f"Left out of the fit, as outliers that neither state explains: {named}{more}."
+        )
 
 
 def _about_the_search(found: Found, iterations: int) -> Iterator[Notice]:
     if found.shows_warning:
+        if not found.shows_warning_clearly:
+            message = (
+                "The sign of a warning phase is weak: noise alone now and then shows as much. The data cannot yet tell "
+                "well when a unit is about to fail. Add histories before you rely on it."
+            )
+            yield Notice(code="weak_warning_phase", message=message)
         yield from diagnostics.about_states(found.estimator, found.peak)
     else:
         message = (

@@ -35,20 +35,20 @@ def screen(given: Records, baseline_readings: int) -> Screened:
     used = list(range(len(given.channels)))
 
     def set_aside(channels: Sequence[int], code: str, reason: str) -> None:
-        for channel in channels:
-            used.remove(channel)
-            message = f"Channel {listed([given.channels[channel]])} {reason}, so the model gives it no weight."
-            warnings.append(Notice(code=code, message=message))
+        used[:] = [at for at in used if at not in channels]
+        if channels:
+            names = listed([given.channels[at] for at in channels], most=len(channels))
+            warnings.append(Notice(code=code, message=f"The model gives no weight to {names}: {reason}."))
 
-    set_aside([at for at in used if _is_empty(clean, at)], "empty_channel", "has next to no values")
-    set_aside([at for at in used if _is_stuck(clean, at)], "stuck_channel", "is stuck at one value in each history")
+    set_aside([at for at in used if _is_empty(clean, at)], "empty_channel", "next to no values")
+    set_aside([at for at in used if _is_stuck(clean, at)], "stuck_channel", "stuck at one value in each history")
 
     found = find_giveaways(clean)
     countdowns, suspects, clocks = ([at for at in channels if at in used] for channels in found)
-    used = [at for at in used if at not in countdowns]
+    used[:] = [at for at in used if at not in countdowns]
     warnings += answer_given_away(given, countdowns, "The model gives it no weight.", sure=True)
     warnings += answer_given_away(given, suspects, "Leave it out unless it is known at the time.", sure=False)
-    set_aside(clocks, "clock_channel", "only counts the unit's age")
+    set_aside(clocks, "clock_channel", "only a count of the unit's age")
 
     frozen = frozen_values(clean)
     warnings += [_frozen(given, at, frozen[:, at]) for at in used if frozen[:, at].any()]
@@ -57,10 +57,10 @@ def screen(given: Records, baseline_readings: int) -> Screened:
     records = clean.departures(baseline_readings)
     if baseline_readings:
         unseen = [at for at in used if _is_empty(records, at) or _is_stuck(records, at)]
-        set_aside(unseen, "empty_channel", f"says nothing after its {baseline_readings:,} baseline readings")
+        set_aside(unseen, "empty_channel", f"nothing new after the {baseline_readings:,} baseline readings")
     rounding = {at: _rounding(clean.values[:, at], records.values[:, at]) for at in used}
     for copy, originals in _duplicates(records.columns(used), np.array(list(rounding.values()))):
-        set_aside([given.channels.index(copy)], "duplicate_channel", f"only repeats {listed(originals)}")
+        set_aside([given.channels.index(copy)], "duplicate_channel", f"only a duplicate of {listed(originals)}")
 
     if not used:
         reasons = " ".join(notice.message for notice in warnings[:5])

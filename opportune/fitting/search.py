@@ -14,8 +14,11 @@ from opportune.fitting.rates import RateSearch, bounds
 from opportune.fitting.records import Indices, Records
 from opportune.schema import Array
 
-FALSE_SIGN_CHANCE = 1e-4
-"""About how often pure noise passes for a warning phase."""
+_A_SIGN, _A_CLEAR_SIGN = (1e-2, 1.5), (1e-4, 2.0)
+"""The chance that noise shows as much, and the least deviance for each degree of freedom.
+
+The second matters with many channels, where the free choice of each onset lets noise gain more than chi-squared says.
+"""
 
 _STRAY_SHARE = 0.002
 _FEWEST_STRAYS = 3
@@ -45,11 +48,17 @@ class Found:
 
     @property
     def shows_warning(self) -> bool:
+        return self._beats_one_state(*_A_SIGN)
+
+    @property
+    def shows_warning_clearly(self) -> bool:
+        return self._beats_one_state(*_A_CLEAR_SIGN)
+
+    def _beats_one_state(self, chance: float, times: float) -> bool:
         """A likelihood-ratio test. The rates add degrees of freedom, as they mean little with a single state."""
-        size = self.estimator.readings.channels
-        freedom = size + size * (size + 1) // 2 + 3
-        gain = self.peak.log_likelihood - self.one_state.log_likelihood
-        return bool(2 * gain > chdtri(freedom, FALSE_SIGN_CHANCE))
+        freedom = self.peak.freedom + 3
+        deviance = 2 * (self.peak.log_likelihood - self.one_state.log_likelihood)
+        return bool(deviance > max(chdtri(freedom, chance), times * freedom))
 
 
 def search(records: Records, floor: Array, rounds: int, on_pass: Callable[[], None]) -> Found:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from opportune.backtesting.accounts import Account, Tariff
+from opportune.backtesting.accounts import Account, Tariff, replacement_is_free
 from opportune.backtesting.doubts import about_pace
 from opportune.backtesting.summary import assess
 from opportune.errors import InvalidInputError, LimitExceededError
@@ -20,7 +20,7 @@ from opportune.study.validation import cross_validate, deal, teaches
 from opportune.system import System
 
 MIN_FOLDS, MAX_FOLDS = 2, 20
-MAX_STUDY_WORK = 3 * MAX_PASS_WORK
+MAX_STUDY_WORK = 2.5 * MAX_PASS_WORK
 """Of one pass over the readings in each of a study's fits."""
 
 
@@ -77,6 +77,8 @@ def run_study(
     answered = {"baseline_not_modelled", "age_replacement_wins", "run_to_failure_wins", "few_failures"}
     if not sampling_intervals:
         answered.add("interval_at_edge")
+    if replacement_is_free(system):
+        answered.add("monitoring_does_not_pay")
     passed_on = (notice for notice in (*optimization.warnings, *backtest.warnings) if notice.code not in answered)
     return Study(
         verdict=verdict,

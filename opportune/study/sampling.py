@@ -1,5 +1,6 @@
 """The sampling intervals that a study compares, when the caller offers none."""
 
+from opportune.backtesting.accounts import replacement_is_free
 from opportune.errors import LimitExceededError
 from opportune.optimization import PolicyKind, check_optimization
 from opportune.system import System
@@ -29,4 +30,4 @@ def testable_intervals(
                 raise
             del rungs[0]
         else:
-            return [*offered, None] if system.costs.sample else [*offered]
+            return [*offered, None] if system.costs.sample and not replacement_is_free(system) else [*offered]
