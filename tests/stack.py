@@ -10,6 +10,7 @@ import sys
 import time
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import quote
 
 import httpx
 from redis.exceptions import RedisError
@@ -122,7 +123,7 @@ class RedisServer(Process):
     def __init__(self, folder, **options):
         folder.mkdir(parents=True, exist_ok=True)
         port = free_port()
-        password = options.get("requirepass")
+        password = quote(options.get("requirepass", ""), safe="")
         self.url = f"redis://{f':{password}@' if password else ''}127.0.0.1:{port}/0"
         self.client = connect(self.url)
         super().__init__(redis_command(folder, port=port, bind="127.0.0.1", **options), folder / "log")

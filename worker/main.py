@@ -17,7 +17,7 @@ import structlog
 from celery import signals
 
 from worker import webhooks
-from worker.connections import connect
+from worker.connections import DURABLE, connect, shortfalls
 from worker.execution import GRACE, execute
 from worker.jobs import Leases
 from worker.jobs.broker import TASK, create_celery
@@ -36,7 +36,8 @@ def run_worker(settings: WorkerSettings) -> int:
     """Work until SIGINT or SIGTERM. Returns the exit status."""
     configure_logs(settings)
     name = f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(2)}"
-    leases = Leases(connect(settings.redis_address), settings, name)
+    redis = connect(settings.redis_address)
+    leases = Leases(redis, settings, name)
     keeper, stopping = Keeper(leases, settings), threading.Event()
     duties = [
         _duty("keeper", lambda: keeper.run(stopping), stopping),
@@ -47,6 +48,8 @@ def run_worker(settings: WorkerSettings) -> int:
         execute(leases, settings, job_id, task.request.id)
 
     def on_ready(**_: Any) -> None:
+        if found := shortfalls(redis):
+            log.warning("redis_not_durable", found=found, needed={name: DURABLE[name] for name in found})
         log.info("worker_ready", worker=name, concurrency=settings.concurrency)
         for duty in duties:
             duty.start()

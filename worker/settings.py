@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Literal
 from urllib.parse import quote
 
-from pydantic import Field, SecretStr, field_validator
+from pydantic import Field, SecretStr, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 from redis.connection import parse_url
+
+from worker.webhook_settings import read_endpoints, read_secrets
 
 PREFIX = "OPPORTUNE_"
 
@@ -39,11 +41,20 @@ class WorkerSettings(BaseSettings):
     job_lease: float = Field(
         default=15, ge=1, le=3600, description="Seconds of silence after which a running job goes to another worker."
     )
-    job_attempts: int = Field(default=3, ge=1, description="Workers that one job may outlive before it fails.")
+    job_attempts: int = Field(default=3, ge=1, description="How often a job's worker may die before the job fails.")
     job_retention: int = Field(default=604_800, ge=1, description="Seconds for which a finished job is kept.")
     visibility_timeout: int = Field(
         default=3600, ge=1, description="Seconds after which the broker delivers an unacknowledged message again."
     )
+
+    webhook_urls: SecretStr = Field(default=SecretStr(""), description="Where webhooks go, separated by commas.")
+    webhook_secrets: SecretStr = Field(
+        default=SecretStr(""),
+        validate_default=True,
+        description="`whsec_` secrets, separated by commas. Each webhook is signed with all of them.",
+    )
+    webhook_timeout: float = Field(default=10, gt=0, le=300, description="Seconds that an endpoint has to answer.")
+    webhook_patience: float = Field(default=259_200, ge=0, description="Seconds for which a webhook is retried.")
 
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         default="info", description="The least level that is logged. Requests are logged at `info`."
@@ -67,6 +78,19 @@ class WorkerSettings(BaseSettings):
             # The parser's own message can quote a part of the password.
             raise ValueError("Give redis://HOST:PORT/DB, rediss://HOST:PORT/DB or unix:///PATH.") from None
         return url
+
+    @field_validator("webhook_urls")
+    @classmethod
+    def _check_endpoints(cls, urls: SecretStr) -> SecretStr:
+        read_endpoints(urls.get_secret_value())
+        return urls
+
+    @field_validator("webhook_secrets")
+    @classmethod
+    def _check_secrets(cls, secrets: SecretStr, info: ValidationInfo) -> SecretStr:
+        if not read_secrets(secrets.get_secret_value()) and info.data.get("webhook_urls"):
+            raise ValueError("Webhooks must be signed. Give whsec_ and the output of: openssl rand -base64 32.")
+        return secrets
 
     @property
     def embedded_socket(self) -> Path:

@@ -72,12 +72,12 @@ class Search:
 
     def without_opportunistic_limit(self, intervals: Sequence[float | None]) -> Priced:
         candidates = [self.age_replacement] if None in intervals else []
-        landscapes = [self.landscape(interval) for interval in intervals if interval is not None]
-        rough = [landscape.rough_least(opportunistic=False) for landscape in landscapes]
-        for landscape, cost in zip(landscapes, rough, strict=True):
-            if cost <= _CONTENDER * min(rough):
-                candidates.append(self.price(landscape.best(opportunistic=False)))
-        return least(candidates)
+        rough = {x: self.landscape(x).rough_least(opportunistic=False) for x in intervals if x is not None}
+        ceiling = _CONTENDER * min(rough.values(), default=0)
+        found = [self.landscape(x).best(opportunistic=False) for x in sorted(rough) if rough[x] <= ceiling]
+        # Those that never inspect differ only in their samples, of which the longest interval takes fewest.
+        idle = [policy for policy in found if policy.control_limit is None]
+        return least([*candidates, *(self.price(policy) for policy in found if policy not in idle[:-1])])
 
     @cached_property
     def run_to_failure(self) -> Priced:

@@ -10,6 +10,7 @@ Every length here is a share of one of the system's own times, so a change of ti
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from opportune import condition
 from opportune.errors import LimitExceededError
 from opportune.policy import AGE_TOLERANCE
 from opportune.schema import Array
-from opportune.system import System
+from opportune.system import Rates, System
 
 MAX_SAMPLES = 10**10
 """Samples in a life. Beyond this, rounding in the powers of the transition matrix begins to show."""
@@ -69,7 +70,7 @@ class Lattice:
 def lay_out(system: System, interval: float | None, final_age: float, *, fineness: int, tail: float) -> Lattice:
     """Choose a lattice. Doubling `fineness` halves its cells and phases."""
     rates = system.monitored.rates
-    span = min(final_age, condition.time_to_survival(rates, 0, tail))
+    span = followed_for(rates, final_age, tail)
     interval = min(interval or span, span)
     samples = samples_before(span, interval)
     if samples > MAX_SAMPLES:
@@ -97,6 +98,12 @@ def lay_out(system: System, interval: float | None, final_age: float, *, finenes
         phases = ceil(min(ceil(_PHASES_PER_SOJOURN * sojourns * fineness), _MOST_PHASES * fineness) / cells)
     last = span - samples * interval
     return Lattice(interval, samples, last, span == final_age, tail, block, cells, phases, fineness)
+
+
+@lru_cache(maxsize=64)
+def followed_for(rates: Rates, final_age: float, tail: float) -> float:
+    """The age up to which a cycle is followed: the final age, or that which only the share `tail` of units reach."""
+    return min(final_age, condition.time_to_survival(rates, 0, tail))
 
 
 def samples_before(age: float, interval: float) -> int:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from opportune import condition
 from opportune.schema import Array
-from opportune.solver.lattice import samples_before
+from opportune.solver.lattice import followed_for, samples_before
 from opportune.solver.secondary import expected_failures
 from opportune.solver.tally import Count
 from opportune.system import Rates, System
@@ -23,7 +23,7 @@ class Unmonitored:
 
     def __init__(self, system: System, final_age: float, *, fineness: int = 1) -> None:
         self._rates = rates = system.monitored.rates
-        self.span = min(final_age, condition.time_to_survival(rates, 0, _TAIL))
+        self.span = followed_for(rates, final_age, _TAIL)
         self._edges = np.linspace(0, self.span, _CELLS * fineness + 1)
         self._secondary_failures = np.zeros_like(self._edges)
         if system.secondary is not None:
@@ -44,7 +44,7 @@ class Unmonitored:
 
 def expected_samples(rates: Rates, interval: float, final_age: float) -> float:
     """The sum of the survival function over the sampling instants."""
-    span = min(final_age, condition.time_to_survival(rates, 0, _TAIL))
+    span = followed_for(rates, final_age, _TAIL)
     (healthy, _), (onset, warning) = condition.occupancy(rates, [0, 1], interval)
     # The last state gathers the sum, so that a matrix power adds any number of terms.
     step = np.array([[healthy, onset, healthy + onset], [0, warning, warning], [0, 0, 1]])

@@ -31,9 +31,8 @@ class Regime:
         self.final_age = final_age(policy, monitored.age_limit)
         self.shortest_stay = 1 / max(monitored.rates.leaving_healthy, monitored.rates.warning_to_failed)
         self.horizon = horizon or policy.sampling_interval or self.mean_life / 10
-        self.risk_if_healthy, self.risk_in_warning = condition.failure_chance(
-            monitored.rates, [0.0, 1.0], self.horizon
-        ).tolist()
+        risks = condition.failure_chance(monitored.rates, [0.0, 1.0], self.horizon)
+        self.risk_if_healthy, self.risk_in_warning = float(risks[0]), float(risks[1])
         self._channel_set = frozenset(self.channels)
 
     def is_whole(self, values: Values) -> bool:

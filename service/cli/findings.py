@@ -16,7 +16,7 @@ from opportune.schema import printable
 from opportune.study import Study
 from opportune.system import System
 from opportune.wording import amount, describe_policy, duration
-from service.cli.answers import Row, print_table
+from service.cli.answers import Row, print_optimization, print_table
 from service.cli.table_flags import as_flags
 from service.cli.terminal import WIDTH, print_warnings
 
@@ -66,6 +66,9 @@ def print_backtest(backtest: Backtest, system: System, policy: Policy) -> None:
 def print_study(study: Study) -> None:
     """The verdict comes last, where a terminal leaves the eye."""
     _print_model(study.fit)
+    if study.optimization.sensitivity:
+        print("\nBy the model alone:")
+        print_optimization(study.system, study.optimization.model_copy(update={"warnings": ()}))
     promised = f"{amount(study.optimization.performance.cost_rate)} per {study.system.time_unit}"
     _say(
         f"The model promises a cost of {promised}. In {len(study.folds)} folds, each history was replayed under a "

@@ -5,11 +5,11 @@ from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
-from pydantic import Field, field_validator
+from pydantic import Field
 from redis.exceptions import TimeoutError as RedisTimeoutError
 
 from opportune.errors import InvalidInputError
-from opportune.schema import LARGEST, SMALLEST, Input, NonNegative, printable, reject
+from opportune.schema import LARGEST, SMALLEST, Input, NonNegative, printable
 from opportune.tracking.intake import Tracker, look_again
 from opportune.tracking.plan import Clock
 from opportune.tracking.recommendations import Change, ChangeKind
@@ -28,7 +28,7 @@ from service.fleet.times import read_time
 from service.fleet.views import AssetView, asset_view
 from service.openapi import json_body
 from service.problems import ProblemError
-from service.tables import CellOptions, find_zone
+from service.tables import CellOptions, ZoneName
 
 router = APIRouter(tags=["Assets"])
 
@@ -44,23 +44,13 @@ class AssetRequest(Input):
     system: str = Field(max_length=LONGEST_ID, description="The id of a stored system.")
     clock: Clock = Field(description="`meter`: every `at` is its cumulative meter. `calendar`: a timestamp.")
     installed_at: Written = Field(description="When the monitored unit was new, on that clock.")
-    timezone: str | None = Field(default=None, max_length=100, description="The zone of times that name none.")
+    timezone: ZoneName | None = Field(default=None, description="The zone of times that name none.")
     secondary_installed_at: Annotated[Any, Field(json_schema_extra={"type": ["number", "string", "null"]})] = Field(
         default=None, description="When the secondary unit was new, if not at `installed_at`."
     )
     join_tolerance: NonNegative | None = Field(
         default=None, description="Readings of different channels that lie this close make one sample; in `time_unit`."
     )
-
-    @field_validator("timezone")
-    @classmethod
-    def _check_zone(cls, name: str | None) -> str | None:
-        try:
-            if name is not None:
-                find_zone(name)
-        except InvalidInputError as error:
-            reject((), str(error))
-        return name
 
 
 async def put_asset(fleet: Fleet, asset_id: str, request: AssetRequest) -> AssetView:

@@ -11,15 +11,16 @@ from service.fleet.metrics import FleetMetrics
 from service.fleet.storage.ledger import Ledger
 from service.fleet.storage.replays import renew
 from service.fleet.storage.writes import Writer
+from worker.webhooks.outbox import Outbox
 
 
 class Fleet:
     """What every call on the fleet needs. It belongs to one event loop."""
 
     def __init__(self, redis: Redis, *, window: int, registry: CollectorRegistry | None = None) -> None:
-        self.window = window
         self.writer = Writer(window)
         self.ledger = Ledger(redis, partial(renew, self.writer))
+        self.outbox = Outbox(redis)
         self.metrics = FleetMetrics(registry or CollectorRegistry())
 
 

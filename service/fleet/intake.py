@@ -9,7 +9,6 @@ from typing import Any
 from opportune.errors import Notice
 from opportune.tracking.intake import Outcome, Status, merge_all, stretch_for
 from opportune.tracking.reports import Event, EventType, Reading, Report
-from opportune.tracking.timeline import Stretch
 from service.fleet import receipts
 from service.fleet.channels import channel_values
 from service.fleet.fleet import Fleet
@@ -82,7 +81,8 @@ def _apply(
         commands += writes.put_events(asset, [event for event in stretch.events.values() if event.at in changed])
     rebuilt = min(changed) < stretch.start
     if past is not None and past.earlier is not None:
-        stretch = _from_floor(asset, stretch, rebuilt=rebuilt)
+        past = Past.split(stretch)
+        stretch = with_new_floor(asset, past) if rebuilt else past.stretch
     outcome = fold(asset, stretch, now, commands, rebuilt=rebuilt, piecemeal=piecemeal)
     if isinstance(reports[0], Reading):
         if known:
@@ -131,10 +131,3 @@ def _within_window(asset: Asset, rows: Sequence[Admitted], floor: float, answers
 
 def _is_forgotten(report: Report, floor: float) -> bool:
     return report.at < floor and isinstance(report, Reading)
-
-
-def _from_floor(asset: Asset, stretch: Stretch, *, rebuilt: bool) -> Stretch:
-    """A stretch without its events before the floor. If `rebuilt`, the floor takes account of them anew."""
-    earlier = {position: event for position, event in stretch.events.items() if event.at < stretch.start}
-    stretch.events = {position: event for position, event in stretch.events.items() if position not in earlier}
-    return with_new_floor(asset, Past(stretch, earlier)) if rebuilt else stretch

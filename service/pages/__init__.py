@@ -1,15 +1,16 @@
-"""The pages."""
+"""The pages: the fleet, one asset, and a policy study.
 
-from html import escape
+Each calls the functions behind the API's routes, and shows what they answer. Who may see or post to a page is checked
+before it is reached, as for any route.
+"""
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter
+
+from service.pages import asset, fleet, registration, static_files, study
+from service.pages.responses import sign_in_page
+
+__all__ = ["router", "sign_in_page"]
 
 router = APIRouter(include_in_schema=False)
-
-
-def sign_in_page(request: Request, *, destination: str, error: str | None) -> str:
-    return (
-        f'<!doctype html><title>Sign in</title><form method="post" action="/sign-in"><p>{escape(error or "")}</p>'
-        f'<input type="hidden" name="next" value="{escape(destination)}">'
-        '<label>API key <input type="password" name="key"></label> <button>Sign in</button></form>'
-    )
+for _part in (fleet, asset, registration, study, static_files):
+    router.include_router(_part.router)

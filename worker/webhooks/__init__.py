@@ -1,5 +1,11 @@
-"""Webhooks."""
+"""Webhooks: each entry of the feed goes to each endpoint that the operator has set, until it is accepted.
 
+outbox     the deliveries in Redis: their order, their leases and their log
+sending    one signed attempt, and when to make the next
+courier    a worker's loop over all of that
+"""
+
+import asyncio
 import threading
 
 from worker.settings import WorkerSettings
@@ -7,4 +13,6 @@ from worker.settings import WorkerSettings
 
 def deliver(settings: WorkerSettings, stopping: threading.Event) -> None:
     """Send what is due, until `stopping` is set."""
-    stopping.wait()
+    from worker.webhooks.courier import serve_endpoints  # The API imports this package too, and sends nothing.
+
+    asyncio.run(serve_endpoints(settings, stopping))

@@ -2,6 +2,8 @@
 
 FEED = "fleet:feed"
 """List: every change of a recommendation, as JSON. An entry's sequence number is its place, from 1."""
+IMPORTING = "fleet:importing"
+"""The checksum of an export whose import has begun and not ended. The feed is not whole until then."""
 
 ENDPOINTS = "webhooks:endpoints"
 """Hash: by endpoint id, its address without anything secret."""

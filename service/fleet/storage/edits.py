@@ -62,6 +62,13 @@ class Past(NamedTuple):
         stretch.events = records.read_events(events)
         return cls(stretch, None if earlier is None else records.read_events(earlier))
 
+    @classmethod
+    def split(cls, stretch: Stretch) -> "Past":
+        """The past of a stretch that starts at the floor, and yet holds every event."""
+        earlier = {position: event for position, event in stretch.events.items() if event.at < stretch.start}
+        later = {position: event for position, event in stretch.events.items() if position not in earlier}
+        return cls(Stretch(stretch.start, stretch.state, stretch.readings, later), earlier)
+
 
 Operation = Callable[[str, Asset | None, Past | None], Edit[T] | Need]
 """Works out a change to an asset, which is None if there is none. It may be called again, and so has no effects."""

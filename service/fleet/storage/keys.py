@@ -1,9 +1,9 @@
 """Every Redis key of the fleet. An id always comes last, so no id can spell another key."""
 
 from opportune.policy import Action
-from worker.webhooks.keys import FEED
+from worker.webhooks.keys import FEED, IMPORTING
 
-__all__ = ["FEED"]
+__all__ = ["FEED", "IMPORTING"]
 
 SYSTEMS = "fleet:systems"
 """Sorted set: the ids of all systems."""
@@ -23,12 +23,9 @@ NEWS = "fleet:news:"
 
 RANKING = "fleet:ranking"
 """Sorted set: every asset, scored by minus its risk."""
-ALARMS = {action: f"fleet:alarms:{action}" for action in Action if action is not Action.CONTINUE}
+ALARMS: dict[Action, str] = {action: f"fleet:alarms:{action}" for action in Action if action is not Action.CONTINUE}
 """The same, for the assets with one recommended action."""
 OVERDUE = "fleet:overdue"
 """Set: the assets whose next sample is overdue."""
 REVIEWS = "fleet:reviews"
 """Sorted set: assets, scored by the time of day at which they must be looked at though nothing was reported."""
-
-IMPORTING = "fleet:importing"
-"""The checksum of an export whose import has begun and not ended."""

@@ -18,6 +18,10 @@ local function revision(system)
   revisions[system] = revisions[system] or call('HGET', SYSTEM .. system, 'revision') or ''
   return revisions[system]
 end
+local function announce(id, entry)
+  local sequence = call('RPUSH', FEED, entry)
+  call('ZADD', NEWS .. id, sequence, sequence)
+end
 local asked, answers = cjson.decode(ARGV[1]), {{}}
 """
 
@@ -71,10 +75,7 @@ for n, write in ipairs(asked) do
     and (system == '' or revision(system) == expected)
   if current then
     for i = 1, #commands do call(unpack(commands[i])) end
-    for i = 1, #news do
-      local sequence = call('RPUSH', FEED, news[i])
-      call('ZADD', NEWS .. id, sequence, sequence)
-    end
+    for i = 1, #news do announce(id, news[i]) end
     if keep > 0 then forget(id, keep) end
   end
   answers[n] = current and 'true' or 'false'
@@ -130,3 +131,9 @@ for n, sequence in ipairs(asked) do answers[n] = call('LINDEX', FEED, sequence -
 return array(answers)
 """)
 """The feed's entries with these sequence numbers."""
+
+EXTEND_FEED = _script("""
+for _, entry in ipairs(asked) do announce(cjson.decode(entry).asset, entry) end
+return 'null'
+""")
+"""Appends entries from an export."""

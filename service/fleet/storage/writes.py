@@ -71,7 +71,7 @@ def put_setup(asset: Asset, former_system: str | None) -> list[Command]:
 
 def put_readings(asset: Asset, stretch: Stretch, instants: Iterable[float]) -> list[Command]:
     columns, readings = asset.setup.columns, stretch.readings
-    members = []
+    members: list[str] = []
     for at in instants:
         members += repr(at), encode(spell_reading(at, readings[at], columns))
     return _add(keys.READINGS + asset.id, members)

@@ -1,0 +1,174 @@
+"""A plot with axes and a legend.
+
+Text and markers are placed by percentages, and only lines and areas are stretched. So one drawing fits any width with
+no script, and its labels keep their size. Looks come from the style sheet: a mark's `style` is its CSS class.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
+
+from markupsafe import Markup
+
+from service.pages.charts.scales import Scale
+
+Point = tuple[float, float | None]
+"""A y of None is a gap."""
+
+_GRID = 2000
+_COLUMNS = 400
+_LANE = 15
+
+# No two markers differ by colour alone.
+_CIRCLE = "M-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0"
+_DOT = "M-3 0a3 3 0 1 0 6 0a3 3 0 1 0-6 0"
+SHAPES = {
+    "dot": _DOT,
+    "alarm": "M0-6L6 0 0 6-6 0Z",
+    "best": "M0-8L2.2-2.8 7.8-2.4 3.5 1.3 4.8 6.7 0 3.8-4.8 6.7-3.5 1.3-7.8-2.4-2.2-2.8Z",
+    "found-healthy": _CIRCLE,
+    "found-warning": "M0-5.5L6 5H-6Z",
+    "failed": "M-4-4L4 4M4-4L-4 4",
+    "replaced": "M-4.5-4.5h9v9h-9Z",
+    "secondary-failed": "M0-5V5M-5 0H5",
+    "secondary-replaced": "M-4-4h8v8h-8Z",
+    "stopped": "M-2.5-4.5v9M2.5-4.5v9",
+    "restarted": "M-3.5-4.5L4.5 0-3.5 4.5Z",
+}
+
+
+class Chart:
+    """Add marks, then put it in a template. `summary` is read out in place of the picture.
+
+    A mark that is given a `key` appears under that name in the legend.
+    """
+
+    def __init__(
+        self, x: Scale, y: Scale, *, summary: str, x_title: str = "", y_title: str = "", size: str = "medium"
+    ) -> None:
+        self.x, self.y = x, y
+        self._summary, self._x_title, self._y_title, self._size = summary, x_title, y_title, size
+        self._marks: list[Markup] = []
+        self._legend: dict[str, Markup] = {}
+        self._lanes = 0
+
+    def line(self, points: Iterable[Point], style: str, *, key: str = "") -> None:
+        runs = [_thinned(run) for run in self._runs(points)]
+        if runs:
+            self._stretched("".join(f"M{_joined(run)}{'h0' * (len(run) == 1)}" for run in runs), f"line {style}")
+            self._key(key, Markup('<path class="line {}" d="M0 7H22"/>').format(style))
+
+    def band(self, lower: Sequence[Point], upper: Sequence[Point], style: str, *, key: str = "") -> None:
+        """The area between two lines that have their gaps in the same places."""
+        pairs = zip(self._runs(lower), self._runs(upper), strict=True)
+        if outline := "".join(f"M{_joined(_thinned(low) + _thinned(high)[::-1])}Z" for low, high in pairs):
+            self._stretched(outline, style)
+            self.swatch(style, key)
+
+    def box(self, across: tuple[float, float], up: tuple[float, float], style: str, *, key: str = "") -> None:
+        (left, right), (bottom, top) = map(self._across, across), map(self._down, up)
+        if right > left and bottom > top:
+            mark = Markup('<rect class="{}" x="{:g}%" y="{:g}%" width="{:.4g}%" height="{:.4g}%"/>')
+            self._marks.append(mark.format(style, left, top, right - left, bottom - top))
+            self.swatch(style, key)
+
+    def marker(self, x: float, y: float, shape: str, *, key: str = "", tip: str = "") -> None:
+        self._marker(x, f"{self._down(y):g}%", shape, key, tip)
+
+    def flag(self, x: float, lane: int, shape: str, *, key: str, tip: str) -> None:
+        """A marker above the plot, with a line down through it. Lanes count upwards from 0."""
+        self._lanes = max(self._lanes, lane + 1)
+        height = 3 - _LANE * (lane + 1)
+        pole = Markup('<line class="pole" x1="{0:g}%" x2="{0:g}%" y1="{1}" y2="100%"/>')
+        self._marks.insert(0, pole.format(self._across(x), height))
+        self._marker(x, str(height), shape, key, tip)
+
+    def label(self, x: float, y: float, text: str, *, rise: int = 7, rightwards: bool = False) -> None:
+        """Text `rise` pixels above a point. Near a side, it leans away from it."""
+        across = self._across(x)
+        anchor, shift = ("start", 6) if rightwards or across < 5 else ("end", -6) if across > 95 else ("middle", 0)
+        mark = Markup('<text class="note" x="{:g}%" y="{:g}%" dx="{}" dy="{}" text-anchor="{}">{}</text>')
+        self._marks.append(mark.format(across, self._down(y), shift, -rise, anchor, text))
+
+    def swatch(self, style: str, key: str) -> None:
+        self._key(key, Markup('<rect class="{} swatch" x="1" y="1" width="20" height="12" rx="2"/>').format(style))
+
+    def __html__(self) -> Markup:
+        keys = Markup().join(
+            Markup('<li><svg width="22" height="14" aria-hidden="true">{}</svg>{}</li>').format(sample, name)
+            for name, sample in self._legend.items()
+        )
+        # The gutter holds an unseen copy of the longest label, and so is just wide enough.
+        return Markup(
+            '<div class="chart {size} lanes-{lanes}">{y_title}<span class="gutter" aria-hidden="true">{widest}</span>'
+            '<svg class="plot" role="img" aria-label="{summary}">{axes}{marks}</svg>{x_title}{legend}</div>'
+        ).format(
+            size=self._size,
+            lanes=self._lanes,
+            y_title=self._y_title and Markup('<span class="y-title">{}</span>').format(self._y_title),
+            widest=max((label for _, label in self.y.ticks), key=len, default=""),
+            summary=self._summary,
+            axes=Markup().join(self._axes()),
+            marks=Markup().join(self._marks),
+            x_title=self._x_title and Markup('<span class="x-title">{}</span>').format(self._x_title),
+            legend=keys and Markup('<ul class="legend">{}</ul>').format(keys),
+        )
+
+    def _axes(self) -> Iterator[Markup]:
+        for value, label in self.y.ticks:
+            yield Markup(
+                '<line class="grid" x2="100%" y1="{0:g}%" y2="{0:g}%"/><text class="y" x="-8" y="{0:g}%">{1}</text>'
+            ).format(self._down(value), label)
+        crowded = sum(len(label) + 2 for _, label in self.x.ticks) > 36
+        for index, (value, label) in enumerate(self.x.ticks):
+            yield Markup(
+                '<svg x="{:g}%" y="100%"><path class="axis" d="M0 0v4"/><text class="x{}" y="18">{}</text></svg>'
+            ).format(self._across(value), " spare" * (crowded and index % 2), label)
+        yield Markup('<line class="axis" x2="100%" y1="100%" y2="100%"/>')
+
+    def _across(self, x: float) -> float:
+        return round(100 * self.x(x), 2)
+
+    def _down(self, y: float) -> float:
+        return round(100 - 100 * self.y(y), 2)
+
+    def _runs(self, points: Iterable[Point]) -> Iterator[list[tuple[int, int]]]:
+        """The stretches between gaps, on the grid."""
+        run: list[tuple[int, int]] = []
+        for x, y in (*points, (0, None)):
+            if y is not None:
+                run.append((round(_GRID * self.x(x)), round(_GRID * (1 - self.y(y)))))
+            elif run:
+                yield run
+                run = []
+
+    def _stretched(self, outline: str, style: str) -> None:
+        mark = Markup('<svg viewBox="0 0 {0} {0}" preserveAspectRatio="none"><path class="{1}" d="{2}"/></svg>')
+        self._marks.append(mark.format(_GRID, style, outline))
+
+    def _marker(self, x: float, y: str, shape: str, key: str, tip: str) -> None:
+        path = Markup('<path class="mark {}" d="{}"/>').format(shape, SHAPES[shape])
+        title = tip and Markup("<title>{}</title>").format(tip)
+        self._marks.append(Markup('<svg x="{:g}%" y="{}">{}{}</svg>').format(self._across(x), y, title, path))
+        self._key(key, Markup('<svg x="11" y="7">{}</svg>').format(path))
+
+    def _key(self, name: str, sample: Markup) -> None:
+        if name:
+            self._legend.setdefault(name, sample)
+
+
+def _thinned(run: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """The same line to the eye, in few points: its ends, and each narrow column's highest and lowest."""
+    kept = {0, len(run) - 1}
+    for _, members in groupby(range(len(run)), key=lambda index: run[index][0] * _COLUMNS // _GRID):
+        column = sorted(members, key=lambda index: run[index][1])
+        kept |= {column[0], column[-1], max(column)} if len(run) < _COLUMNS else {column[0], column[-1]}
+    points = [run[index] for index in sorted(kept)]
+    return [
+        point
+        for index, point in enumerate(points)
+        if not (0 < index < len(points) - 1 and points[index - 1][1] == point[1] == points[index + 1][1])
+    ]
+
+
+def _joined(points: Iterable[tuple[int, int]]) -> str:
+    return " ".join(f"{x} {y}" for x, y in points)

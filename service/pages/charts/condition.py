@@ -1,0 +1,154 @@
+"""One asset's charts: the Bayesian control chart, its channels, and its survival curve."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+from opportune.wording import duration
+from service.fleet.api import AssetHistory, AssetView, ChannelHistory, SurvivalCurve
+from service.pages import words
+from service.pages.charts import scales
+from service.pages.charts.chart import Chart, Point
+
+_FEW_SAMPLES = 60
+_MOST_MARKS = 150
+_LANES = (
+    ("found-healthy", "found-warning"),
+    ("secondary-failed", "secondary-replaced", "stopped", "restarted"),
+    ("failed",),
+    ("replaced",),
+)
+"""Events that often share an instant stand in different lanes."""
+
+
+class Channel(NamedTuple):
+    """`side` is where the latest value lies: "above", "below" or "within" the healthy range, or "" if unknown."""
+
+    name: str
+    latest: float | None
+    side: str
+    chart: Chart | None
+
+
+class Timeline:
+    """The charts that share an asset's clock."""
+
+    def __init__(self, asset: AssetView, history: AssetHistory) -> None:
+        self._asset, self._history = asset, history
+        self._times = [_number(at) for at in history.samples.at]
+        ends = [*self._times[:1], *(_number(event.at) for event in history.events), *self._times[-1:]]
+        ends += [_number(asset.as_of)] if len(self._times) > 1 else map(_number, (asset.as_of, asset.installed_at))
+        if asset.clock == "calendar":
+            self._x, self._title = scales.calendar(ends, words.zone_of(asset)), f"Time, {asset.timezone or 'UTC'}"
+        else:
+            self._x, self._title = scales.linear(ends, count=7), f"Meter, {asset.time_unit}s"
+
+    def control_chart(self) -> Chart | None:
+        """None before anything has been reported."""
+        asset, samples = self._asset, self._history.samples
+        if not (self._times or self._history.events):
+            return None
+        limits = {"control": samples.control_limit, "opportunistic": samples.opportunistic_limit}
+        chart = Chart(
+            self._x,
+            scales.chances(column[-1] for column in limits.values() if column),
+            summary=f"The chance of warning at each sample. It is now {words.percent(asset.posterior)}.",
+            x_title=self._title,
+            size="tall",
+        )
+        posteriors = list(self._posteriors())
+        chart.band([(at, 0) for at, _ in posteriors], posteriors, "wash")
+        chart.line(posteriors, "data", key="Chance of warning")
+        for name, column in limits.items():
+            self._add_limit(chart, name, column)
+        for at, moment, posterior, alarm in zip(self._times, samples.at, samples.posterior, samples.alarm, strict=True):
+            if alarm or len(self._times) <= _FEW_SAMPLES:
+                tip = f"{words.moment(moment, asset)}: {words.percent(posterior)}"
+                chart.marker(at, posterior, "alarm" if alarm else "dot", key="Alarm" * alarm, tip=tip)
+        self._add_events(chart)
+        return chart
+
+    def channel(self, channel: ChannelHistory) -> Channel:
+        known = [index for index, value in enumerate(channel.values) if value is not None]
+        if not known:
+            return Channel(channel.name, None, "", None)
+        columns = channel.values, channel.healthy_low, channel.healthy_high
+        chart = Chart(
+            self._x,
+            scales.linear((value for column in columns for value in column if value is not None), count=3, margin=0.05),
+            summary=f"{channel.name} at each sample, against its healthy range.",
+            size="short",
+        )
+        values, low, high = (list(zip(self._times, column, strict=True)) for column in columns)
+        chart.band(low, high, "healthy")
+        chart.line(values, "trace")
+        latest, side = channel.values[known[-1]], _side(channel, known[-1])
+        chart.marker(self._times[known[-1]], latest or 0, "dot")
+        return Channel(channel.name, latest, side, chart)
+
+    def _posteriors(self) -> Iterator[Point]:
+        """At each sample, just before and after each event, and now. Reports at one instant keep their order."""
+        steps = [(at, [value]) for at, value in zip(self._times, self._history.samples.posterior, strict=True)]
+        steps += [(_number(event.at), [event.posterior_before, event.posterior]) for event in self._history.events]
+        steps.append((_number(self._asset.as_of), [self._asset.posterior]))
+        for at, values in sorted(steps, key=lambda step: step[0]):
+            yield from ((at, value) for value in values)
+
+    def _add_limit(self, chart: Chart, name: str, limits: Sequence[float | None]) -> None:
+        if all(limit is None for limit in limits):
+            return
+        points = [(chart.x.low, limits[0]), *zip(self._times, limits, strict=True), (chart.x.high, limits[-1])]
+        latest = ", now" * (len(set(limits)) > 1)
+        chart.line(points, name, key=f"{name.capitalize()} limit{latest}: {words.limit(limits[-1])}")
+
+    def _add_events(self, chart: Chart) -> None:
+        events = [(event, *words.event(event)) for event in self._history.events[-_MOST_MARKS:]]
+        used = [lane for lane in _LANES if any(shape in lane for _, shape, _ in events)]
+        for number, lane in enumerate(used):
+            for event, shape, name in events:
+                if shape in lane:
+                    tip = f"{words.moment(event.at, self._asset)}: {name}"
+                    chart.flag(_number(event.at), number, shape, key=name, tip=tip)
+
+
+def departure(channel: ChannelHistory) -> float:
+    """How far the last sample lies from the middle of the healthy range, in widths of it. It only orders channels."""
+    if not channel.values:
+        return -1
+    value, low, high = channel.values[-1], channel.healthy_low[-1], channel.healthy_high[-1]
+    if value is None or low is None or high is None or low == high:
+        return -1
+    return abs(value - (low + high) / 2) / (high - low)
+
+
+def survival(curve: SurvivalCurve, asset: AssetView) -> Chart | None:
+    """None once the monitored unit has failed."""
+    if asset.state == "failed":
+        return None
+    median = duration(half := asset.remaining_life.quantiles["0.5"], curve.time_unit)
+    chart = Chart(
+        scales.linear(curve.times),
+        scales.percent(),
+        summary=f"The chance of still working, over time. It falls to a half in {median}.",
+        x_title=f"Operating {curve.time_unit}s from now",
+    )
+    points = list(zip(curve.times, curve.survival, strict=True))
+    chart.band([(time, 0) for time in curve.times], points, "wash")
+    chart.line(points, "data", key="This unit")
+    chart.line(zip(curve.times, curve.survival_if_new, strict=True), "reference", key="A new unit")
+    if (due := curve.time_to_final_age) is not None and 0 < due < chart.x.high:
+        chart.line([(due, 0), (due, 1)], "opportunistic", key="Due for replacement")
+    chart.marker(half, 0.5, "dot")
+    chart.label(half, 0.5, f"even odds at {median}", rightwards=True)
+    return chart
+
+
+def _side(channel: ChannelHistory, index: int) -> str:
+    value, low, high = channel.values[index], channel.healthy_low[index], channel.healthy_high[index]
+    if value is None or low is None or high is None:
+        return ""
+    return "above" if value > high else "below" if value < low else "within"
+
+
+def _number(at: float | datetime) -> float:
+    return at.timestamp() if isinstance(at, datetime) else at

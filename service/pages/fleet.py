@@ -1,0 +1,35 @@
+"""The fleet page: the assets, riskiest first."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from service.bodies import validate
+from service.fleet import api
+from service.pages.responses import PageRoute, page, see_other
+
+PAGE_SIZE = 50
+
+router = APIRouter(route_class=PageRoute)
+
+
+@router.get("/")
+async def show_fleet(
+    request: Request,
+    search: str = "",
+    action: str = "",
+    system: str = "",
+    overdue: bool = False,
+    number: Annotated[int, Query(alias="page", ge=1, le=10**9)] = 1,
+) -> Response:
+    fleet = api.fleet_of(request)
+    wanted = {"search": search.strip(), "action": action, "system": system, "overdue": overdue}
+    filters = {name: value for name, value in wanted.items() if value}
+    offset = (number - 1) * PAGE_SIZE
+    assets = await api.list_assets(fleet, validate(api.AssetQuery, {**filters, "offset": offset, "limit": PAGE_SIZE}))
+    pages = max(-(-assets.total // PAGE_SIZE), 1)
+    if number > pages:
+        return see_other("/", **filters, page=pages)
+    if not assets.fleet.assets:
+        return page(request, "welcome.html", systems=await api.list_systems(fleet, limit=1))
+    return page(request, "fleet.html", assets=assets, filters=filters, offset=offset, number=number, pages=pages)

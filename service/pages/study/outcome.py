@@ -1,0 +1,109 @@
+"""From the job on: its progress, its result, the report, and storing the policy."""
+
+from typing import NamedTuple
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import HTMLResponse
+from pydantic_core import from_json
+
+from opportune.optimization import Optimization
+from opportune.schema import printable
+from opportune.study import Study
+from opportune.system import System
+from service.context import context_of
+from service.fleet import api
+from service.pages import report, words
+from service.pages.forms import Form, read_form
+from service.pages.responses import PageRoute, page, see_other
+from service.problems import Problem, ProblemError
+from worker.jobs import JobRecord
+
+router = APIRouter(route_class=PageRoute)
+
+
+class _Outcome(NamedTuple):
+    system: System
+    optimization: Optimization
+    study: Study | None
+
+
+@router.get("/study/{job_id}")
+async def show_study(request: Request, job_id: str, stored: str = "") -> Response:
+    job = await _job(request, job_id)
+    if job.result is None:
+        problem = job.error and Problem.model_validate_json(job.error)
+        return page(request, "study/progress.html", job=job, problem=problem)
+    return await _show(request, job, Form(), stored)
+
+
+@router.post("/study/{job_id}")
+async def store_policy(request: Request, job_id: str) -> Response:
+    form, job, fleet = await read_form(request), await _job(request, job_id), api.fleet_of(request)
+    system, optimization, _ = await _outcome(request, job)
+    system_id = form.text("id").strip()
+    old = await _stored(request, system_id)
+    changes = old is not None and (old.system, old.policy) != (system, optimization.policy)
+    if old is not None and changes and form.text("replace") != system_id:
+        users = f"{words.count(old.assets, 'asset')} would follow the new policy at once"
+        form.refuse("id", f"Another policy is stored under this name. If it is replaced, {users}.", 409)
+        return await _show(request, job, form, taken=system_id)
+    with form.catching(["id"]):
+        wanted = api.SystemRequest(system=system, policy=optimization.policy, horizon=old.horizon if old else None)
+        await api.put_system(fleet, system_id, wanted)
+        return see_other(f"/study/{job.id}", stored=system_id)
+    return await _show(request, job, form)
+
+
+@router.post("/study/{job_id}/cancel")
+async def cancel_study(request: Request, job_id: str) -> Response:
+    job = await _job(request, job_id)
+    await context_of(request).jobs.cancel(job.id)
+    return see_other(f"/study/{job.id}")
+
+
+@router.get("/study/{job_id}/report")
+async def download_report(request: Request, job_id: str) -> Response:
+    system, optimization, study = await _outcome(request, await _job(request, job_id))
+    html = report.study_report(study) if study else report.optimization_report(system, optimization)
+    return HTMLResponse(html, headers={"Content-Disposition": 'attachment; filename="policy-study.html"'})
+
+
+async def _show(request: Request, job: JobRecord, form: Form, stored: str = "", *, taken: str = "") -> Response:
+    outcome = await _outcome(request, job)
+    # The link's word is not taken for it: the page says "stored" only of what is.
+    kept = await _stored(request, stored) if stored else None
+    is_kept = kept is not None and (kept.system, kept.policy) == (outcome.system, outcome.optimization.policy)
+    return page(
+        request,
+        "study/result.html",
+        status=form.status,
+        job=job,
+        form=form,
+        stored=stored if is_kept else "",
+        taken=taken,
+        **report.findings(*outcome),
+    )
+
+
+async def _job(request: Request, job_id: str) -> JobRecord:
+    job = await context_of(request).jobs.get(job_id)
+    if job is None or job.kind not in ("optimize", "study"):
+        detail = f"No study has the id '{printable(job_id)}'. It is mistyped or has expired. Start a new study."
+        raise ProblemError(404, "unknown_job", detail)
+    return job
+
+
+async def _outcome(request: Request, job: JobRecord) -> _Outcome:
+    if job.result is not None and job.kind == "study":
+        study = Study.model_validate_json(job.result)
+        return _Outcome(study.system, study.optimization, study)
+    if job.result is None or (asked := await context_of(request).jobs.request(job.id)) is None:
+        raise ProblemError(409, "no_result", "This study has no result.")
+    return _Outcome(System.model_validate(from_json(asked)["system"]), Optimization.model_validate_json(job.result), None)
+
+
+async def _stored(request: Request, system_id: str) -> api.StoredSystem | None:
+    try:
+        return await api.get_system(api.fleet_of(request), system_id)
+    except ProblemError:
+        return None

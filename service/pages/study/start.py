@@ -1,0 +1,83 @@
+"""Before the job: the choice of a source, and the form of costs."""
+
+from typing import Annotated, Any, get_args
+
+from fastapi import APIRouter, Query, Request, Response
+
+from opportune.system import System, TimeUnit
+from service import jobs
+from service.bodies import validate
+from service.fleet import api
+from service.pages.forms import Form, read_form
+from service.pages.responses import PageRoute, page, see_other
+from service.pages.study import costs_form
+from service.pages.study.sources import Source, find_source, keep_upload
+from service.tables import HistoryOptions
+from service.tables.options import is_list
+from opportune.study import Plant
+
+router = APIRouter(route_class=PageRoute)
+
+SourceName = Annotated[str, Query(alias="from")]
+
+_MOST_SYSTEMS = 20
+
+
+def _table_option(name: str, schema: dict[str, Any]) -> dict[str, object]:
+    """Every option of the table reader is on the form, as the API describes it."""
+    choices = [(choice, choice) for branch in schema.get("anyOf", ()) for choice in branch.get("enum", ())]
+    return {"name": name, "hint": schema["description"], "choices": choices, "lines": is_list(HistoryOptions, name)}
+
+
+_TABLE_OPTIONS = [_table_option(*entry) for entry in HistoryOptions.model_json_schema()["properties"].items()]
+
+
+@router.get("/study")
+async def show_start(request: Request) -> Response:
+    return await _start(request, Form())
+
+
+@router.post("/study")
+async def upload_histories(request: Request) -> Response:
+    kept = await keep_upload(request)
+    return await _start(request, kept) if isinstance(kept, Form) else see_other("/study/costs", **{"from": kept})
+
+
+@router.get("/study/costs")
+async def show_costs(request: Request, name: SourceName) -> Response:
+    source = await find_source(request, name)
+    return _costs(request, name, source, costs_form.filled_in(source))
+
+
+@router.post("/study/costs")
+async def run_study(request: Request, name: SourceName) -> Response:
+    form, source = await read_form(request), await find_source(request, name)
+    fields = costs_form.request_of(form, source)
+    with form.catching(costs_form.FIELDS, costs_form.field_of):
+        if form.errors:  # No job may start, but the other fields' errors should show now too.
+            part, model = ("plant", Plant) if source.records else ("system", System)
+            validate(model, fields[part], under=(part,))
+        else:
+            job = await jobs.submit(request, source.kind, source.request(fields))
+            return see_other(f"/study/{job.id}")
+    return _costs(request, name, source, form)
+
+
+async def _start(request: Request, form: Form) -> Response:
+    systems = await api.list_systems(api.fleet_of(request), limit=_MOST_SYSTEMS)
+    return page(request, "study/start.html", status=form.status, form=form, options=_TABLE_OPTIONS, systems=systems)
+
+
+def _costs(request: Request, name: str, source: Source, form: Form) -> Response:
+    return page(
+        request,
+        "study/costs.html",
+        status=form.status,
+        form=form,
+        name=name,
+        records=source.records,
+        unit=costs_form.plant_of(source)["time_unit"],
+        units=[(unit, f"{unit}s") for unit in get_args(TimeUnit)],
+        families=costs_form.FAMILIES,
+        sensitivity=source.given.get("sensitivity") or costs_form.SENSITIVITY,
+    )

@@ -1,0 +1,46 @@
+"""The templates' environment. Everything that it prints is escaped, unless a chart made it."""
+
+from pathlib import Path
+from urllib.parse import quote, urlencode
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from opportune import wording
+from service.pages import words
+from service.pages.charts import bars
+
+STATIC = Path(__file__).with_name("static")
+
+
+def link(path: str, /, **query: object) -> str:
+    """An address on this service. Empty values are left out."""
+    given = urlencode({name: value for name, value in query.items() if value}, quote_via=quote)
+    return f"{path}?{given}" if given else path
+
+
+_environment = Environment(
+    loader=FileSystemLoader(Path(__file__).with_name("templates")),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_environment.filters.update(
+    amount=wording.amount,
+    duration=wording.duration,
+    describe=wording.describe_policy,
+    percent=words.percent,
+    share=words.share,
+    saving=words.saving,
+    ticks=words.ticks,
+    moment=words.moment,
+    event=words.event,
+    limit=words.limit,
+    counted=words.count,
+)
+_environment.globals.update(link=link, bar=bars.bar, swing=bars.swing, ACTIONS=words.ACTIONS, INPUTS=words.INPUTS)
+
+
+def render(template: str, /, **values: object) -> str:
+    return _environment.get_template(template).render(values)

@@ -1,0 +1,100 @@
+"""How the pages name and spell things."""
+
+import re
+from datetime import UTC, datetime, tzinfo
+
+from markupsafe import Markup, escape
+
+from opportune.policy import Action
+from opportune.wording import amount, chance
+from service.fleet.api import AssetView, HistoryEvent
+from service.tables import find_zone
+
+ACTIONS = {
+    Action.REPLACE_MONITORED: "Replace",
+    Action.INSPECT: "Inspect",
+    Action.REPLACE_SECONDARY: "Renew secondary",
+    Action.CONTINUE: "Keep running",
+}
+"""The most urgent first."""
+
+INPUTS = {
+    "costs.monitored_preventive": "Planned replacement",
+    "costs.monitored_failure": "Replacement after failure",
+    "costs.inspection": "Inspection",
+    "costs.sample": "Sample",
+    "costs.setup": "Set-up of a stop",
+    "costs.downtime_rate": "Lost production",
+    "costs.secondary_preventive": "Planned secondary renewal",
+    "costs.secondary_failure": "Secondary renewal after failure",
+    "durations.inspection": "Stop for an inspection",
+    "durations.preventive": "Stop for a planned replacement",
+    "durations.failure": "Stop after a failure",
+    "monitored.rates.healthy_to_warning": "Rate from healthy to warning",
+    "monitored.rates.healthy_to_failed": "Rate from healthy to failed",
+    "monitored.rates.warning_to_failed": "Rate from warning to failed",
+    "secondary.lifetime.shape": "Secondary life: shape",
+    "secondary.lifetime.scale": "Secondary life: scale",
+    "secondary.lifetime.mu": "Secondary life: mu",
+    "secondary.lifetime.sigma": "Secondary life: sigma",
+}
+"""By their path in a system."""
+
+_EVENTS = {
+    "healthy": ("found-healthy", "Inspected: healthy"),
+    "warning": ("found-warning", "Inspected: in warning"),
+    "monitored_failed": ("failed", "Failed"),
+    "monitored_replaced": ("replaced", "Replaced"),
+    "secondary_failed": ("secondary-failed", "Secondary failed"),
+    "secondary_replaced": ("secondary-replaced", "Secondary renewed"),
+    "stopped": ("stopped", "Stopped"),
+    "restarted": ("restarted", "Restarted"),
+}
+
+
+def percent(probability: float) -> str:
+    """A chance, without the digits that nobody acts on."""
+    if 0 < probability < 1e-4:
+        return "<0.01%"
+    return ">99.9%" if 0.999 < probability < 1 else chance(probability)
+
+
+def share(fraction: float) -> str:
+    """The size of a saving or a loss. Below a twentieth of a percent, it is lost in the numerical error."""
+    return "<0.1%" if 0 < abs(fraction) < 5e-4 else f"{100 * abs(fraction):,.1f}%".replace(".0%", "%")
+
+
+def saving(fraction: float) -> str:
+    """The same, with a minus sign for a loss."""
+    return "−" * (fraction <= -5e-4) + share(fraction)
+
+
+def limit(value: float | None) -> str:
+    return "never" if value is None or value == 1 else chance(value) if value else "always"
+
+
+def count(number: int, one: str, many: str = "") -> str:
+    """Such as "1 asset" and "1,200 assets"."""
+    return f"{number:,} {one if number == 1 else many or one + 's'}"
+
+
+def event(happening: HistoryEvent) -> tuple[str, str]:
+    """Its marker's shape, and its name."""
+    return _EVENTS[happening.found or happening.type]
+
+
+def zone_of(asset: AssetView) -> tzinfo:
+    return find_zone(asset.timezone) if asset.timezone else UTC
+
+
+def moment(at: float | datetime, asset: AssetView) -> str:
+    """An instant on an asset's clock."""
+    if isinstance(at, datetime):
+        local = at.astimezone(zone_of(asset))
+        return f"{local.day} {local:%b %Y, %H:%M %Z}"
+    return f"meter {amount(at, 8)}"
+
+
+def ticks(message: str) -> Markup:
+    """One of the API's messages, with its `names` set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(message))))

@@ -1,0 +1,87 @@
+"""A worker's loop over its endpoints. Any number of workers may run it at once."""
+
+import asyncio
+import threading
+import time
+from contextlib import suppress
+from datetime import UTC, datetime
+
+import structlog
+from redis.exceptions import RedisError
+
+from worker.connections import connect_async
+from worker.settings import WorkerSettings
+from worker.webhook_settings import Endpoint, read_endpoints, read_secrets
+from worker.webhooks.outbox import Attempt, Claim, DeliveryStatus, Outbox
+from worker.webhooks.sending import make_client, pause_after, send
+
+_POLL = 0.2
+_AT_ONCE = 8
+"""Attempts that one worker has under way to one endpoint."""
+_LEASE_MARGIN = 3.0
+_HOUSEKEEPING = 30.0
+
+log = structlog.get_logger()
+
+
+async def serve_endpoints(settings: WorkerSettings, stopping: threading.Event) -> None:
+    endpoints = read_endpoints(settings.webhook_urls.get_secret_value())
+    async with connect_async(settings.redis_address, timeout=5.0) as redis, asyncio.TaskGroup() as group:
+        outbox = Outbox(redis)
+        tasks = [group.create_task(_serve(outbox, endpoint, settings)) for endpoint in endpoints]
+        tasks.append(group.create_task(_keep_house(outbox, endpoints, settings.webhook_patience)))
+        while not stopping.is_set():
+            await asyncio.sleep(_POLL / 2)
+        # A client can swallow a cancellation that meets its own timeout, so it is repeated.
+        while any([task.cancel() for task in tasks]):  # noqa: C419
+            await asyncio.wait(tasks, timeout=_POLL)
+
+
+async def _serve(outbox: Outbox, endpoint: Endpoint, settings: WorkerSettings) -> None:
+    """An attempt that is cut short, by a stop or by Redis, is made again when its lease runs out."""
+    secrets, timeout = read_secrets(settings.webhook_secrets.get_secret_value()), settings.webhook_timeout
+    under_way: set[asyncio.Task[None]] = set()
+
+    async def attempt(claim: Claim) -> None:
+        outcome, asked = await send(client, endpoint.url, secrets, claim, timeout)
+        status: DeliveryStatus = "delivered"
+        if outcome.error is not None:
+            status = "pending" if claim.tried_for < settings.webhook_patience else "failed"
+        facts = {"endpoint": endpoint.origin, "delivery": claim.id, "attempt": claim.attempt, "status": status}
+        (log.warning if outcome.error else log.info)("webhook_attempted", **facts, error=outcome.error)
+        with suppress(RedisError):
+            await outbox.finish(claim, outcome, status, pause_after(claim.attempt, asked))
+
+    async with make_client() as client, asyncio.TaskGroup() as group:
+        while True:
+            with suppress(RedisError):
+                await outbox.enqueue(endpoint.id)
+                claims = await outbox.claim(endpoint.id, timeout + _LEASE_MARGIN, _AT_ONCE - len(under_way))
+                under_way.update(group.create_task(attempt(claim)) for claim in claims)
+            if under_way:
+                _, under_way = await asyncio.wait(under_way, timeout=_POLL, return_when=asyncio.FIRST_COMPLETED)
+            else:
+                await asyncio.sleep(_POLL)
+
+
+async def _keep_house(outbox: Outbox, endpoints: list[Endpoint], patience: float) -> None:
+    """Show that these endpoints are served, and give up on any that no worker has served for too long."""
+    while True:
+        try:
+            for endpoint in endpoints:
+                await outbox.announce(endpoint)
+            for known in await outbox.endpoints():
+                if time.time() - known.seen_at.timestamp() > patience + 2 * _HOUSEKEEPING:
+                    await _give_up(outbox, known.id)
+        except RedisError:
+            await asyncio.sleep(1)
+        else:
+            await asyncio.sleep(_HOUSEKEEPING)
+
+
+async def _give_up(outbox: Outbox, endpoint_id: str) -> None:
+    outcome = Attempt(at=datetime.now(UTC), http_status=None, error="No worker is set to send to this endpoint.")
+    while claims := await outbox.claim(endpoint_id, _LEASE_MARGIN, 100):
+        for claim in claims:
+            await outbox.finish(claim, outcome, "failed")
+    await outbox.forget(endpoint_id)
