@@ -10,6 +10,7 @@ from typing import Annotated, NamedTuple
 from fastapi import APIRouter, Query, Request, Response
 
 from opportune.errors import Notice
+from service.context import context_of
 from service.fleet import api
 from service.pages.charts import condition
 from service.pages.forms import WHOLE_FORM, Form, read_form
@@ -107,7 +108,7 @@ async def _show(
         channels=[timeline.channel(channel) for channel in channels[first_channel:][:CHANNELS_AT_ONCE]],
         survival_chart=condition.survival(await api.survival_curve(fleet, asset_id), asset),
         span=span,
-        spans=[each for each in SPANS if each <= fleet.window] if len(history.samples.at) >= SPANS[0] else [],
+        spans=_spans(history, context_of(request).settings.reading_window),
         first_channel=first_channel,
         channels_at_once=CHANNELS_AT_ONCE,
         form=form,
@@ -121,6 +122,13 @@ async def _show(
     )
 
 
+def _spans(history: api.AssetHistory, window: int) -> list[int]:
+    """The spans that are worth offering: none while the shortest shows all there is."""
+    if len(history.samples.at) <= SPANS[0] and not history.truncated:
+        return []
+    return [span for span, shorter in zip(SPANS, (0, *SPANS), strict=False) if shorter < window]
+
+
 def _present(asset: api.AssetView) -> float | str:
     return asset.as_of if isinstance(asset.as_of, int | float) else asset.as_of.isoformat()
 
@@ -129,5 +137,7 @@ def _first_reading(asset: api.AssetView, stored: api.StoredSystem) -> str:
     """A body that `POST /v1/readings` takes for this asset."""
     monitored, due = stored.system.monitored, asset.next_sample
     at = due.at if due and asset.clock == "meter" else _present(asset)
-    values = {name: float(f"{mean:.4g}") for name, mean in zip(monitored.channel_names, monitored.healthy.mean, strict=True)}
+    values = {
+        name: float(f"{mean:.4g}") for name, mean in zip(monitored.channel_names, monitored.healthy.mean, strict=True)
+    }
     return json.dumps({"readings": [{"asset": asset.id, "at": at, "values": values}]}, ensure_ascii=False)

@@ -33,7 +33,7 @@ class Swing(NamedTuple):
 
 
 def rivals(optimization: Optimization, *, has_secondary: bool) -> dict[str, Rival]:
-    """The alternatives by their field, from the closest in kind to the plainest, less those that only repeat another."""
+    """The alternatives by their field, from the closest in kind to the plainest, less any that repeats another."""
     offered, chosen = optimization.alternatives, optimization.performance.cost_rate
 
     def rival(name: str, alternative: Alternative) -> Rival:

@@ -99,7 +99,9 @@ async def _outcome(request: Request, job: JobRecord) -> _Outcome:
         return _Outcome(study.system, study.optimization, study)
     if job.result is None or (asked := await context_of(request).jobs.request(job.id)) is None:
         raise ProblemError(409, "no_result", "This study has no result.")
-    return _Outcome(System.model_validate(from_json(asked)["system"]), Optimization.model_validate_json(job.result), None)
+    return _Outcome(
+        System.model_validate(from_json(asked)["system"]), Optimization.model_validate_json(job.result), None
+    )
 
 
 async def _stored(request: Request, system_id: str) -> api.StoredSystem | None:

@@ -4,6 +4,7 @@ from typing import Annotated, Any, get_args
 
 from fastapi import APIRouter, Query, Request, Response
 
+from opportune.study import Plant
 from opportune.system import System, TimeUnit
 from service import jobs
 from service.bodies import validate
@@ -14,7 +15,6 @@ from service.pages.study import costs_form
 from service.pages.study.sources import Source, find_source, keep_upload
 from service.tables import HistoryOptions
 from service.tables.options import is_list
-from opportune.study import Plant
 
 router = APIRouter(route_class=PageRoute)
 
