@@ -59,7 +59,10 @@ def main() -> None:
     requests = _requests()
     with running(workers=1) as server:
         ways = (_in_process, partial(_through_http, server.client), partial(_through_http, server.client))
-        rounds = [[_seconds(partial(way, request)) for way in ways] for _, request in zip(range(CALLS), requests, strict=False)]
+        rounds = [
+            [_seconds(partial(way, request)) for way in ways]
+            for _, request in zip(range(CALLS), requests, strict=False)
+        ]
         direct, uncached, cached = (statistics.median(times) * 1e3 for times in zip(*rounds, strict=True))
         print(f"optimize in this process: {direct:.1f} ms")
         print(f"Through HTTP and a worker: {uncached:.1f} ms, which adds {uncached - direct:.1f} ms")

@@ -14,9 +14,9 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 
-from worker.connections import DURABLE
 from tests.reference import ROOT
 from tests.stack import OPPORTUNE, Api, Worker, environment
+from worker.connections import DURABLE
 from worker.examples import example_system
 
 TOOLS = Path(sysconfig.get_path("scripts"))

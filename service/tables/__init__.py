@@ -32,4 +32,4 @@ __all__ = [
 ]
 
 
-from service.tables.histories import read_histories as read_histories  # noqa: E402
+from service.tables.histories import read_histories as read_histories

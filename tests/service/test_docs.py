@@ -68,7 +68,10 @@ def test_the_fields_listed_are_the_apis():
     assert rows.keys() == KINDS.keys()
     for name, (request, result) in rows.items():
         if result:
-            assert (names(request), names(result)) == (list(KINDS[name].request.model_fields), list(KINDS[name].result.model_fields))
+            assert (names(request), names(result)) == (
+                list(KINDS[name].request.model_fields),
+                list(KINDS[name].result.model_fields),
+            )
 
 
 def test_the_codes_listed_are_in_use():

@@ -59,7 +59,9 @@ def test_serve_survives_its_parts_and_kill_9_and_stops_cleanly(stack):
 
     location = serve.client.post("/v1/jobs/simulate", json={**JOB, "cycles": 50_000_000}).headers["location"]
     with ThreadPoolExecutor(1) as pool:
-        waiting = pool.submit(httpx.get, serve.url + location, headers={"Prefer": "wait=60"}, timeout=60, trust_env=False)
+        waiting = pool.submit(
+            httpx.get, serve.url + location, headers={"Prefer": "wait=60"}, timeout=60, trust_env=False
+        )
         eventually(lambda: serve.client.get(location).json()["progress"])
         family = descendants(serve.process.pid)
         serve.signal_group(signal.SIGINT)  # As Ctrl-C does.

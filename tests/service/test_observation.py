@@ -24,7 +24,9 @@ def events(process):
 
 def test_a_request_id_is_taken_if_it_is_plain_and_otherwise_made(client):
     assert client.get("/nothing", headers={"X-Request-ID": "cmms-42"}).headers["x-request-id"] == "cmms-42"
-    made = {client.get("/healthz", headers={"X-Request-ID": odd}).headers["x-request-id"] for odd in ("", 'a"b', "x" * 500)}
+    made = {
+        client.get("/healthz", headers={"X-Request-ID": odd}).headers["x-request-id"] for odd in ("", 'a"b', "x" * 500)
+    }
     assert len(made) == 3
     assert all(re.fullmatch("[0-9a-f]{16}", each) for each in made)
 
@@ -52,7 +54,9 @@ def test_logs_hold_no_secret_and_no_forged_line(stack):
     assert api.client.get("/readyz").status_code == 503
     eventually(lambda: "Cannot connect to redis://" in api.log())
     assert "/v1/jobs/x\nforged" in [event.get("path") for event in events(api)]
-    assert [event["found"] for event in events(api) if event["event"] == "redis_not_durable"] == [{"appendfsync": "everysec"}]
+    assert [event["found"] for event in events(api) if event["event"] == "redis_not_durable"] == [
+        {"appendfsync": "everysec"}
+    ]
     assert not re.search(f"{key}|the.{{1,3}}pass", api.log())
 
 
