@@ -77,7 +77,7 @@ def _taken_as_samples(records: Records, interval: float | None, pace: float | No
     ages = records.ages * (1 + AGE_TOLERANCE)
     taken = (ages < replace_at) & ~(records.failed[records.owner] & (ages >= records.end_ages[records.owner]))
     if interval >= SIMILAR_PACE * (pace or math.inf):
-        taken &= ~np.isnan(records.values).all(axis=1)
+        taken &= ~records.blank
         rows = np.flatnonzero(taken)
         due = np.floor(ages[rows] / interval)
         taken[rows] = (due > 0) & ((np.diff(due, prepend=0) != 0) | (np.diff(records.owner[rows], prepend=-1) != 0))

@@ -145,7 +145,7 @@ class Estimator:
             for rates, healthy, warning in (first, second, third)
         )
         slope, bend = b - a, c - 2 * b + a
-        length = min(float(np.linalg.norm(slope) / max(np.linalg.norm(bend), 1e-300)), longest)
+        length = min(float(np.linalg.norm(slope)) / max(float(np.linalg.norm(bend)), 1e-300), longest)
         if length <= 1:
             return third, 1.0
         point, size = a + 2 * length * slope + length**2 * bend, self.readings.channels
@@ -159,10 +159,11 @@ class Estimator:
         records = self.records
         counts, left = np.diff(records.starts), records.starts[1:][records.owner] - np.arange(len(records.owner))
         in_warning = (left <= np.ceil(share * counts)[records.owner]) & records.failed[records.owner]
-        failures, time_in_warning = records.failed.sum(), share * max(records.end_ages @ records.failed, self._life)
+        failures = int(records.failed.sum())
+        time_in_warning = share * max(float(records.end_ages @ records.failed), self._life)
         time_healthy = records.end_ages.sum() - time_in_warning
         rates = failures * np.array([0.9 / time_healthy, 0.1 / time_healthy, 0.9 / time_in_warning])
-        return Model(self._allowed(rates), *self._states(pooled, pooled, in_warning * 1.0))
+        return Model(self._allowed(rates), *self._states(pooled, pooled, in_warning.astype(float)))
 
     def _states(self, healthy: Residuals, warning: Residuals, in_warning: Array) -> tuple[Moments, Moments]:
         count, late = self.readings.count, float(in_warning.sum())

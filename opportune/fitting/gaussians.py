@@ -55,7 +55,7 @@ class Readings:
         self._blocks = list(_blocks(missing))
         self.present = values.shape[1] - missing.sum(axis=1)
         self.count, self.channels = values.shape
-        self.work = self.count * (self.channels**2 + 30 * self.channels + 300) + sum(
+        self.work: int = self.count * (self.channels**2 + 30 * self.channels + 300) + sum(
             4 * block.rows.size * block.patterns.shape[1] ** 2
             + 4 * len(block.patterns) * (block.patterns.shape[1] + 8) ** 3
             for block in self._blocks

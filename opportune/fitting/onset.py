@@ -58,7 +58,8 @@ class Slots:
         ends = np.insert(records.ages, records.starts[1:], records.end_ages)
         owner = np.repeat(np.arange(len(records.ids)), np.diff(records.starts) + 1)
         widths, width_of = np.unique(ends - begins, return_inverse=True)
-        return cls(records.end_ages, records.failed * 1.0, owner, begins, widths, width_of, np.zeros(len(owner)))
+        failed = records.failed.astype(float)
+        return cls(records.end_ages, failed, owner, begins, widths, width_of, np.zeros(len(owner)))
 
     @cached_property
     def _firsts(self) -> Indices:

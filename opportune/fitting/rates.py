@@ -79,7 +79,7 @@ class RateSearch:
         return result.x, level - float(result.fun)
 
     def _to_scale(self, rates: Array) -> Array:
-        return 2 * np.sqrt(rates * self._exposure)
+        return np.asarray(2 * np.sqrt(rates * self._exposure))
 
     def _to_rates(self, point: Array) -> Array:
-        return point**2 / 4 / self._exposure
+        return np.asarray(point**2 / 4 / self._exposure)

@@ -45,6 +45,11 @@ class Records:
         """For each row but the first, whether the row before it is of the same history."""
         return np.asarray(self.owner[1:] == self.owner[:-1])
 
+    @property
+    def blank(self) -> Mask:
+        """For each row, whether all of its values are missing."""
+        return np.asarray(np.isnan(self.values).all(axis=1))
+
     @cached_property
     def reading_interval(self) -> float | None:
         """The median time between a unit's readings."""

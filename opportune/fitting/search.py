@@ -63,7 +63,7 @@ class Found:
 
 def search(records: Records, floor: Array, rounds: int, on_pass: Callable[[], None]) -> Found:
     """Fit standardised records. Leave out a few stray readings; many are heavy tails, which the model must carry."""
-    kept = ~np.isnan(records.values).all(axis=1)
+    kept = ~records.blank
     estimator = Estimator(records.rows(kept), floor, on_pass)
     pooled = estimator.one_state()
     peak, converged = estimator.converge(estimator.best_start(pooled), rounds)

@@ -160,7 +160,13 @@ def test_a_few_failures_among_very_many_units_give_a_fit_with_wide_intervals():
 def regular_lives(noise):
     ends = np.random.default_rng(0).normal(100, 10, 20).round()
     return [
-        History(id=at, ages=ages, observations=noise(len(ages)) + 3 * (ages > end - 10 - at)[:, None], end_age=end, failed=True)
+        History(
+            id=at,
+            ages=ages,
+            observations=noise(len(ages)) + 3 * (ages > end - 10 - at)[:, None],
+            end_age=end,
+            failed=True,
+        )
         for at, end in enumerate(ends)
         for ages in [np.arange(1, end)]
     ]

@@ -73,7 +73,8 @@ def test_it_recovers_known_parameters(name):
     (onset, sudden, worn), (true_onset, true_sudden, true_worn) = rates_of(found.monitored), rates_of(truth)
     assert [onset, worn] == pytest.approx([true_onset, true_worn], rel=0.15)
     assert sudden == pytest.approx(true_sudden, abs=0.1 * true_onset)
-    for (mean, covariance), (true_mean, true_covariance) in zip(states_of(found.monitored), states_of(truth), strict=True):
+    pairs = zip(states_of(found.monitored), states_of(truth), strict=True)
+    for (mean, covariance), (true_mean, true_covariance) in pairs:
         spread = np.sqrt(true_covariance.diagonal())
         assert np.abs((mean - true_mean) / spread).max() < 0.12
         assert np.abs((covariance - true_covariance) / np.outer(spread, spread)).max() < 0.17

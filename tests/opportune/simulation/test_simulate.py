@@ -31,7 +31,8 @@ def test_it_matches_the_reference_cases(name, at):
     expected = evaluation["expected"]
     found = simulate(system(name), LimitsPolicy(**evaluation["policy"]), cycles=cycles).performance
 
-    assert abs(found.cost_rate - expected["cost_rate"]) < 3.5 * math.hypot(found.standard_error, expected["standard_error"])
+    error = math.hypot(found.standard_error, expected["standard_error"])
+    assert abs(found.cost_rate - expected["cost_rate"]) < 3.5 * error
     noise = 4 / math.sqrt(cycles)
     assert found.cycle_length == pytest.approx(expected["cycle_length"], rel=noise)
     assert found.failure_probability == pytest.approx(expected["failure_probability"], abs=noise / 2)

@@ -140,7 +140,8 @@ def test_the_rules_for_arrays_are_the_decision_rule(seed):
     ]
     policy = AdaptivePolicy(sampling_interval=1, table=stages)
     age, ages, log_odds = float(random.integers(6)), random.integers(12, size=50) / 2, random.normal(0, 3, 50)
-    at_sample, at_failure = Rules(policy).at_sample(age, ages, log_odds), Rules(policy).at_secondary_failure(ages, log_odds)
+    rules = Rules(policy)
+    at_sample, at_failure = rules.at_sample(age, ages, log_odds), rules.at_secondary_failure(ages, log_odds)
     for unit, posterior in enumerate(expit(log_odds)):
         chosen = [next((a for a, units in due.items() if unit in units), "continue") for due in (at_sample, at_failure)]
         assert chosen == [
