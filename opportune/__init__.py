@@ -1,1 +1,40 @@
 """The mathematics of Opportune, usable from a notebook. It does no I/O. `docs/library.md` has examples."""
+
+from opportune.backtesting import backtest
+from opportune.errors import InvalidInputError, LimitExceededError, OpportuneError
+from opportune.filter import Belief, Filter
+from opportune.fitting import History, LifetimeRecords, fit, fit_lifetime
+from opportune.optimization import optimize
+from opportune.policy import Action, AdaptivePolicy, LimitsPolicy, Policy, decide
+from opportune.simulation import draw_histories, simulate
+from opportune.solver import evaluate
+from opportune.study import Plant, run_study
+from opportune.system import Monitored, System
+from opportune.wording import describe_policy
+
+__all__ = [
+    "Action",
+    "AdaptivePolicy",
+    "Belief",
+    "Filter",
+    "History",
+    "InvalidInputError",
+    "LifetimeRecords",
+    "LimitExceededError",
+    "LimitsPolicy",
+    "Monitored",
+    "OpportuneError",
+    "Plant",
+    "Policy",
+    "System",
+    "backtest",
+    "decide",
+    "describe_policy",
+    "draw_histories",
+    "evaluate",
+    "fit",
+    "fit_lifetime",
+    "optimize",
+    "run_study",
+    "simulate",
+]
