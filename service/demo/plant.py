@@ -1,0 +1,71 @@
+"""The simulated fleet. It reports through the same calls as a CMMS, so the pages show nothing that is staged."""
+
+import asyncio
+from contextlib import suppress
+from itertools import product
+
+import numpy as np
+import structlog
+from redis.exceptions import RedisError
+
+from opportune.optimization import optimize
+from opportune.system import System
+from service.demo.pump import Pump
+from service.fleet import api
+from worker.examples import example_system
+
+SYSTEM = "simulated-pump"
+DAYS_BETWEEN_SAMPLES = 2
+STEP_SECONDS = 2
+CREW_DELAY = 10
+"""Steps for which a recommendation stands, so that a visitor can answer it first."""
+
+_DUTIES = ("Boiler feed", "Condensate", "Cooling water", "Crude charge", "Fire water", "Reflux")
+_IDS = [f"SIM-{100 * (1 + _DUTIES.index(duty)) + n} {duty}" for duty, n in product(_DUTIES, (1, 2, 3, 4))]
+_CHANNELS = {"vibration": (2.8, 0.3), "temperature": (62.0, 2.0), "current": (31.0, 0.8)}
+"""A plausible level and spread for each of the example's standardised channels."""
+_PAST_STEPS = 220
+
+
+async def run_plant(fleet: api.Fleet) -> None:
+    """Set the pumps up, hurry through their past, and then go on at a pace that can be watched, until cancelled."""
+    try:
+        pumps = await _set_up(fleet)
+        for left in range(_PAST_STEPS, 0, -1):
+            pumps[_IDS[-1]].has_logger = left > _PAST_STEPS / 2  # So that one shows an overdue sample.
+            await _step(fleet, pumps, crew_delay=CREW_DELAY if left < CREW_DELAY else 0)
+        while True:
+            await asyncio.sleep(STEP_SECONDS)
+            await _step(fleet, pumps, crew_delay=CREW_DELAY)
+    except Exception:
+        structlog.get_logger().exception("simulation_failed")
+
+
+async def _set_up(fleet: api.Fleet) -> dict[str, Pump]:
+    system = _system()
+    best = await asyncio.to_thread(optimize, system, sampling_intervals=[DAYS_BETWEEN_SAMPLES])
+    await api.put_system(fleet, SYSTEM, api.SystemRequest(system=system, policy=best.policy))
+    for asset_id in _IDS:
+        await api.put_asset(fleet, asset_id, api.AssetRequest(system=SYSTEM, clock="meter", installed_at=0))
+    return {asset_id: Pump(system, DAYS_BETWEEN_SAMPLES, seed) for seed, asset_id in enumerate(_IDS)}
+
+
+async def _step(fleet: api.Fleet, pumps: dict[str, Pump], *, crew_delay: int) -> None:
+    """A pump that a visitor has deleted, or moved to another system or clock, is left alone."""
+    with suppress(RedisError):  # It is started again, and the pumps then go on.
+        assets = await api.list_assets(fleet, api.AssetQuery(system=SYSTEM, limit=1000))
+        ours = [asset for asset in assets.items if asset.id in pumps and asset.clock == "meter"]
+        reports = [report for asset in ours if (report := pumps[asset.id].step(asset, crew_delay=crew_delay))]
+        await api.take_readings(fleet, [report for report in reports if "values" in report])
+        await api.take_events(fleet, [report for report in reports if "type" in report])
+
+
+def _system() -> System:
+    """The example pump, with its channels in everyday units."""
+    pump = example_system("pump")
+    monitored = pump["monitored"]
+    levels, spreads = np.array([_CHANNELS[name] for name in monitored["channels"]]).T
+    for state in (monitored["healthy"], monitored["warning"]):
+        state["mean"] = (levels + spreads * state["mean"]).tolist()
+        state["covariance"] = (np.outer(spreads, spreads) * state["covariance"]).tolist()
+    return System.model_validate(pump)
