@@ -7,7 +7,7 @@ from urllib.parse import quote
 from tests.reference import system_json
 
 POLICY = {"sampling_interval": 2, "control_limit": 0.4, "opportunistic_limit": 0.1}
-QUIET, RAISED, LOUD = [-0.2, 0.1, -0.1], [2.6, 1.6, 1.0], [6.0, 3.0, 0.5]
+QUIET, RAISED, LOUD = [-0.2, 0.1, -0.1], [3.0, 1.8, 1.0], [6.0, 3.0, 0.5]
 """Samples of the pump. One that is raised passes the opportunistic limit; one that is loud, the control limit."""
 DAY = 86_400
 
