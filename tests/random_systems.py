@@ -80,3 +80,26 @@ def random_policy(system, seed):
         opportunistic_limit=opportunistic,
         replacement_age=life * between(rng, 0.3, 3) if rng.random() < 0.2 else None,
     )
+
+
+def in_time_unit(system, factor):
+    """The same system in a unit of time that is `factor` times shorter."""
+    fields = system.model_dump()
+    monitored = fields["monitored"]
+    monitored["rates"] = {name: rate / factor for name, rate in monitored["rates"].items()}
+    monitored["age_limit"] = monitored["age_limit"] and monitored["age_limit"] * factor
+    fields["durations"] = {name: time * factor for name, time in fields["durations"].items()}
+    fields["costs"]["downtime_rate"] /= factor
+    if system.secondary:
+        life = fields["secondary"]["lifetime"]
+        life.update({"mu": life["mu"] + float(np.log(factor))} if "mu" in life else {"scale": life["scale"] * factor})
+    return System.model_validate(fields)
+
+
+def in_channel_units(system, scales):
+    """The same system with each channel multiplied by its scale."""
+    fields = system.model_dump()
+    for state in (fields["monitored"]["healthy"], fields["monitored"]["warning"]):
+        state["mean"] = (state["mean"] * scales).tolist()
+        state["covariance"] = (state["covariance"] * np.outer(scales, scales)).tolist()
+    return System.model_validate(fields)

@@ -61,7 +61,7 @@ def tally_limits(
         flow.age(in_last, cell, min(left - cell, 1))
 
     tally = flow.tally + flow.running() @ last.ending(at_age_limit=lattice.ends_at_age_limit)
-    for opportunities in {in_whole, in_last}:
+    for opportunities in dict.fromkeys([in_whole, in_last]):
         tally += opportunities.tally(secondary.failures_per_cell)
     return tally
 

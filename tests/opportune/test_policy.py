@@ -1,0 +1,71 @@
+import pytest
+from pydantic import TypeAdapter, ValidationError
+
+from opportune import Action, AdaptivePolicy, LimitsPolicy, Policy, decide
+
+read_policy = TypeAdapter(Policy).validate_python
+
+LIMITS = LimitsPolicy(sampling_interval=2, control_limit=0.4, opportunistic_limit=0.2)
+YOUNG = {
+    "monitored_age": 0,
+    "at_sample": [
+        {"secondary_age": 0, "bands": [[0, "continue"], [0.4, "inspect"], [0.9, "replace_monitored"]]},
+        {"secondary_age": 10, "bands": [[0, "replace_secondary"], [0.1, "inspect"]]},
+    ],
+    "at_secondary_failure": [[0, "continue"], [0.2, "inspect"]],
+}
+OLD = {
+    "monitored_age": 40,
+    "at_sample": [{"secondary_age": 0, "bands": [[0, "continue"]]}],
+    "at_secondary_failure": [[0, "replace_monitored"]],
+}
+TABLE = {"kind": "adaptive", "sampling_interval": 2, "table": [YOUNG, OLD]}
+
+
+@pytest.mark.parametrize("policy", [LIMITS, AdaptivePolicy.from_limits(LIMITS)], ids=["limits", "as a table"])
+def test_a_limit_is_reached_at_equality(policy):
+    assert [decide(policy, posterior) for posterior in (0.399, 0.4)] == ["continue", "inspect"]
+    assert [decide(policy, posterior, secondary_failed=True) for posterior in (0.199, 0.2)] == ["continue", "inspect"]
+
+
+def test_a_limit_of_zero_means_always_and_one_or_null_never():
+    assert decide(LimitsPolicy(control_limit=0), 0) is Action.INSPECT
+    assert decide(LimitsPolicy(control_limit=1), 1) is decide(LimitsPolicy(), 1) is Action.CONTINUE
+
+
+def test_the_earlier_of_age_limit_and_replacement_age_ends_the_cycle():
+    aged = LimitsPolicy(replacement_age=2.1)
+    assert decide(aged, 0, monitored_age=2, age_limit=5) is Action.CONTINUE
+    assert decide(aged, 0, monitored_age=3 * 0.7, age_limit=5) is Action.REPLACE_MONITORED  # 2.0999999999999996
+    assert decide(aged, 0, monitored_age=1, age_limit=1) is Action.REPLACE_MONITORED
+
+
+@pytest.mark.parametrize(
+    ("posterior", "moment", "action"),
+    [
+        (0.05, {"secondary_age": 9}, "continue"),
+        (0.05, {"secondary_age": 10}, "replace_secondary"),
+        (0.2, {"secondary_age": 500}, "inspect"),
+        (0.95, {}, "replace_monitored"),
+        (0.95, {"monitored_age": 40}, "continue"),
+        (0.3, {"secondary_failed": True}, "inspect"),
+        (0, {"monitored_age": 45, "secondary_failed": True}, "replace_monitored"),
+    ],
+)
+def test_a_table_is_read_by_both_ages(posterior, moment, action):
+    assert decide(read_policy(TABLE), posterior, **moment) == action
+
+
+@pytest.mark.parametrize(
+    ("policy", "words"),
+    [
+        ({"kind": "clever"}, "'limits' or 'adaptive'"),
+        ({"control_limt": 0.3}, "nearest known name is 'control_limit'"),
+        ({"control_limit": 38}, "less than or equal to 1"),
+        ({**TABLE, "table": [OLD, YOUNG]}, "start at 0 and rise"),
+        ({**TABLE, "table": [{**YOUNG, "at_secondary_failure": [[0, "replace_secondary"]]}]}, "renewed in any case"),
+    ],
+)
+def test_a_malformed_policy_is_refused(policy, words):
+    with pytest.raises(ValidationError, match=words):
+        read_policy(policy)

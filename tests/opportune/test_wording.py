@@ -1,0 +1,43 @@
+import pytest
+
+from opportune import AdaptivePolicy, LimitsPolicy, describe_policy
+from opportune.wording import amount, chance, duration
+from tests.reference import system
+
+
+def test_figures_are_short_and_never_round_to_certainty():
+    assert [amount(x) for x in (0, 150.04, 1234567.8, 0.000123456, 1e-9)] == [
+        "0",
+        "150",
+        "1,234,568",
+        "0.0001235",
+        "1e-09",
+    ]
+    assert [chance(x) for x in (0, 0.3637, 0.99996, 1)] == ["0%", "36.4%", "99.996%", "100%"]
+    assert [duration(x, "day") for x in (1, 0.75)] == ["1 day", "0.75 days"]
+
+
+@pytest.mark.parametrize(
+    ("policy", "sentence"),
+    [
+        (LimitsPolicy(), "Take no samples; run to failure."),
+        (LimitsPolicy(replacement_age=90), "Take no samples; replace the monitored unit at 90 days at the latest."),
+        (LimitsPolicy(sampling_interval=7), "Sample every 7 days; act on none of the samples."),
+        (
+            LimitsPolicy(sampling_interval=1, control_limit=0, opportunistic_limit=0),
+            "Sample every day; inspect each time; inspect whenever the secondary unit fails.",
+        ),
+        (
+            LimitsPolicy(sampling_interval=7, control_limit=0.3, opportunistic_limit=0.1),
+            "Sample every 7 days; inspect when the chance of warning reaches 30%; "
+            "when the secondary unit fails, inspect from a 10% chance of warning.",
+        ),
+        (
+            AdaptivePolicy.from_limits(LimitsPolicy(sampling_interval=7, control_limit=0.3)),
+            "Sample every 7 days; early in life, inspect when the chance of warning reaches 30%; "
+            "otherwise follow the policy's table, whose limits move with both units' ages.",
+        ),
+    ],
+)
+def test_a_policy_reads_as_one_sentence(policy, sentence):
+    assert describe_policy(policy, system("pump", monitored__age_limit=None)) == sentence
