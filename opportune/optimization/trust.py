@@ -5,15 +5,13 @@ import math
 import numpy as np
 
 from opportune.optimization.landscape import NEVER, Landscape, to_limit, to_position
-from opportune.optimization.result import CostSurface, LimitRange, Saving, Trust
+from opportune.optimization.ranges import limit_range
+from opportune.optimization.result import CostSurface, Saving, Trust
 from opportune.optimization.search import PolicyKind, Priced, Search
-from opportune.optimization.zoom import HIGHEST
 from opportune.policy import LimitsPolicy
 from opportune.schema import Array
 from opportune.solver.sensor import PERFECT
 
-_NEARLY_AS_CHEAP = 0.01
-_OFFSETS = np.array([0.25, 0.5, 0.9, 1.4, 2.2, 3.5, 6])
 _SURFACE_POINTS = 19
 
 
@@ -27,15 +25,20 @@ def assess(search: Search, kind: PolicyKind, best: Priced, limits: LimitsPolicy,
     landscape = Landscape(
         search.system, search.sensor, limits.sampling_interval, search.pulse, replacement_age=limits.replacement_age
     )
-    control, opportunistic = to_position(limits.control_limit), to_position(limits.opportunistic_limit)
+    control, opportunistic = np.array([[to_position(limits.control_limit)], [to_position(limits.opportunistic_limit)]])
     control_range = opportunistic_range = None
     if landscape.has_samples:
-        positions = _around(control, landscape.lowest)
-        control_range = _range(positions, landscape.cost_rates(positions, np.array([opportunistic]))[:, 0], control)
+        control_range = limit_range(
+            lambda positions, fineness: landscape.cost_rates(positions, opportunistic, fineness=fineness)[:, 0],
+            control.item(),
+            landscape.lowest,
+        )
     if search.system.secondary is not None:
-        positions = _around(opportunistic, landscape.lowest)
-        costs = landscape.cost_rates(np.array([control]), positions, fineness=2)[0]
-        opportunistic_range = _range(positions, costs, opportunistic)
+        opportunistic_range = limit_range(
+            lambda positions, fineness: landscape.cost_rates(control, positions, fineness=fineness)[0],
+            opportunistic.item(),
+            landscape.lowest,
+        )
 
     # Whoever has a perfect sensor can add noise to it, so it is never the worse one.
     perfect = best.cost_rate
@@ -80,28 +83,3 @@ def _axis(best: float) -> Array:
     if math.isfinite(best):
         positions[np.abs(positions - best).argmin()] = best
     return np.array([-math.inf, *positions, math.inf])
-
-
-def _around(best: float, lowest: float) -> Array:
-    if math.isinf(best):
-        return np.array([-math.inf, *np.arange(lowest, HIGHEST, 0.75), math.inf])
-    return np.array([-math.inf, *best - _OFFSETS[::-1], best, *best + _OFFSETS, math.inf])
-
-
-def _range(positions: Array, costs: Array, best: float) -> LimitRange:
-    """From the best position outwards, how far cost stays within the margin."""
-    at = int(np.flatnonzero(positions == best)[0])
-    # Near a minimum the root of the excess is linear in the position.
-    rise = np.sqrt((costs / max(costs[at], 1e-300) - 1).clip(0, None) / _NEARLY_AS_CHEAP)
-    low, high = (_crossing(positions[at::way], rise[at::way]) for way in (-1, 1))
-    return LimitRange(low=to_limit(low), high=to_limit(high))
-
-
-def _crossing(positions: Array, rise: Array) -> float:
-    if rise.max() <= 1:
-        return float(positions[-1])
-    outside = int((rise > 1).argmax())
-    pair = slice(outside - 1, outside + 1)
-    return float(
-        np.interp(1, rise[pair], positions[pair]) if np.isfinite(positions[pair]).all() else positions[pair][0]
-    )

@@ -15,7 +15,6 @@ def test_the_reference_cases(name):
     assert result.saving_over_limits.share == pytest.approx(saving, abs=0.003)
 
     text = result.policy.model_dump_json()
-    assert len(text) < 30_000
     simulated = simulate(system(name), AdaptivePolicy.model_validate_json(text), cycles=30_000).performance
     assert result.performance.cost_rate == pytest.approx(simulated.cost_rate, abs=4 * simulated.standard_error)
 
@@ -38,3 +37,9 @@ def test_a_fragile_secondary_is_renewed_before_it_fails():
     assert decide(policy, 0.001, monitored_age=worn, secondary_age=7) == "continue"
     assert decide(policy, 0.001, monitored_age=worn, secondary_age=worn) == "replace_secondary"
     assert decide(policy, 0.9999, monitored_age=worn, secondary_age=7) == "replace_monitored"
+
+
+def test_the_table_hardly_grows_with_the_number_of_samples():
+    """Eight times the samples make 64 times the pairs of ages."""
+    few, many = (optimize(system("pump"), sampling_intervals=[x], policy_kind="adaptive").policy for x in (4, 0.5))
+    assert len(many.model_dump_json()) < 2 * len(few.model_dump_json())
