@@ -13,19 +13,15 @@ from numpy.typing import ArrayLike
 
 from opportune.backtesting.replay import Course
 from opportune.ledger import Ledger
+from opportune.optimization.notices import replacement_is_free
 from opportune.performance import Performance
 from opportune.schema import Array
 from opportune.solver.secondary import expected_failures
 from opportune.system import System
 
 _RENEWAL_CELLS = 8192
-
-
-def replacement_is_free(system: System) -> bool:
-    """Whether the costs put the whole price of a planned stop on the inspection."""
-    planned = Ledger.blank(1)
-    planned.planned_stops[:] = planned.replacements[:] = 1
-    return planned.costs(system).item() == 0 < system.costs.inspection
+_RESAMPLES = 2000
+_RESAMPLED_ENTRIES = 4_000_000
 
 
 class Tariff:
@@ -53,6 +49,11 @@ class Tariff:
         ledger.failures[:] = failures
         ledger.inspections[:] = replacements * self.replacement_is_free if inspected is None else inspected
         return ledger
+
+
+def resamples(histories: int, random: np.random.Generator) -> Array:
+    """A row of random weights for each resample of the histories."""
+    return random.standard_exponential((min(_RESAMPLES, _RESAMPLED_ENTRIES // histories), histories))
 
 
 class Account:
@@ -92,7 +93,7 @@ class Account:
         total = self._weighted(np.ones((1, len(self._ages))))
         return 1 - (total.replacements + total.failures).item() / len(self._ages)
 
-    def resampled(self, weights: Array, unseen_failures: Array) -> tuple[Array, Array]:
+    def resampled(self, weights: Array, unseen_failures: Array | float = 0.0) -> tuple[Array, Array]:
         """The cost rate for each row of weights; and the same if so many of the replacements had come too late."""
         total = self._weighted(weights)
         costs, lengths = total.costs(self._system), total.lengths(self._system)

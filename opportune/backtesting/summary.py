@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from opportune.backtesting import doubts
-from opportune.backtesting.accounts import Account, Tariff
+from opportune.backtesting.accounts import Account, Tariff, resamples
 from opportune.backtesting.alternatives import at_age, best_age, with_hindsight
 from opportune.backtesting.replay import Replay, replay_all
 from opportune.backtesting.result import (
@@ -24,9 +24,6 @@ from opportune.policy import LimitsPolicy, Policy
 from opportune.progress import Progress, portion, silent
 from opportune.schema import SMALLEST, Array
 from opportune.system import Monitored, System
-
-_RESAMPLES = 2000
-_RESAMPLED_ENTRIES = 4_000_000
 
 
 def backtest(
@@ -118,9 +115,9 @@ class _Comparison:
     """
 
     def __init__(self, own: Account, histories: int) -> None:
-        random, resamples = np.random.default_rng(0), min(_RESAMPLES, _RESAMPLED_ENTRIES // histories)
-        self._weights = random.standard_exponential((resamples, histories))
-        self._unseen = random.standard_gamma(0.5, resamples)
+        random = np.random.default_rng(0)
+        self._weights = resamples(histories, random)
+        self._unseen = random.standard_gamma(0.5, len(self._weights))
         self._lucky, self._unlucky = own.resampled(self._weights, self._unseen)
         self.performance = own.performance()
         self.interval = _range(self._lucky, self.performance.cost_rate, self._unlucky)

@@ -18,6 +18,9 @@ LEAST_VARIATION = math.sqrt(0.5)
 STRONG_AUTOCORRELATION = 0.5
 FEW_FAILURES = 10
 
+_HEAVY_KURTOSIS = 6.0
+"""A Gaussian has 3."""
+
 _MOSTLY = 0.8
 _MUCH_BORROWED = 0.05
 
@@ -102,6 +105,21 @@ def residuals(estimator: Estimator, peak: Pass) -> Array:
     states, state = (peak.model.healthy, peak.model.warning), (peak.in_warning > 0.5).astype(int)
     means, spreads = np.array([mean for mean, _ in states]), np.sqrt([cov.diagonal() for _, cov in states])
     return np.asarray((estimator.records.values - means[state]) / spreads[state])
+
+
+def about_tails(records: Records, scores: Array, unexplained: int) -> Iterator[Notice]:
+    """`unexplained` counts the readings that neither state explains, but that stayed in the fit."""
+    squares = np.nan_to_num(scores) ** 2
+    counts = np.maximum(np.count_nonzero(~np.isnan(scores), axis=0), 1)
+    kurtosis = counts * (squares**2).sum(axis=0) / np.maximum(squares.sum(axis=0), 1e-9) ** 2
+    heavy = np.flatnonzero(kurtosis > _HEAVY_KURTOSIS + 3 * np.sqrt(24 / counts))
+    if heavy.size or unexplained:
+        where = f" on {listed([records.channels[at] for at in heavy])}" if heavy.size else ""
+        message = (
+            f"The noise{where} has heavier tails than the model's. Far values can pass for a warning, so they may "
+            "have bent the rates, and will raise more false alarms than the model predicts."
+        )
+        yield Notice(code="heavy_tails", message=message)
 
 
 def autocorrelations(records: Records, scores: Array) -> Array:

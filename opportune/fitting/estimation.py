@@ -71,12 +71,9 @@ class Estimator:
         self.limits = bounds(self._slots)
         self._life = float(records.end_ages.mean())
 
-    def residuals(self, model: Model) -> tuple[Residuals, Residuals]:
-        return self.readings.seen_from(model.healthy), self.readings.seen_from(model.warning)
-
     def step(self, model: Model) -> Pass:
         self._on_pass()
-        healthy, warning = self.residuals(model)
+        healthy, warning = self.readings.seen_from(model.healthy), self.readings.seen_from(model.warning)
         slots = self._slots.given(warning.log_densities - healthy.log_densities)
         expectation = slots.expect(model.rates)
         in_warning = slots.in_warning(expectation)

@@ -125,6 +125,7 @@ def fit_records(records: Records, baseline_readings: int, progress: Progress) ->
         *_about_the_search(found, iterations),
         *screened.warnings,
         *_about_outliers(outliers),
+        *diagnostics.about_tails(estimator.records, scores, found.unexplained),
         *diagnostics.about_lives(given),
         *diagnostics.about_residuals(estimator.records, scores, correlations, own_levels=baseline_readings > 0),
     )
@@ -209,7 +210,7 @@ def _about_outliers(outliers: list[Outlier]) -> Iterator[Notice]:
         )
         more = f"; and {len(outliers) - 3:,} more" if len(outliers) > 3 else ""
         yield Notice(
-            code="outliers", message=f"Left out of the fit, as outliers that neither state explains: {named}{more}."
+            code="outliers", message=f"Left out of the fit, as outliers that the model cannot explain: {named}{more}."
         )
 
 
@@ -235,9 +236,3 @@ def _about_the_search(found: Found, iterations: int) -> Iterator[Notice]:
             "The states may overlap too much for these histories to tell them apart."
         )
         yield Notice(code="not_converged", message=message)
-    if found.unexplained:
-        message = (
-            f"Neither state explains {found.unexplained:,} of the readings, which are too many to leave out. The noise "
-            "has heavier tails than the model's, so expect more false alarms than it predicts."
-        )
-        yield Notice(code="heavy_tails", message=message)

@@ -11,6 +11,10 @@ _TAIL = 0.05
 _REACH = 5
 """A gross value lies this many widths of the channel's usual range outside it: about 18 standard deviations."""
 
+_SPIKE = 1.8
+"""Times the step that one in ten exceeds. For Gaussian noise, a step of about 4 standard deviations."""
+
+_CALM_STEPS = 4
 _ABSURD = 1e40
 _FROZEN_RUN = 10
 _RARE_REPEATS = 0.2
@@ -34,25 +38,46 @@ def _far_out(records: Records, values: Array) -> Mask:
     last_before_failure = records.starts[1:][records.failed & (np.diff(records.starts) > 0)] - 1
     far = np.zeros(values.shape, dtype=bool)
     for channel, column in enumerate(np.ascontiguousarray(values.T)):
-        # Each value counts once, so that a code cannot become usual by being frequent.
-        distinct = np.unique(column[~np.isnan(column)])
-        trimmed = math.ceil(_TAIL * len(distinct))
-        if len(distinct) - 2 * trimmed < 2:
+        if not (usual := _usual_range(column)):
             continue
-        low, high = distinct[trimmed], distinct[-1 - trimmed]
-        outside = _outside(column, low, high)
         # Where several units go just before they fail is a sign of warning, however far out it is.
-        signs = np.unique(column[last_before_failure][outside[last_before_failure]])
+        finals = column[last_before_failure]
+        usual += _usual_range(finals)
+        signs = np.unique(finals[_outside(finals, min(usual), max(usual))])
         if len(signs) > 1:
-            typical = signs[np.argsort(np.abs(signs - low))[(len(signs) - 1) // 2]]
-            outside = _outside(column, min(low, typical), max(high, typical))
-        far[:, channel] = outside
+            usual.append(signs[np.argsort(np.abs(signs - usual[0]))[(len(signs) - 1) // 2]])
+        far[:, channel] = _outside(column, min(usual), max(usual))
     return far
+
+
+def _usual_range(column: Array) -> list[float]:
+    """Its two ends, or none if the values are too few. Each counts once, so that no code becomes usual by repeating."""
+    distinct = np.unique(column[~np.isnan(column)])
+    trimmed = math.ceil(_TAIL * len(distinct))
+    return [distinct[trimmed], distinct[-1 - trimmed]] if len(distinct) - 2 * trimmed >= 2 else []
 
 
 def _outside(column: Array, low: float, high: float) -> Mask:
     margin = _REACH * (high - low)
     return (column < low - margin) | (column > high + margin)
+
+
+def spikes(records: Records) -> Mask:
+    """The readings at which a channel leaps and comes straight back, amid calm. They are suspects, no more."""
+    spiked = np.zeros(len(records.owner), dtype=bool)
+    for column in np.ascontiguousarray(records.values.T):
+        rows = np.flatnonzero(~np.isnan(column))
+        within = np.diff(records.owner[rows]) == 0
+        steps = np.diff(column[rows]) * within
+        if within.sum() <= 4 * _CALM_STEPS or not (usual := np.quantile(np.abs(steps[within]), 0.9)):
+            continue
+        leaps = np.abs(steps) > _SPIKE * usual
+        nearby = np.convolve(leaps, np.ones(2 * _CALM_STEPS + 2), "same")[1:]
+        tall = np.abs(np.diff(steps)) > 3 * _SPIKE * usual
+        inner = rows[1:-1]
+        runs_on = inner + _CALM_STEPS + 1 < records.starts[records.owner[inner] + 1]
+        spiked[inner[leaps[:-1] & leaps[1:] & tall & (nearby == 2) & runs_on]] = True
+    return spiked
 
 
 def frozen_values(records: Records) -> Mask:

@@ -8,10 +8,11 @@ from scipy.special import chdtri
 
 from opportune.evidence import UNEXPLAINED_CHANCE
 from opportune.fitting.estimation import Estimator, Pass
-from opportune.fitting.gaussians import Moments
+from opportune.fitting.gaussians import Moments, Readings, Residuals
 from opportune.fitting.onset import Slots
+from opportune.fitting.outliers import spikes
 from opportune.fitting.rates import RateSearch, bounds
-from opportune.fitting.records import Indices, Records
+from opportune.fitting.records import Indices, Mask, Records
 from opportune.schema import Array
 
 _A_SIGN, _A_CLEAR_SIGN = (1e-2, 1.5), (1e-4, 2.0)
@@ -19,6 +20,10 @@ _A_SIGN, _A_CLEAR_SIGN = (1e-2, 1.5), (1e-4, 2.0)
 
 The second matters with many channels, where the free choice of each onset lets noise gain more than chi-squared says.
 """
+
+_SPIKE_CHANCE = 1e-6
+_SOON = 3
+"""Readings. A spike so close before the onset may be the onset."""
 
 _STRAY_SHARE = 0.002
 _FEWEST_STRAYS = 3
@@ -62,37 +67,52 @@ class Found:
 
 
 def search(records: Records, floor: Array, rounds: int, on_pass: Callable[[], None]) -> Found:
-    """Fit standardised records. Leave out a few stray readings; many are heavy tails, which the model must carry."""
-    kept = ~records.blank
-    estimator = Estimator(records.rows(kept), floor, on_pass)
-    pooled = estimator.one_state()
-    peak, converged = estimator.converge(estimator.best_start(pooled), rounds)
-    strays: list[tuple[int, int]] = []
-    rows, channels = _unexplained(estimator, peak)
-    for _ in range(_CLEANINGS):
-        if not 0 < len(rows) <= max(_FEWEST_STRAYS, _STRAY_SHARE * estimator.readings.count) - len(strays):
-            break
-        rows = np.flatnonzero(kept)[rows]
-        strays += zip(rows.tolist(), channels.tolist(), strict=True)
-        kept[rows] = False
-        estimator = Estimator(records.rows(kept), floor, on_pass)
+    """Fit standardised records, without their stray readings.
+
+    Several spikes would hide each other by widening a state. So all are left out at first, and those that the model
+    then explains come back. Other readings are left out only if they are few; many are heavy tails, and stay in.
+    """
+    rows = np.flatnonzero(~records.blank)
+    usable = records.rows(~records.blank)
+    readings, spiked = Readings(usable.values), spikes(usable)
+    left_out, peak = spiked, None
+    for cleanings_left in reversed(range(_CLEANINGS + 1)):
+        estimator = Estimator(usable.rows(~left_out), floor, on_pass)
         pooled = estimator.one_state()
-        peak, converged = estimator.converge(estimator.step(peak.model), rounds)
-        rows, channels = _unexplained(estimator, peak)
+        start = estimator.step(peak.model) if peak else estimator.best_start(pooled)
+        peak, converged = estimator.converge(start, rounds)
+        healthy, warning = (readings.seen_from(state) for state in (peak.model.healthy, peak.model.warning))
+        warned = _in_warning_soon(usable, left_out, peak)
+        nearest = np.minimum(healthy.distances, warning.distances)
+        strays = spiked & _beyond(np.where(warned, nearest, healthy.distances), readings, _SPIKE_CHANCE)
+        others = _beyond(nearest, readings, UNEXPLAINED_CHANCE) & ~strays
+        strays |= others if others.sum() <= max(_FEWEST_STRAYS, _STRAY_SHARE * readings.count) else others & left_out
+        if not cleanings_left or np.array_equal(strays, left_out):
+            break
+        left_out = strays
+    assert peak is not None
+    worst = np.where(warned[left_out], _worst_channels(warning, left_out), _worst_channels(healthy, left_out))
     rate_search, rates, of_lives = _from_lives_alone(records)
     one_state = OneState(pooled.state, rates, rate_search, of_lives + float(pooled.log_densities.sum()))
-    return Found(estimator, peak, converged, one_state, strays, len(rows))
+    cells = list(zip(rows[left_out].tolist(), worst.tolist(), strict=True))
+    return Found(estimator, peak, converged, one_state, cells, int((others & ~left_out).sum()))
 
 
-def _unexplained(estimator: Estimator, peak: Pass) -> tuple[Indices, Indices]:
-    """The rows that neither state explains, and in each the channel that the others least predict."""
-    healthy, warning = estimator.residuals(peak.model)
-    far = chdtri(np.arange(1, estimator.readings.channels + 1), UNEXPLAINED_CHANCE)
-    rows = np.flatnonzero(np.minimum(healthy.distances, warning.distances) > far[estimator.readings.present - 1])
-    surprises = [
-        np.abs(seen.filled[rows] @ seen.precision) / np.sqrt(seen.precision.diagonal()) for seen in (healthy, warning)
-    ]
-    return rows, np.where(peak.in_warning[rows, None] > 0.5, surprises[1], surprises[0]).argmax(axis=1)
+def _in_warning_soon(records: Records, left_out: Mask, peak: Pass) -> Mask:
+    """For every reading, whether the fit has its unit in warning then or just after."""
+    latest = (~left_out).cumsum() - 1
+    soon = np.minimum(latest + _SOON, latest[records.starts[1:] - 1][records.owner])
+    return np.asarray(peak.in_warning[soon] > 0.5)
+
+
+def _beyond(distances: Array, readings: Readings, chance: float) -> Mask:
+    """Whether a state gives a reading so far out less often than `chance`."""
+    return np.asarray(distances > chdtri(np.arange(1, readings.channels + 1), chance)[readings.present - 1])
+
+
+def _worst_channels(seen: Residuals, rows: Mask) -> Indices:
+    """In each of these rows, the channel that the others least predict."""
+    return np.asarray((np.abs(seen.filled[rows] @ seen.precision) / np.sqrt(seen.precision.diagonal())).argmax(axis=1))
 
 
 def _from_lives_alone(records: Records) -> tuple[RateSearch, Array, float]:

@@ -26,9 +26,11 @@ class Study(Result):
 
     verdict: Verdict
     system: System = Field(description="With `policy`, ready to store.")
-    policy: Policy = Field(description="The best one for the model of all the histories.")
+    policy: Policy = Field(description="Learnt from all the histories.")
     fit: Fit
-    optimization: Optimization = Field(description="What the model promises.")
+    optimization: Optimization = Field(
+        description="What the model promises. After `limit_raised`, its policy and performance have the raised limit."
+    )
     backtest: Backtest = Field(description="What the histories show, each under a policy learnt without it.")
     cross_validated_age_replacement: Performance = Field(
         description="Age replacement on equal terms with the policy: each history under an age chosen without it."

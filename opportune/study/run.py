@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 
-from opportune.backtesting.accounts import Account, Tariff, replacement_is_free
+from opportune.backtesting.accounts import Account, Tariff
 from opportune.backtesting.doubts import about_pace
 from opportune.backtesting.summary import assess
 from opportune.errors import InvalidInputError, LimitExceededError
 from opportune.fitting.histories import History
 from opportune.fitting.model import MAX_PASS_WORK, check_records, fit_records
 from opportune.fitting.records import Records, tabulate
-from opportune.optimization import PolicyKind, check_optimization, optimize
-from opportune.policy import Policy
+from opportune.optimization import Optimization, PolicyKind, check_optimization, optimize
+from opportune.optimization.notices import replacement_is_free
 from opportune.progress import Progress, portion, silent
+from opportune.study.calibration import calibrate
 from opportune.study.conclusions import conclude, doubts
 from opportune.study.plant import Plant
 from opportune.study.result import Study
@@ -58,12 +59,13 @@ def run_study(
         policy_kind=policy_kind,
         cost_surface=cost_surface,
         sensitivity=sensitivity,
-        progress=portion(progress, 0.3 * own_share, own_share),
+        progress=portion(progress, 0.3 * own_share, 0.9 * own_share),
     )
+    optimization = calibrate(optimization, system, fit, records, portion(progress, 0.9 * own_share, own_share))
 
-    def choose(learnt: System, report: Progress) -> Policy:
+    def choose(learnt: System, report: Progress) -> Optimization:
         offered = sampling_intervals or testable_intervals(learnt, recorded, policy_kind, sensitivity)
-        return optimize(learnt, sampling_intervals=offered, policy_kind=policy_kind, progress=report).policy
+        return optimize(learnt, sampling_intervals=offered, policy_kind=policy_kind, progress=report)
 
     trials = list(cross_validate(records, plant, dealt, baseline_readings, choose, portion(progress, own_share, 1)))
     replayed = records.histories([at for trial in trials for at in trial.held_out])
@@ -79,7 +81,8 @@ def run_study(
         answered.add("interval_at_edge")
     if replacement_is_free(system):
         answered.add("monitoring_does_not_pay")
-    passed_on = (notice for notice in (*optimization.warnings, *backtest.warnings) if notice.code not in answered)
+    by_code = {notice.code: notice for notice in (*optimization.warnings, *backtest.warnings)}
+    passed_on = (notice for code, notice in by_code.items() if code not in answered)
     return Study(
         verdict=verdict,
         system=system,

@@ -1,8 +1,8 @@
 """The sampling intervals that a study compares, when the caller offers none."""
 
-from opportune.backtesting.accounts import replacement_is_free
 from opportune.errors import LimitExceededError
 from opportune.optimization import PolicyKind, check_optimization
+from opportune.optimization.notices import replacement_is_free
 from opportune.system import System
 
 _MOST = 8

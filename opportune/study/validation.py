@@ -12,8 +12,10 @@ from opportune.errors import InvalidInputError
 from opportune.fitting.model import fit_records
 from opportune.fitting.records import Mask, Records
 from opportune.fitting.result import Fit
-from opportune.policy import LimitsPolicy, Policy
+from opportune.optimization import Optimization
+from opportune.policy import LimitsPolicy
 from opportune.progress import Progress, portion
+from opportune.study.calibration import calibrate
 from opportune.study.plant import Plant
 from opportune.study.result import Fold
 from opportune.system import System
@@ -48,7 +50,7 @@ def cross_validate(
     plant: Plant,
     folds: list[list[int]],
     baseline_readings: int,
-    choose: Callable[[System, Progress], Policy],
+    choose: Callable[[System, Progress], Optimization],
     progress: Progress,
 ) -> Iterator[Trial]:
     for number, held_out in enumerate(folds):
@@ -61,7 +63,8 @@ def cross_validate(
             message = f"The histories are too few to cross-validate. With {len(held_out)} of them held out: {error}"
             raise InvalidInputError(message, field=error.field) from None
         system = plant.system(fit.monitored)
-        policy = choose(system, portion(report, 0.4, 0.9))
+        optimization = choose(system, portion(report, 0.4, 0.8))
+        policy = calibrate(optimization, system, fit, training, portion(report, 0.8, 0.9)).policy
         age = best_age(Tariff(system, float(training.end_ages.max())), training)
         fold = Fold(
             histories=testing.ids,

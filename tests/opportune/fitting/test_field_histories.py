@@ -11,6 +11,7 @@ from opportune.fitting import model as fitting_model
 from opportune.fitting.histories import MAX_HISTORIES
 from opportune.simulation import draw_histories
 from tests.histories import CHANNELS, PUMP, changed, clean_fit, messages, pumps, rates_of, values_of, with_column
+from tests.reference import system
 
 LONG = next(history for history in pumps() if len(history.ages) > 40)
 
@@ -138,9 +139,25 @@ def test_a_frequent_code_for_missing_is_left_out():
     assert_hardly_moved(found, 0.05)
 
 
+@pytest.mark.parametrize("share", [0.003, 0.01])
+def test_many_spikes_do_not_hide_each_other(share):
+    random = np.random.default_rng(0)
+    found = fit(changed(pumps(), lambda x, _: x + 9 * (random.random(x.shape) < share)))
+    assert len(found.outliers) > 0.6 * share * 3 * found.readings
+    assert rates_of(found.monitored)[::2] == pytest.approx(rates_of(clean_fit().monitored)[::2], rel=0.1)
+
+
+def test_a_warning_that_is_only_wild_noise_is_not_taken_for_spikes():
+    wild = {"mean": [0, 0, 0], "covariance": np.diag([100.0, 1, 1]).tolist()}
+    found = fit(draw_histories(system("pump", monitored__warning=wild).monitored, 60, interval=4))
+    assert found.warnings == ()
+    assert found.channels[0].spread_ratio == pytest.approx(10, rel=0.1)
+
+
 def test_heavy_tails_are_kept_and_told():
     random = np.random.default_rng(0)
-    assert "heavy_tails" in messages(fit(changed(pumps(), lambda x, _: x + 9 * (random.random(x.shape) < 0.003))))
+    found = fit(with_column(pumps(), lambda x, ages, h: random.standard_t(2, len(x))))
+    assert "on 'channel_4' has heavier tails" in messages(found)["heavy_tails"]
 
 
 def test_a_life_of_zero_is_a_sudden_failure():
