@@ -2,13 +2,14 @@
 
 import asyncio
 from contextlib import suppress
-from itertools import product
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import structlog
 from redis.exceptions import RedisError
 
 from opportune.optimization import optimize
+from opportune.simulation.draws import Sensor
 from opportune.system import System
 from service.demo.pump import Pump
 from service.fleet import api
@@ -21,9 +22,10 @@ CREW_DELAY = 10
 """Steps for which a recommendation stands, so that a visitor can answer it first."""
 
 _DUTIES = ("Boiler feed", "Condensate", "Cooling water", "Crude charge", "Fire water", "Reflux")
-_IDS = [f"SIM-{100 * (1 + _DUTIES.index(duty)) + n} {duty}" for duty, n in product(_DUTIES, (1, 2, 3, 4))]
+_IDS = [f"SIM-{area}0{number} {duty}" for area, duty in enumerate(_DUTIES, 1) for number in (1, 2, 3, 4)]
 _CHANNELS = {"vibration": (2.8, 0.3), "temperature": (62.0, 2.0), "current": (31.0, 0.8)}
 """A plausible level and spread for each of the example's standardised channels."""
+_NEGLECTED, _NEGLECTED_AGE = "SIM-701 Sump", 61
 _PAST_STEPS = 220
 
 
@@ -32,7 +34,6 @@ async def run_plant(fleet: api.Fleet) -> None:
     try:
         pumps = await _set_up(fleet)
         for left in range(_PAST_STEPS, 0, -1):
-            pumps[_IDS[-1]].has_logger = left > _PAST_STEPS / 2  # So that one shows an overdue sample.
             await _step(fleet, pumps, crew_delay=CREW_DELAY if left < CREW_DELAY else 0)
         while True:
             await asyncio.sleep(STEP_SECONDS)
@@ -47,7 +48,22 @@ async def _set_up(fleet: api.Fleet) -> dict[str, Pump]:
     await api.put_system(fleet, SYSTEM, api.SystemRequest(system=system, policy=best.policy))
     for asset_id in _IDS:
         await api.put_asset(fleet, asset_id, api.AssetRequest(system=SYSTEM, clock="meter", installed_at=0))
+    await _add_neglected_pump(fleet, system)
     return {asset_id: Pump(system, DAYS_BETWEEN_SAMPLES, seed) for seed, asset_id in enumerate(_IDS)}
+
+
+async def _add_neglected_pump(fleet: api.Fleet, system: System) -> None:
+    """One that ages by the calendar, and has lately not been sampled."""
+    installed = datetime.now(UTC) - timedelta(days=_NEGLECTED_AGE)
+    days = range(DAYS_BETWEEN_SAMPLES, _NEGLECTED_AGE - 2 * DAYS_BETWEEN_SAMPLES, DAYS_BETWEEN_SAMPLES)
+    samples = Sensor(system.monitored).draw(np.zeros(len(days), dtype=bool), np.random.default_rng(0))
+    setup = api.AssetRequest(system=SYSTEM, clock="calendar", installed_at=installed.isoformat())
+    await api.put_asset(fleet, _NEGLECTED, setup)
+    readings = [
+        {"asset": _NEGLECTED, "at": (installed + timedelta(days=day)).isoformat(), "values": values}
+        for day, values in zip(days, samples.round(2).tolist(), strict=True)
+    ]
+    await api.take_readings(fleet, readings)
 
 
 async def _step(fleet: api.Fleet, pumps: dict[str, Pump], *, crew_delay: int) -> None:

@@ -24,7 +24,6 @@ class Pump:
     """Its meter counts operating time, and stands still while it waits for the crew."""
 
     def __init__(self, system: System, interval: float, seed: int) -> None:
-        self.has_logger = True
         self._system, self._interval = system, interval
         self._sensor, self._random = Sensor(system.monitored), np.random.default_rng(seed)
         self._meter, self._waited = 0.0, 0
@@ -55,7 +54,7 @@ class Pump:
             life = draw_secondary_lives(self._system.secondary, 1, self._random).item()
             self._secondary_renewed, self._secondary_failure = secondary_renewed, secondary_renewed + life
 
-    def _run(self) -> Row | None:
+    def _run(self) -> Row:
         """Go on to the next sample, or to a failure that comes first."""
         sample = (self._meter // self._interval + 1) * self._interval
         at = min(sample, self._failure, self._secondary_failure)
@@ -63,7 +62,7 @@ class Pump:
         if at < sample:
             return {"type": "monitored_failed" if at == self._failure else "secondary_failed"}
         (values,) = self._sensor.draw(np.array([at >= self._onset]), self._random).round(_DECIMALS).tolist()
-        return {"values": values} if self.has_logger else None
+        return {"values": values}
 
     def _work(self, action: Action) -> Row:
         if action is Action.INSPECT:

@@ -45,7 +45,7 @@ def rivals(optimization: Optimization, *, has_secondary: bool) -> dict[str, Riva
         found["constant_limits"] = rival("Constant limits", offered.constant_limits)
     if has_secondary:
         found["without_opportunistic_limit"] = rival("No opportunistic limit", offered.without_opportunistic_limit)
-    if offered.without_sampling.policy != offered.age_replacement.policy:
+    if offered.without_sampling.policy not in (optimization.policy, offered.age_replacement.policy):
         found["without_sampling"] = rival("No samples", offered.without_sampling)
     found["age_replacement"] = rival("Age replacement", offered.age_replacement)
     found["run_to_failure"] = rival("Run to failure", offered.run_to_failure)

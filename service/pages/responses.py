@@ -19,7 +19,7 @@ from service.problems import ProblemError, problem_of
 REFRESH_SECONDS = 15
 DEMO_REFRESH_SECONDS = 2
 
-_HEADERS = {
+HEADERS = {
     # Should a user's text ever slip through as markup, it could still run nothing and reach no other site.
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; "
     "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'self'",
@@ -46,7 +46,7 @@ class PageRoute(APIRoute):
 def page(request: Request, template: str, *, status: int = 200, **values: object) -> Response:
     signed_in, may_write = bool(context_of(request).keys), role_of(request) >= Role.WRITE
     html = render(template, **_frame(request), signed_in=signed_in, may_write=may_write, **values)
-    return HTMLResponse(html, status, _HEADERS)
+    return HTMLResponse(html, status, HEADERS)
 
 
 def see_other(path: str, **query: object) -> Response:

@@ -56,6 +56,8 @@ def percent(probability: float) -> str:
     """A chance, without the digits that nobody acts on."""
     if 0 < probability < 1e-4:
         return "<0.01%"
+    if probability < 0.01:
+        return f"{amount(100 * probability, 2)}%"
     return ">99.9%" if 0.999 < probability < 1 else chance(probability)
 
 

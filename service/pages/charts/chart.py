@@ -82,12 +82,12 @@ class Chart:
         self._marks.insert(0, pole.format(self._across(x), height))
         self._marker(x, str(height), shape, key, tip)
 
-    def label(self, x: float, y: float, text: str, *, rise: int = 7, rightwards: bool = False) -> None:
-        """Text `rise` pixels above a point. Near a side, it leans away from it."""
+    def label(self, x: float, y: float, text: str) -> None:
+        """Text above a marker. Near a side, it leans away from it."""
         across = self._across(x)
-        anchor, shift = ("start", 6) if rightwards or across < 5 else ("end", -6) if across > 95 else ("middle", 0)
-        mark = Markup('<text class="note" x="{:g}%" y="{:g}%" dx="{}" dy="{}" text-anchor="{}">{}</text>')
-        self._marks.append(mark.format(across, self._down(y), shift, -rise, anchor, text))
+        anchor, shift = ("start", 6) if across < 5 else ("end", -6) if across > 95 else ("middle", 0)
+        mark = Markup('<text class="note" x="{:g}%" y="{:g}%" dx="{}" dy="-13" text-anchor="{}">{}</text>')
+        self._marks.append(mark.format(across, self._down(y), shift, anchor, text))
 
     def swatch(self, style: str, key: str) -> None:
         self._key(key, Markup('<rect class="{} swatch" x="1" y="1" width="20" height="12" rx="2"/>').format(style))

@@ -77,6 +77,7 @@ class Timeline:
             self._x,
             scales.linear((value for column in columns for value in column if value is not None), count=3, margin=0.05),
             summary=f"{channel.name} at each sample, against its healthy range.",
+            x_title=self._title,
             size="short",
         )
         values, low, high = (list(zip(self._times, column, strict=True)) for column in columns)
@@ -138,8 +139,7 @@ def survival(curve: SurvivalCurve, asset: AssetView) -> Chart | None:
     chart.line(zip(curve.times, curve.survival_if_new, strict=True), "reference", key="A new unit")
     if (due := curve.time_to_final_age) is not None and 0 < due < chart.x.high:
         chart.line([(due, 0), (due, 1)], "opportunistic", key="Due for replacement")
-    chart.marker(half, 0.5, "dot")
-    chart.label(half, 0.5, f"even odds at {median}", rightwards=True)
+    chart.marker(half, 0.5, "dot", key=f"Even odds at {median}")
     return chart
 
 

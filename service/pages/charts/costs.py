@@ -10,7 +10,7 @@ from service.pages.charts import scales
 from service.pages.charts.chart import Chart
 
 _EXCESSES = (0.01, 0.03, 0.1, 0.3, 1.0)
-_SHADES = ("within 1%", "1–3%", "3–10%", "10–30%", "30–100%", "over 100% dearer")
+_SHADES = ("Within 1% of the least", "1–3% dearer", "3–10%", "10–30%", "30–100%", "over 100%")
 
 
 def by_interval(optimization: Optimization, unit: str) -> Chart | None:
@@ -34,7 +34,7 @@ def by_interval(optimization: Optimization, unit: str) -> Chart | None:
         tip = f"Every {duration(interval, unit)}: {amount(cost)}"
         if interval == optimization.policy.sampling_interval:
             chart.marker(interval, cost, "best", key="Chosen", tip=tip)
-            chart.label(interval, cost, amount(cost), rise=13)
+            chart.label(interval, cost, amount(cost))
         else:
             chart.marker(interval, cost, "dot", tip=tip)
     return chart

@@ -20,7 +20,8 @@ def lives(histories: Sequence[ReplayedHistory], unit: str) -> Chart:
         scales.Scale(-1, len(ranked)),
         summary="Each history's life, and what the policy would have done. The table below has the same.",
         x_title=f"Age, {unit}s",
-        size="tall" if len(ranked) > 15 else "medium",
+        y_title="One line for each history",
+        size="long" if len(ranked) > 20 else "medium",
     )
     for row, history in enumerate(reversed(ranked)):
         ended, name = history.outcome_age, history.id

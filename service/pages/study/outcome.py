@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse
-from pydantic_core import from_json
 
 from opportune.optimization import Optimization
 from opportune.schema import printable
@@ -15,6 +14,7 @@ from service.fleet import api
 from service.pages import report, words
 from service.pages.forms import Form, read_form
 from service.pages.responses import PageRoute, page, see_other
+from service.pages.study.sources import find_source
 from service.problems import Problem, ProblemError
 from worker.jobs import JobRecord
 
@@ -94,14 +94,13 @@ async def _job(request: Request, job_id: str) -> JobRecord:
 
 
 async def _outcome(request: Request, job: JobRecord) -> _Outcome:
-    if job.result is not None and job.kind == "study":
+    if job.result is None:
+        raise ProblemError(409, "no_result", "This study has no result.")
+    if job.kind == "study":
         study = Study.model_validate_json(job.result)
         return _Outcome(study.system, study.optimization, study)
-    if job.result is None or (asked := await context_of(request).jobs.request(job.id)) is None:
-        raise ProblemError(409, "no_result", "This study has no result.")
-    return _Outcome(
-        System.model_validate(from_json(asked)["system"]), Optimization.model_validate_json(job.result), None
-    )
+    source = await find_source(request, f"job:{job.id}")
+    return _Outcome(System.model_validate(source.given["system"]), Optimization.model_validate_json(job.result), None)
 
 
 async def _stored(request: Request, system_id: str) -> api.StoredSystem | None:

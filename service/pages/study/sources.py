@@ -4,6 +4,7 @@ Each is an `optimize` or a `study` request, perhaps without its costs, and has a
 link can carry. Histories may be large, so they stay JSON bytes here, and are parsed only where `work_on` sends them.
 """
 
+import asyncio
 import hashlib
 import zlib
 from collections.abc import Mapping
@@ -14,7 +15,7 @@ from typing import Any
 from fastapi import Request
 from pydantic_core import from_json, to_json
 
-from opportune.errors import InvalidInputError
+from opportune.errors import InvalidInputError, Notice
 from service.batches import Batch, work_on, work_on_body
 from service.bodies import validate
 from service.context import context_of
@@ -23,16 +24,19 @@ from service.learning import example
 from service.learning.multipart import read_parts
 from service.pages.forms import Form
 from service.problems import ProblemError
-from service.tables import HistoryOptions, read_histories
+from service.tables import HistoryOptions
+from service.tables.histories import HistoryTable, read_histories
 from service.tables.options import is_list
 from worker.examples import example_path
 
 UPLOAD_SECONDS = 24 * 3600
 """How long an upload waits for its costs."""
 
-_UPLOAD_KEY = "opportune:upload:1:"
+_KEPT = "opportune:study:1:"
+_LARGE_REQUEST = 1 << 20
 _FROM_TABLE = ("histories", "channels", "table_warnings")
 _MOST_WARNINGS = 100
+_SYNTHETIC = Notice(code="synthetic_data", message="These histories are synthetic. No plant measured them.")
 
 
 @dataclass(frozen=True)
@@ -73,11 +77,17 @@ async def find_source(request: Request, name: str) -> Source:
         found = to_json({"system": (await api.get_system(api.fleet_of(request), key)).system})
     elif origin == "job" and (job := await context.jobs.get(key)) and job.kind in ("optimize", "study"):
         found = await context.jobs.request(key)
-    elif origin == "upload" and (packed := await context.redis.get(_UPLOAD_KEY + key)):
+    if found is not None:
+        return await work_on(request, Batch(found), _split)
+    if origin in ("upload", "job") and (packed := await context.redis.get(_KEPT + name)):
         return await context.offload(_unpack, packed)
-    if found is None:
-        raise ProblemError(404, "unknown_source", "What this study starts from has expired. Start a new study.")
-    return await work_on(request, Batch(found), _split)
+    raise ProblemError(404, "unknown_source", "What this study starts from is no longer kept. Start a new study.")
+
+
+async def keep_request(request: Request, job_id: str, body: bytes) -> None:
+    """A job drops a large request when it ends, but its result's page and "Change the costs" still need it."""
+    if len(body) > _LARGE_REQUEST:
+        await _keep(request, f"job:{job_id}", await asyncio.to_thread(zlib.compress, body, 1))
 
 
 async def keep_upload(request: Request) -> str | Form:
@@ -85,9 +95,12 @@ async def keep_upload(request: Request) -> str | Form:
     read = await work_on_body(request, partial(_read_upload, request.headers.get("content-type", "")))
     if isinstance(read, Form):
         return read
-    key = hashlib.sha256(read).hexdigest()[:32]
-    await context_of(request).redis.set(_UPLOAD_KEY + key, read, ex=UPLOAD_SECONDS)
-    return f"upload:{key}"
+    await _keep(request, name := f"upload:{hashlib.sha256(read).hexdigest()[:32]}", read)
+    return name
+
+
+async def _keep(request: Request, name: str, packed: bytes) -> None:
+    await context_of(request).redis.set(_KEPT + name, packed, ex=UPLOAD_SECONDS)
 
 
 def _read_upload(content_type: str, batch: Batch) -> bytes | Form:
@@ -102,19 +115,21 @@ def _read_upload(content_type: str, batch: Batch) -> bytes | Form:
     with form.catching(("histories", *names)):
         if not parts.get("histories"):
             raise InvalidInputError("Choose a file that is not empty.", field=("histories",))
-        return zlib.compress(_from_table(parts["histories"], validate(HistoryOptions, options), {}), 1)
+        table = read_histories(parts["histories"], validate(HistoryOptions, options))
+        return zlib.compress(_from_table(table, {}), 1)
     return form
 
 
 @cache
 def _example_histories() -> bytes:
-    return _from_table(example.HISTORIES.read_bytes(), HistoryOptions(), from_json(example.COSTS.read_bytes()))
+    table = read_histories(example.HISTORIES.read_bytes(), HistoryOptions())
+    return _from_table(table, from_json(example.COSTS.read_bytes()), _SYNTHETIC)
 
 
-def _from_table(table: bytes, options: HistoryOptions, plant: dict[str, Any]) -> bytes:
-    read = read_histories(table, options)
-    records = zip(_FROM_TABLE, (read.histories, read.channels, read.warnings[:_MOST_WARNINGS]), strict=True)
-    return to_json({**dict(records), "plant": {"time_unit": read.time_unit, **plant}})
+def _from_table(table: HistoryTable, plant: dict[str, Any], *remarks: Notice) -> bytes:
+    warnings = (*remarks, *table.warnings[:_MOST_WARNINGS])
+    records = zip(_FROM_TABLE, (table.histories, table.channels, warnings), strict=True)
+    return to_json({**dict(records), "plant": {"time_unit": table.time_unit, **plant}})
 
 
 def _unpack(packed: bytes) -> Source:

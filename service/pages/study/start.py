@@ -12,7 +12,7 @@ from service.fleet import api
 from service.pages.forms import Form, read_form
 from service.pages.responses import PageRoute, page, see_other
 from service.pages.study import costs_form
-from service.pages.study.sources import Source, find_source, keep_upload
+from service.pages.study.sources import Source, find_source, keep_request, keep_upload
 from service.tables import HistoryOptions
 from service.tables.options import is_list
 
@@ -58,7 +58,8 @@ async def run_study(request: Request, name: SourceName) -> Response:
             part, model = ("plant", Plant) if source.records else ("system", System)
             validate(model, fields[part], under=(part,))
         else:
-            job = await jobs.submit(request, source.kind, source.request(fields))
+            job = await jobs.submit(request, source.kind, body := source.request(fields))
+            await keep_request(request, job.id, body)
             return see_other(f"/study/{job.id}")
     return _costs(request, name, source, form)
 
