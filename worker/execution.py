@@ -44,7 +44,6 @@ class Execution:
 
     def run(self) -> None:
         claim = self._claim
-        logs.request_id.set(claim.request_id or None)
         threading.Thread(target=self._keep_lease, name="lease", daemon=True).start()
         try:
             outcome = self._work()
@@ -110,7 +109,9 @@ def execute(leases: Leases, settings: WorkerSettings, job_id: str, message_id: s
         log.warning("job_not_claimed", job=job_id, reason=str(error))
     else:
         if claim is not None:
+            origin = logs.request_id.set(claim.request_id or None)
             Execution(leases, settings, claim).run()
+            logs.request_id.reset(origin)
 
 
 def _insist(call: Callable[[], T]) -> T:

@@ -43,9 +43,6 @@ class WorkerSettings(BaseSettings):
     )
     job_attempts: int = Field(default=3, ge=1, description="How often a job's worker may die before the job fails.")
     job_retention: int = Field(default=604_800, ge=1, description="Seconds for which a finished job is kept.")
-    visibility_timeout: int = Field(
-        default=3600, ge=1, description="Seconds after which the broker delivers an unacknowledged message again."
-    )
 
     webhook_urls: SecretStr = Field(default=SecretStr(""), description="Where webhooks go, separated by commas.")
     webhook_secrets: SecretStr = Field(

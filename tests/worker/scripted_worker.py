@@ -13,15 +13,17 @@ from pathlib import Path
 HELD = (1, 2, 3)
 """These report progress until the file `release` exists."""
 KILLS_ITS_PROCESS, KILLS_THE_WORKER, DEAF, FAULTY, REFUSED, PLAIN = 11, 12, 13, 14, 15, 16
+LINGERS = 17
+"""Its result is stored, and then its task waits for the file `release`."""
 
 
 def _work(folder):
     from opportune.errors import InvalidInputError
+    from worker import main
     from worker.kinds import KINDS
-    from worker.main import run_worker
     from worker.settings import WorkerSettings
 
-    real = KINDS["simulate"]
+    real, execute = KINDS["simulate"], main.execute
 
     def run(request, progress):
         seed = request.seed
@@ -42,8 +44,13 @@ def _work(folder):
             raise InvalidInputError("Give another.", field=("seed",))
         return real.run(request, progress)
 
-    KINDS["simulate"] = dataclasses.replace(real, run=run)
-    return run_worker(WorkerSettings())
+    def execute_and_linger(*arguments):
+        execute(*arguments)
+        while (folder / f"started-{LINGERS}").exists() and not (folder / "release").exists():
+            time.sleep(0.01)
+
+    KINDS["simulate"], main.execute = dataclasses.replace(real, run=run), execute_and_linger
+    return main.run_worker(WorkerSettings())
 
 
 if __name__ == "__main__":

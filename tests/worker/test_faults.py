@@ -87,19 +87,29 @@ def test_a_job_whose_message_is_lost_is_sent_again(plant):
     assert plant.outcome(location)["status"] == "succeeded"
 
 
-def test_a_job_that_outlasts_the_visibility_timeout_and_its_lease_runs_once(plant):
-    first = plant.worker(visibility_timeout=1)
-    location = plant.running(1)
-    time.sleep(1.2)
-    # A worker that connects puts back each message that has gone unacknowledged for too long.
-    plant.redis.client.delete(f"{keys.MESSAGES}:unacked-mutex")
-    second = plant.worker(visibility_timeout=1, log_level="debug")
-    eventually(lambda: "Task opportune.run_job" in second.log() and "succeeded in" in second.log())
-    time.sleep(1.5)
+def test_a_job_that_outlasts_its_lease_and_whose_message_comes_again_runs_once(plant):
+    """The broker has no visibility timeout, so the test repeats the message as one would."""
+    location = plant.submit(1)
+    message = eventually(lambda: plant.redis.client.lindex(keys.MESSAGES, 0))
+    worker = plant.worker(job_lease=3, concurrency=2, log_level="debug")
+    eventually(lambda: plant.starts(1))
+    plant.redis.client.lpush(keys.MESSAGES, message)
+    eventually(lambda: "succeeded in" in worker.log())
+    time.sleep(4.5)  # The lease, and one more round of the keeper.
     plant.release()
     assert plant.outcome(location).items() >= {"status": "succeeded", "attempts": 1}.items()
     assert len(plant.starts(1)) == 1
-    eventually(lambda: "job_succeeded" in first.log())
+
+
+def test_a_worker_goes_on_after_redis_dies_between_a_result_and_its_acknowledgement(plant):
+    worker = plant.worker(log_level="debug")
+    plant.running(cue.LINGERS)
+    eventually(lambda: "job_succeeded" in worker.log())
+    plant.redis.kill()
+    plant.release()
+    eventually(lambda: "succeeded in" in worker.log())
+    plant.redis.start()
+    assert plant.outcome(plant.submit(cue.PLAIN))["status"] == "succeeded"
 
 
 def test_a_job_that_keeps_killing_its_process_fails_and_others_go_on(plant):

@@ -1,5 +1,6 @@
 """The Celery app, which carries a job's id to one worker. A message may be lost or repeated; the record copes."""
 
+import socket
 import ssl
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -15,6 +16,12 @@ from worker.settings import WorkerSettings
 TASK = "opportune.run_job"
 
 _TIMEOUT = 5.0
+_KEEPALIVE = {
+    getattr(socket, option): value
+    for option, value in {"TCP_KEEPIDLE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3}.items()
+    if hasattr(socket, option)
+}
+"""A worker waits for messages with no timeout. Only these tell it that Redis's machine has lost power."""
 
 log = structlog.get_logger()
 
@@ -24,14 +31,14 @@ def create_celery(settings: WorkerSettings) -> Celery:
     app.conf.update(
         **_address(settings.redis_address),
         broker_transport_options={
-            "visibility_timeout": settings.visibility_timeout,
+            # The record knows what is unfinished, so the broker need not. If it kept track in Redis, an
+            # acknowledgement that met a Redis restart would cost the worker that message's slot for good.
+            "ack_emulation": False,
             "socket_timeout": _TIMEOUT,
             "socket_connect_timeout": _TIMEOUT,
+            "socket_keepalive": True,
+            "socket_keepalive_options": _KEEPALIVE,
             "max_retries": 0,
-            "global_keyprefix": "",
-            "unacked_key": f"{keys.MESSAGES}:unacked",
-            "unacked_index_key": f"{keys.MESSAGES}:unacked-index",
-            "unacked_mutex_key": f"{keys.MESSAGES}:unacked-mutex",
         },
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
