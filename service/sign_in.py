@@ -1,7 +1,6 @@
 """Lets a browser exchange an API key for a session cookie."""
 
 import re
-from urllib.parse import parse_qsl
 
 from fastapi import APIRouter, Request
 from fastapi.responses import HTMLResponse, RedirectResponse, Response
@@ -9,14 +8,13 @@ from fastapi.responses import HTMLResponse, RedirectResponse, Response
 from service import pages
 from service.access.guard import COOKIE
 from service.access.keys import SESSION_SECONDS
-from service.bodies import stream_body
 from service.context import context_of
-from service.problems import ProblemError
+from service.pages.forms import read_form
+from service.pages.responses import HEADERS
 
 router = APIRouter(include_in_schema=False)
 
 _OWN_PATH = re.compile(r"/(?![/\\])[\x21-\x5b\x5d-\x7e]*")
-_LARGEST_FORM = 16 << 10
 
 
 @router.get("/sign-in")
@@ -24,16 +22,16 @@ async def show_form(request: Request) -> Response:
     destination = _destination(request.query_params.get("next", ""))
     if not context_of(request).keys:
         return RedirectResponse(destination, 303)
-    return HTMLResponse(pages.sign_in_page(request, destination=destination, error=None))
+    return HTMLResponse(pages.sign_in_page(request, destination=destination, error=None), headers=HEADERS)
 
 
 @router.post("/sign-in")
 async def sign_in(request: Request) -> Response:
-    form, keys = await _read_form(request), context_of(request).keys
-    key, destination = form.get("key", "").strip().encode(), _destination(form.get("next", ""))
+    form, keys = await read_form(request), context_of(request).keys
+    key, destination = form.text("key").strip().encode(), _destination(form.text("next"))
     if keys.role_of_key(key) is None:
         page = pages.sign_in_page(request, destination=destination, error="That is not one of this service's keys.")
-        return HTMLResponse(page, 401, {"WWW-Authenticate": "Bearer"})
+        return HTMLResponse(page, 401, {**HEADERS, "WWW-Authenticate": "Bearer"})
     response = RedirectResponse(destination, 303)
     secure = request.scope["scheme"] == "https"
     response.set_cookie(COOKIE, keys.open_session(key), SESSION_SECONDS, httponly=True, secure=secure, samesite="lax")
@@ -45,14 +43,6 @@ async def sign_out() -> Response:
     response = RedirectResponse("/sign-in", 303)
     response.delete_cookie(COOKIE)
     return response
-
-
-async def _read_form(request: Request) -> dict[str, str]:
-    body = b""
-    async for chunk in stream_body(request, "max_body_size"):
-        if len(body := body + chunk) > _LARGEST_FORM:  # Anyone may post here, so it is kept small.
-            raise ProblemError(413, "body_too_large", "The form is too large. Send only 'key' and 'next'.")
-    return dict(parse_qsl(body.decode("latin-1")))
 
 
 def _destination(wanted: str) -> str:

@@ -10,13 +10,15 @@ from redis.exceptions import RedisError
 
 from opportune.errors import OpportuneError
 from service.cli import demo, learning, running, solving, transfer
+from service.cli.terminal import WIDTH
 from service.problems import ProblemError, problem_of
 
 app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
+    rich_markup_mode=None,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": WIDTH},
 )
 for _part in (running, demo, solving, learning, transfer):
     app.add_typer(_part.commands)
@@ -32,7 +34,10 @@ def _show_version(asked: bool) -> None:
 def _options(
     _: Annotated[bool, typer.Option("--version", help="Show the version.", callback=_show_version)] = False,
 ) -> None:
-    """Tells a plant when to inspect and replace its machines, at the least long-run cost."""
+    """Tells a plant when to inspect and replace its machines, at the least long-run cost.
+
+    Every flag is also a variable: --data-dir is OPPORTUNE_DATA_DIR.
+    """
 
 
 def run(arguments: Sequence[str] | None = None) -> None:

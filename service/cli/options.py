@@ -15,7 +15,8 @@ from worker.settings import PREFIX
 
 def flag(name: str, description: str, **options: Any) -> Any:
     """`--some-name`, which is also the variable `OPPORTUNE_SOME_NAME`."""
-    return typer.Option(f"--{name}", envvar=PREFIX + name.upper().replace("-", "_"), help=description, **options)
+    variable = PREFIX + name.upper().replace("-", "_")
+    return typer.Option(f"--{name}", envvar=variable, show_envvar=False, help=description, **options)
 
 
 def _setting(name: str, default: str | bool = False, **options: Any) -> Any:

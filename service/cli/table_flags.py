@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from opportune.errors import OpportuneError
 from service.cli.options import flag
-from service.tables.options import HistoryOptions, LifetimeOptions, TableOptions
+from service.tables.options import HistoryOptions, LifetimeOptions
 
 Command = Callable[..., None]
 
@@ -54,8 +54,6 @@ def _parameter(name: str, schema: dict[str, Any]) -> inspect.Parameter:
     option = flag(
         name.replace("_", "-"),
         schema["description"].replace("`", "") + (f" One of {', '.join(choices)}." if choices else ""),
-        rich_help_panel="How the file is saved" if name in TableOptions.model_fields else "What the columns hold",
-        show_envvar=False,
         metavar="COLUMN" if name.endswith("_column") or name == "ignore" else "VALUE",
     )
     kind: Any = list[str] | None if schema.get("type") == "array" else str | None

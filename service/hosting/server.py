@@ -65,6 +65,7 @@ def _run(settings: Settings, app: FastAPI | None, listener: socket.socket) -> No
         timeout_graceful_shutdown=3,
     )
     gc.freeze()  # Collections then skip all that was imported, which keeps their pauses short.
+    gc.set_threshold(50_000)  # A batch makes many objects and few cycles.
     _Server(config).run([listener])
 
 

@@ -33,7 +33,7 @@ def history_fields(
         options = options.model_copy(update={"time_unit": time_unit})
     read = read_histories(table, options)
     if suspended is not None:
-        read = _with_suspended(read, suspended, options)
+        read = with_suspended(read, suspended, options)
     return {"histories": read.histories, "channels": read.channels, "table_warnings": read.warnings}
 
 
@@ -44,7 +44,7 @@ def time_unit_of(request: Mapping[str, Any]) -> TimeUnit | None:
     return validate(Plant, request["plant"], under=("plant",)).time_unit if "plant" in request else None
 
 
-def _with_suspended(first: HistoryTable, table: bytes, options: HistoryOptions) -> HistoryTable:
+def with_suspended(first: HistoryTable, table: bytes, options: HistoryOptions) -> HistoryTable:
     """Both tables' histories, on the channels that they share."""
     changes = {"outcome": "suspended", "event_column": None, "time_unit": first.time_unit}
     try:

@@ -30,6 +30,3 @@ __all__ = [
     "parse_value",
     "read_readings",
 ]
-
-
-from service.tables.histories import read_histories as read_histories

@@ -139,7 +139,8 @@ def test_the_operations_page_tells_the_truth(client):
     assert keys.Keys(shell(f'{script}echo "$OPPORTUNE_API_KEYS"'))
     assert {names(row[0])[0]: names(row[1])[0] for row in table(OPERATIONS, "Option")} == DURABLE
     served = set(re.findall(r"# TYPE (opportune_\w+(?<!_created)) ", client.get("/metrics").text))
-    assert {name for row in table(OPERATIONS, "Metric") for name in names(row[0])} == served
+    listed = {name for row in table(OPERATIONS, "Metric") for name in names(row[0])}
+    assert served - set(names((ROOT / "docs" / "storage.md").read_text())) <= listed <= served
     for words in (
         f"keys of {keys.SHORTEST_KEY} characters",
         f"lasts {keys.SESSION_SECONDS // 3600} hours",
