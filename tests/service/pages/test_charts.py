@@ -1,0 +1,64 @@
+"""Scales and lines, on any figures."""
+
+import re
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from service.pages import words
+from service.pages.charts import scales
+from service.pages.charts.chart import SHAPES, Chart
+
+
+def assert_readable(scale, values, fewest=1):
+    places = [scale(value) for value, _ in scale.ticks]
+    assert all(0 <= scale(value) <= 1 for value in values)
+    assert places == sorted(set(places))
+    assert fewest <= len(places) <= 12
+
+
+@given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=4))
+def test_an_even_scale_fits_any_values_and_its_labels_are_true(values):
+    scale = scales.linear(values, margin=0.05)
+    assert_readable(scale, values, fewest=2)
+    for value, label in scale.ticks:
+        assert float(label.replace(",", "")) == pytest.approx(value, abs=1e-3 * (scale.high - scale.low))
+
+
+@given(st.lists(st.floats(1e-9, 1e12), min_size=1, max_size=4))
+def test_a_logarithmic_scale_fits_any_intervals(values):
+    assert_readable(scales.logarithmic(values), values, fewest=2)
+
+
+@given(st.floats(0, 2e9), st.floats(0, 9.5), st.sampled_from(["UTC", "Europe/Berlin", "Asia/Kathmandu"]))
+def test_a_calendar_scale_fits_seconds_to_a_century(start, power, zone):
+    instants = [start, start + 10**power]
+    assert_readable(scales.calendar(instants, ZoneInfo(zone)), instants, fewest=2)
+
+
+@given(st.floats(1e-11, 1))
+def test_no_limit_is_hidden_at_the_foot_of_the_chart(limit):
+    assert scales.chances([limit, None, 0])(limit) >= 0.02
+
+
+def test_a_long_line_is_thinned_but_keeps_its_peaks_and_gaps():
+    values = list(np.random.default_rng(0).uniform(0.4, 0.6, 10_000))
+    values[1234], values[7777], values[5000] = 1, 0, None
+    chart = Chart(scales.linear([0, 9999]), scales.percent(), summary="")
+    chart.line(enumerate(values), "data")
+    path = re.search(r'class="line data" d="([^"]+)"', chart.__html__())[1]
+    heights = [int(number) for number in re.findall(r"\d+", path)[1::2]]
+    assert (min(heights), max(heights), path.count("M")) == (0, 2000, 2)
+    assert len(heights) < 1000
+
+
+def test_no_two_markers_differ_by_colour_alone():
+    assert len(set(SHAPES.values())) == len(SHAPES)
+
+
+def test_a_chance_shows_as_0_or_100_only_if_it_is():
+    shown = [words.percent(chance) for chance in (0, 1e-9, 0.00123, 0.4567, 0.99999, 1)]
+    assert shown == ["0%", "<0.01%", "0.12%", "45.7%", ">99.9%", "100%"]
