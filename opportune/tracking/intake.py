@@ -1,17 +1,18 @@
 """Taking reports in: what each one changes, and what must then be stored and announced.
 
-The usual report is the newest, and needs only the `Tracker`. One that is older than the tracker's tail needs a longer
-`Stretch` from the store. Either way the state is the fold of all reports in time order.
+The usual report is a whole reading that follows all others, and `take_next` simply folds it in. Any other is merged
+into a `Stretch`, which is folded again: the tracker's tail or, for an older report, a longer one from the store. Either
+way the state is the fold of all reports in time order.
 """
 
 from collections.abc import Sequence
 from enum import StrEnum
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 from opportune.tracking.plan import Plan
 from opportune.tracking.recommendations import Change, Standing, reconcile
 from opportune.tracking.reports import READING_RANK, Entry, Position, Reading, Report, Sample
-from opportune.tracking.state import Alarm, Cause, Remark, State
+from opportune.tracking.state import Alarm, Cause, Remark, State, see_sample
 from opportune.tracking.timeline import CHECKPOINT_EVERY, Checkpoint, Stretch, see
 
 PATIENCE = 10.0
@@ -63,12 +64,42 @@ class Outcome(NamedTuple):
         return cls(tracker, [], [], {}, {})
 
 
+def come_next(plan: Plan, tracker: Tracker, reports: Sequence[Report]) -> TypeGuard[Sequence[Reading]]:
+    """Whether these are whole readings, each later than everything before it."""
+    latest, is_whole = max(tracker.state.at, tracker.tail.start, *tracker.tail.readings), plan.regime.is_whole
+    for report in reports:
+        if not (isinstance(report, Reading) and report.at > latest and is_whole(report.values)):
+            return False
+        latest = report.at
+    return bool(reports)
+
+
+def take_next(plan: Plan, tracker: Tracker, readings: Sequence[Reading], now: float) -> Outcome:
+    """What `take_in` makes of readings that `come_next`, which need no merging, sorting or joining."""
+    checkpoints: list[Checkpoint] = []
+    moments: dict[Position, Moment] = {}
+    remarks: dict[Position, Remark] = {}
+    before = state = tracker.state
+    for at, values in readings:
+        if state is not before:
+            moments[state.at, READING_RANK] = Moment(state.belief.posterior, state.alarm)
+        before, state = state, state.copy()
+        if state.samples % CHECKPOINT_EVERY == 0 and state.samples:
+            checkpoints.append(Checkpoint(at, before))
+        if remark := see_sample(plan, state, at, values):
+            remarks[at, READING_RANK] = remark
+    news: list[Change] = []
+    standing = reconcile(plan, state, tracker.standing, now, news)
+    tail = Stretch(at, before, {at: values}, {})
+    return Outcome(Tracker(tail, state, standing), checkpoints, news, moments, remarks)
+
+
 def stretch_for(plan: Plan, tracker: Tracker, earliest: float) -> Stretch | None:
     """A stretch into which reports from `earliest` on may be merged. None if that takes the stored past."""
     tail = tracker.tail
     if earliest < tail.start:
         return None
-    if earliest > tracker.state.at and (earliest - tail.start > plan.join_tolerance or _is_whole(plan, tail)):
+    if earliest > tracker.state.at and earliest - tail.start > plan.join_tolerance:
         return Stretch(earliest, tracker.state, {}, {})
     return Stretch(tail.start, tail.state, dict(tail.readings), dict(tail.events))
 
@@ -142,11 +173,6 @@ def look_again(plan: Plan, tracker: Tracker, now: float, news: list[Change]) -> 
 
 def _held(stretch: Stretch, report: Report) -> object:
     return stretch.readings.get(report.at) if isinstance(report, Reading) else stretch.events.get(report.position)
-
-
-def _is_whole(plan: Plan, tail: Stretch) -> bool:
-    """Whether the tail's reading has every channel, so that no other can join it."""
-    return len(tail.readings) == 1 and plan.regime.is_whole(*tail.readings.values())
 
 
 def _positions(entry: Entry) -> list[Position]:

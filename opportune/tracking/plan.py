@@ -1,12 +1,13 @@
 """What stays fixed while reports come in: a system with its policy, and one machine's clock and installation."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal, Self
 
 from opportune import condition
 from opportune.errors import InvalidInputError
 from opportune.filter import filter_for
-from opportune.policy import Policy, final_age
+from opportune.policy import Action, LimitsPolicy, Policy, final_age
 from opportune.system import System
 from opportune.tracking.reports import Values
 
@@ -29,6 +30,7 @@ class Regime:
         self.channels = monitored.channel_names
         self.mean_life = condition.mean_life(monitored.rates)
         self.final_age = final_age(policy, monitored.age_limit)
+        self.least_for_work = _least_for_work(policy)
         self.shortest_stay = 1 / max(monitored.rates.leaving_healthy, monitored.rates.warning_to_failed)
         self.horizon = horizon or policy.sampling_interval or self.mean_life / 10
         risks = condition.failure_chance(monitored.rates, [0.0, 1.0], self.horizon)
@@ -38,6 +40,15 @@ class Regime:
     def is_whole(self, values: Values) -> bool:
         """Whether every channel was reported, if only as missing."""
         return values.keys() >= self._channel_set
+
+
+def _least_for_work(policy: Policy) -> float:
+    """The posterior below which a sample calls for nothing at any age, so that the policy need not be asked."""
+    if isinstance(policy, LimitsPolicy):
+        bands = list(policy.bands(0, 0))
+    else:
+        bands = [band for stage in policy.table for rule in stage.at_sample for band in rule.bands]
+    return min((start for start, action in bands if action is not Action.CONTINUE), default=math.inf)
 
 
 @dataclass(frozen=True, slots=True)

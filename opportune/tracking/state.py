@@ -8,13 +8,13 @@ import math
 from dataclasses import dataclass, fields
 from enum import StrEnum
 from operator import attrgetter
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from opportune.filter import Belief
 from opportune.policy import AGE_TOLERANCE, Action, decide
 from opportune.tracking import reasons
 from opportune.tracking.plan import Plan
-from opportune.tracking.reports import Event, EventType, Position, Sample, Values
+from opportune.tracking.reports import READING_RANK, Event, EventType, Position, Values
 
 _URGENCY = {Action.CONTINUE: 0, Action.REPLACE_SECONDARY: 1, Action.INSPECT: 2, Action.REPLACE_MONITORED: 3}
 _BY_THE_CLOCK = -1
@@ -117,23 +117,24 @@ def final_instant(plan: Plan, state: State) -> float:
     return state.monitored_from + plan.regime.final_age * plan.scale
 
 
-def see_sample(plan: Plan, state: State, sample: Sample) -> Remark | None:
+def see_sample(plan: Plan, state: State, at: float, values: Values) -> Remark | None:
     """Move the state on by one sample."""
     state.samples += 1
     remark = None
-    if not state.running:
+    if not state.running or at < plan.installed_at:
         remark = Remark.ASSUMED_RESTARTED if state.failure is None else Remark.ASSUMED_REPLACED
-        _resume_if_meter_moved(plan, state, sample.at)
-    if not state.running or sample.at < plan.installed_at:
-        _pass_time(plan, state, sample.at)
-        return Remark.NOT_RUNNING
+        _resume_if_meter_moved(plan, state, at)
+        if not state.running or at < plan.installed_at:
+            _pass_time(plan, state, at)
+            return Remark.NOT_RUNNING
 
-    regime, values = plan.regime, sample.values
-    vector = [math.nan if (value := values.get(name)) is None else value for name in regime.channels]
-    elapsed = (sample.at - state.at) / plan.scale
-    state.belief, log_ratio, state.unexplained = regime.filter.update(state.belief, elapsed, vector)
-    state.at = sample.at
-    if not all(map(math.isnan, vector)):  # A dead sensor does not put off the next sample.
+    regime = plan.regime
+    vector: list[Any] = list(map(values.get, regime.channels))  # As a float, None is NaN.
+    state.belief, log_ratio, state.unexplained = regime.filter.update(
+        state.belief, (at - state.at) / plan.scale, vector
+    )
+    state.at = at
+    if vector.count(None) < len(vector):  # A dead sensor does not put off the next sample.
         _note_pace(plan, state)
     posterior = state.belief.posterior
     if posterior < _NEGLIGIBLE_POSTERIOR:
@@ -141,7 +142,8 @@ def see_sample(plan: Plan, state: State, sample: Sample) -> Remark | None:
     elif log_ratio > 0:
         state.witness = values
     _check_age(plan, state)
-    _decide(plan, state, posterior, sample.position, Cause.SAMPLE)
+    if posterior >= regime.least_for_work:
+        _decide(plan, state, posterior, (at, READING_RANK), Cause.SAMPLE)
     return remark or (Remark.UNEXPLAINED if state.unexplained else None)
 
 

@@ -51,7 +51,7 @@ class Stretch:
 
 def see(plan: Plan, state: State, entry: Entry) -> Remark | None:
     if isinstance(entry, Sample):
-        return see_sample(plan, state, entry)
+        return see_sample(plan, state, entry.at, entry.values)
     see_event(plan, state, entry)
     return None
 

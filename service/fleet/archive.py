@@ -10,6 +10,7 @@ from pydantic_core import from_json
 
 from opportune.schema import Result
 from opportune.tracking.reports import Event, EventType, Finding, Values
+from service.access import ADMIN
 from service.bodies import json_response
 from service.fleet.assets import current
 from service.fleet.fleet import Fleet, fleet_of
@@ -133,13 +134,13 @@ async def _get_events(request: Request, asset: AssetId, cursor: Cursor = None, l
     return json_response(await list_events(fleet_of(request), asset, cursor, limit))
 
 
-@router.delete("/v1/readings", status_code=204, name="delete_reading")
+@router.delete("/v1/readings", status_code=204, name="delete_reading", dependencies=[ADMIN])
 async def _delete_reading(request: Request, asset: AssetId, at: At) -> None:
     """Delete a reading that was sent with a wrong time or asset. A wrong value needs only to be sent again, mended."""
     await delete_report(fleet_of(request), asset, at)
 
 
-@router.delete("/v1/events", status_code=204, name="delete_event")
+@router.delete("/v1/events", status_code=204, name="delete_event", dependencies=[ADMIN])
 async def _delete_event(request: Request, asset: AssetId, at: At, type: EventType) -> None:
     """Delete an event that was sent by mistake."""
     await delete_report(fleet_of(request), asset, at, type)

@@ -13,6 +13,7 @@ from opportune.schema import LARGEST, SMALLEST, Input, NonNegative, printable
 from opportune.tracking.intake import Tracker, look_again
 from opportune.tracking.plan import Clock
 from opportune.tracking.recommendations import Change, ChangeKind
+from service.access import ADMIN
 from service.bodies import json_response, read_model
 from service.fleet import systems
 from service.fleet.fleet import Fleet, fleet_of
@@ -183,7 +184,7 @@ async def _get(
     return json_response(await get_asset(fleet_of(request), id, horizon))
 
 
-@router.delete("/v1/assets/{id:path}", status_code=204, name="delete_asset")
+@router.delete("/v1/assets/{id:path}", status_code=204, name="delete_asset", dependencies=[ADMIN])
 async def _delete(request: Request, id: str) -> None:
     """Delete a machine with its readings and events. A recommendation that stands is withdrawn."""
     await delete_asset(fleet_of(request), id)

@@ -1,6 +1,6 @@
 """The fleet, riskiest first.
 
-A plain page, or one of an action that calls for work, is read straight from a ranking and costs the same in any fleet.
+A plain page, or one of an action, is read straight from a ranking and costs the same in any fleet.
 Other filters read the ranking's ids once. Either way only the page's own assets are loaded.
 """
 
@@ -56,7 +56,7 @@ class AssetPage(Result):
 async def list_assets(fleet: Fleet, query: AssetQuery) -> AssetPage:
     place = read_cursor(query.cursor, _PLACE) if query.cursor else None
     await catch_up(fleet, _REVIEW_WAIT)
-    filtered = query.search or query.system is not None or query.overdue is not None or query.action is Action.CONTINUE
+    filtered = query.search or query.system is not None or query.overdue is not None
     ids, total, last = await (_filtered_page if filtered else _plain_page)(fleet, query, place)
 
     assets = await fleet.ledger.update(partial(look, fleet.writer), ids)
@@ -71,12 +71,11 @@ async def list_assets(fleet: Fleet, query: AssetQuery) -> AssetPage:
 
 async def count_assets(fleet: Fleet) -> FleetCounts:
     async with fleet.ledger.redis.pipeline() as pipeline:
-        for key in (keys.RANKING, *keys.ALARMS.values()):
-            pipeline.zcard(key)
+        for action in Action:
+            pipeline.zcard(keys.BY_ACTION[action])
         pipeline.scard(keys.OVERDUE)
-        assets, *alarms, overdue = await pipeline.execute()
-    by_action = {Action.CONTINUE: assets - sum(alarms)} | dict(zip(keys.ALARMS, alarms, strict=True))
-    return FleetCounts(assets=assets, by_action=by_action, overdue=overdue)
+        *counts, overdue = await pipeline.execute()
+    return FleetCounts(assets=sum(counts), by_action=dict(zip(Action, counts, strict=True)), overdue=overdue)
 
 
 _Place = tuple[float, str]
@@ -85,7 +84,7 @@ _Found = tuple[list[str], int, _Place | None]
 
 
 def _ranking(query: AssetQuery) -> str:
-    return keys.ALARMS.get(query.action or Action.CONTINUE, keys.RANKING)
+    return keys.RANKING if query.action is None else keys.BY_ACTION[query.action]
 
 
 async def _plain_page(fleet: Fleet, query: AssetQuery, place: _Place | None) -> _Found:
@@ -96,15 +95,13 @@ async def _plain_page(fleet: Fleet, query: AssetQuery, place: _Place | None) -> 
 
 
 async def _filtered_page(fleet: Fleet, query: AssetQuery, place: _Place | None) -> _Found:
-    conditions: list[tuple[tuple[str, ...], bool]] = []  # A set, and whether an asset must be in it.
+    conditions: list[tuple[str, bool]] = []  # A set's key, and whether an asset must be in it.
     if query.system is not None:
-        conditions.append((("SMEMBERS", keys.MEMBERS + query.system), True))
+        conditions.append((keys.MEMBERS + query.system, True))
     if query.overdue is not None:
-        conditions.append((("SMEMBERS", keys.OVERDUE), query.overdue))
-    if query.action is Action.CONTINUE:
-        conditions += [(("ZRANGE", key, "0", "-1"), False) for key in keys.ALARMS.values()]
+        conditions.append((keys.OVERDUE, query.overdue))
     after = () if place is None else (repr(place[0]), place[1])
-    question = _ranking(query), [command for command, _ in conditions], *after
+    question = _ranking(query), [key for key, _ in conditions], *after
     start, ranking, *sets = await fleet.ledger.run(scripts.CANDIDATES, question)
 
     ranks: range | list[int] = range(len(ranking))

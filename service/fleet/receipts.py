@@ -1,6 +1,6 @@
 """What a sender is told about each row. The models describe the answer; for speed it is built as plain data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
@@ -8,17 +8,13 @@ from pydantic import BaseModel, Field
 from opportune.errors import Notice
 from opportune.tracking import outlook, reasons
 from opportune.tracking.intake import Moment, Outcome, Status
-from opportune.tracking.reports import Event, EventType, Report
+from opportune.tracking.reports import Event, EventType
 from opportune.tracking.state import Remark
+from service.fleet.admission import Admission, Receipt
 from service.fleet.storage.news import Instant, instant
 from service.fleet.storage.records import Asset
 from service.fleet.times import DOUBTFUL_LEAP, spell
 from service.fleet.views import Recommendation, call_for_work, carry_on, recommendation
-
-Admitted = tuple[int, Report, Mapping[str, str]]
-"""A row's place in its batch, its report, and why each missing channel is so."""
-Receipt = tuple[int, dict[str, Any]]
-"""A row's place in its batch, and its result."""
 
 
 class AppliedRow(BaseModel):
@@ -55,6 +51,7 @@ class BatchAnswer(BaseModel):
     results: list[AppliedRow | RejectedRow] = Field(description="One for each row, in the order sent.")
 
 
+_WORDS = {status: status.value for status in Status}
 _REMARKS = {
     Remark.UNEXPLAINED: outlook.UNEXPLAINED,
     Remark.NOT_RUNNING: Notice(
@@ -76,16 +73,16 @@ _BEFORE_WINDOW = Notice(
 )
 
 
-def of(
-    asset: Asset, rows: Sequence[Admitted], statuses: Sequence[Status], outcome: Outcome, floor: float | None = None
-) -> list[Receipt]:
-    """The results of an asset's rows. `asset` is as it was before them."""
-    plan, tracker, receipts = asset.plan, outcome.tracker, []
+def of(rows: Admission, statuses: Iterable[Status], outcome: Outcome, floor: float | None = None) -> list[Receipt]:
+    """The results of all of an asset's rows."""
+    asset, receipts = rows.asset, rows.refused.copy()
+    plan, (tracker, _, _, moments, remarks) = asset.plan, outcome
     latest = tracker.state.belief.posterior
     standing = recommendation(plan, tracker, latest)
-    for (index, report, missing), status in zip(rows, statuses, strict=False):
+    for report, (index, missing), status in zip(rows.reports, rows.origins, statuses, strict=False):
         at, posterior, advice, warnings = report.at, latest, standing, []
-        moment = outcome.moments.get(report.position) if outcome.moments and status is not Status.DUPLICATE else None
+        word = _WORDS[status]
+        moment = moments.get(report.position) if moments and word != "duplicate" else None
         if moment is not None:
             posterior, advice = moment.posterior, _advice_then(asset, outcome, moment)
         if isinstance(report, Event):
@@ -96,10 +93,10 @@ def of(
         if missing:
             why = "; ".join(f"{channel} ({why})" for channel, why in missing.items())
             warnings.append(Notice(code="missing_channels", message=f"Taken as missing: {why}."))
-        if outcome.remarks and (remark := outcome.remarks.get(report.position)):
+        if remarks and (remark := remarks.get(report.position)):
             warnings.append(_REMARKS[remark])
-        result = {
-            "status": status.value,
+        result: dict[str, object] = {
+            "status": word,
             "asset": asset.id,
             "at": instant(plan, at),
             "posterior": posterior,
@@ -108,8 +105,8 @@ def of(
             "warnings": warnings,
         }
         receipts.append((index, result))
-    if receipts:
-        _warn_of_pace(asset, rows, outcome, warnings)
+    if rows.reports:
+        _warn_of_pace(rows, outcome, warnings)
     return receipts
 
 
@@ -126,11 +123,11 @@ def _is_declined_opportunity(event: Event, advice: dict[str, Any]) -> bool:
     return event.type is EventType.SECONDARY_FAILED and advice["action"] == "continue"
 
 
-def _warn_of_pace(asset: Asset, rows: Sequence[Admitted], outcome: Outcome, warnings: list[Notice]) -> None:
+def _warn_of_pace(rows: Admission, outcome: Outcome, warnings: list[Notice]) -> None:
     """Add what concerns the asset's rows together to the warnings of the last."""
-    plan, before, after = asset.plan, asset.tracker.state, outcome.tracker.state
-    if not isinstance(rows[0][1], Event) and (pace := outlook.pace_warning(plan.regime, after)):
+    plan, before, after = rows.asset.plan, rows.asset.tracker.state, outcome.tracker.state
+    if not isinstance(rows.reports[0], Event) and (pace := outlook.pace_warning(plan.regime, after)):
         warnings.append(pace)
-    if after.at - before.at > DOUBTFUL_LEAP * plan.regime.mean_life * len(rows) and not plan.calendar:
+    if after.at - before.at > DOUBTFUL_LEAP * plan.regime.mean_life * len(rows.reports) and not plan.calendar:
         leap = f"The meter has leapt from {spell(plan, before.at)} to {spell(plan, after.at)}."
         warnings.append(Notice(code="meter_leap", message=f"{leap} If that is a mistake, delete the report."))

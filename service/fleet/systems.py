@@ -8,6 +8,7 @@ from pydantic import Field, TypeAdapter
 from opportune.policy import Policy
 from opportune.schema import Input, Positive, Result, printable
 from opportune.system import System, TimeUnit
+from service.access import ADMIN
 from service.bodies import json_response, read_model
 from service.fleet.fleet import Fleet, fleet_of
 from service.fleet.ids import check_new_id, is_text, no_such_system
@@ -167,6 +168,7 @@ async def _list(request: Request, cursor: Cursor = None, limit: Limit = PAGE) ->
     "/v1/systems/{id:path}",
     response_model=StoredSystem,
     name="put_system",
+    dependencies=[ADMIN],
     openapi_extra=json_body(SystemRequest, {"pump": _EXAMPLE}),
 )
 async def _put(request: Request, id: str) -> Response:
@@ -180,7 +182,7 @@ async def _get(request: Request, id: str) -> Response:
     return json_response(await get_system(fleet_of(request), id))
 
 
-@router.delete("/v1/systems/{id:path}", status_code=204, name="delete_system")
+@router.delete("/v1/systems/{id:path}", status_code=204, name="delete_system", dependencies=[ADMIN])
 async def _delete(request: Request, id: str) -> None:
     """Delete a system that no asset uses."""
     await delete_system(fleet_of(request), id)

@@ -29,6 +29,8 @@ def read_time(
     written: object, clock: Clock, timezone: str | None, options: CellOptions, now: float, field: str = "at"
 ) -> float:
     """A meter reading, or an instant that is not in the future. Every spelling of an instant gives the same number."""
+    if type(written) is float and clock == "meter" and 0 < written <= LARGEST:
+        return written
     try:
         if clock == "meter":
             at = parse_meter(written, options) + 0.0

@@ -72,3 +72,6 @@ class Past(NamedTuple):
 
 Operation = Callable[[str, Asset | None, Past | None], Edit[T] | Need]
 """Works out a change to an asset, which is None if there is none. It may be called again, and so has no effects."""
+
+Shortcut = Callable[[Sequence[Asset]], list[Edit[T]]]
+"""Works out what an operation would, for whichever of these assets it can do more quickly together."""

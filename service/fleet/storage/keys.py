@@ -23,7 +23,7 @@ NEWS = "fleet:news:"
 
 RANKING = "fleet:ranking"
 """Sorted set: every asset, scored by minus its risk."""
-ALARMS: dict[Action, str] = {action: f"fleet:alarms:{action}" for action in Action if action is not Action.CONTINUE}
+BY_ACTION: dict[str, str] = {action.value: f"{RANKING}:{action}" for action in Action}
 """The same, for the assets with one recommended action."""
 OVERDUE = "fleet:overdue"
 """Set: the assets whose next sample is overdue."""

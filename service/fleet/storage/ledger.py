@@ -20,7 +20,7 @@ from redis.exceptions import TimeoutError as RedisTimeoutError
 
 from service.fleet.storage import keys, records, scripts
 from service.fleet.storage.batching import Coalescer, Turns
-from service.fleet.storage.edits import Edit, Need, Operation, Past, Write
+from service.fleet.storage.edits import Edit, Need, Operation, Past, Shortcut, Write
 from service.fleet.storage.records import Asset, Setup, SystemRecord
 
 T = TypeVar("T")
@@ -29,6 +29,7 @@ _CACHED_ASSETS = 120_000
 _CACHED_SYSTEMS = 2000
 _LOADS_AT_ONCE = 500
 _PASTS_AT_ONCE = 16
+_SIDE_BY_SIDE = 100
 _LONG_PAST = 50_000
 """Characters of history from which a replay moves off the event loop."""
 _LONGEST_RUN = 0.005
@@ -74,7 +75,14 @@ class Ledger:
         self._systems[system_id] = system = SystemRecord.decode(system_id, document)
         return system
 
-    async def update(self, operation: Operation[T], ids: Sequence[str], *, slow: Collection[str] = ()) -> dict[str, T]:
+    async def update(
+        self,
+        operation: Operation[T],
+        ids: Sequence[str],
+        *,
+        slow: Collection[str] = (),
+        shortcut: Shortcut[T] | None = None,
+    ) -> dict[str, T]:
         """Apply an operation to each of these distinct assets, atomically for each, and return its results.
 
         For the assets in `slow` it runs in a thread.
@@ -82,7 +90,7 @@ class Ledger:
         turn = await self._turns.take(ids)
         try:
             results: dict[str, T] = {}
-            await self._attempt(operation, ids, slow, results)
+            await self._attempt(operation, ids, slow, results, shortcut)
             attempts, deadline = 1, 0.0
             while len(results) < len(ids):
                 if attempts == 3:
@@ -91,7 +99,7 @@ class Ledger:
                     raise RedisTimeoutError("Other processes keep changing the same asset.")
                 if attempts > 1:
                     await asyncio.sleep(random.uniform(0, 0.005))
-                await self._attempt(operation, [name for name in ids if name not in results], slow, results)
+                await self._attempt(operation, [name for name in ids if name not in results], slow, results, shortcut)
                 attempts += 1
             return results
         finally:
@@ -111,7 +119,12 @@ class Ledger:
         return results.get(asset_id)
 
     async def _attempt(
-        self, operation: Operation[T], ids: Sequence[str], slow: Collection[str], results: dict[str, T]
+        self,
+        operation: Operation[T],
+        ids: Sequence[str],
+        slow: Collection[str],
+        results: dict[str, T],
+        shortcut: Shortcut[T] | None = None,
     ) -> None:
         """Try once. An asset that has changed meanwhile leaves the cache, and gets no result."""
         assets = {asset_id: self._assets.get(asset_id) for asset_id in ids}
@@ -122,13 +135,17 @@ class Ledger:
         sent: list[tuple[list[Edit[T]], asyncio.Future[Sequence[bool]]]] = []
         edits: list[Edit[T]] = []
         needs: dict[str, Need] = {}
-        outdated: list[str] = []
+        ready: dict[str, Edit[T]] = {}
+        outdated = {asset_id: Need() for asset_id, asset in assets.items() if asset is not None and asset.outdated}
+        current = [entry for entry in assets.items() if entry[0] not in outdated]
         pause_at = time.monotonic() + _LONGEST_RUN
-        for asset_id, asset in assets.items():
-            if asset is not None and asset.outdated:
-                outdated.append(asset_id)
-                continue
-            if asset_id in slow:
+        for place, (asset_id, asset) in enumerate(current):
+            if shortcut is not None and place % _SIDE_BY_SIDE == 0:
+                group = [each for _, each in current[place : place + _SIDE_BY_SIDE] if each is not None]
+                ready = {each.write.asset: each for each in shortcut(group)}
+            if asset_id in ready:
+                edit: Edit[T] | Need = ready.pop(asset_id)
+            elif asset_id in slow:
                 edit = await asyncio.to_thread(operation, asset_id, asset, None)
             else:
                 edit = operation(asset_id, asset, None)
@@ -136,7 +153,7 @@ class Ledger:
                 needs[asset_id] = edit
             else:
                 edits.append(edit)
-            if time.monotonic() > pause_at:
+            if not ready and time.monotonic() > pause_at:
                 sent.append((edits, self._commits.ask([edit.write for edit in edits])))
                 await asyncio.sleep(0)
                 edits, pause_at = [], time.monotonic() + _LONGEST_RUN
@@ -149,7 +166,7 @@ class Ledger:
         if needs:
             await self._attempt_with_pasts(operation, assets, needs, slow, results)
         if outdated:
-            await self._attempt_with_pasts(self._renew, assets, dict.fromkeys(outdated, Need()), (), {})
+            await self._attempt_with_pasts(self._renew, assets, outdated, (), {})
 
     async def _attempt_with_pasts(
         self,

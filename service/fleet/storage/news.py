@@ -15,6 +15,7 @@ from service.fleet.storage.records import FORMAT, Asset
 Instant = float | datetime
 """A meter reading, or a time in UTC."""
 
+_END_OF_TIME = datetime(9999, 1, 1, tzinfo=UTC).timestamp()
 _CLOSING_REASONS = {
     ChangeKind.SETTLED: "Settled: an event has answered it.",
     ChangeKind.WITHDRAWN: "Withdrawn: a late or corrected report, or a change of the setup, has removed its cause.",
@@ -39,7 +40,7 @@ class News(Result):
 
 
 def instant(plan: Plan, at: float) -> Instant:
-    return datetime.fromtimestamp(at, UTC) if plan.calendar else at
+    return datetime.fromtimestamp(min(at, _END_OF_TIME), UTC) if plan.calendar else at
 
 
 def feed_entry(asset: Asset, change: Change, now: float, reason: str | None = None) -> str:

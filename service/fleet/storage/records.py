@@ -1,12 +1,13 @@
 """What is stored of systems and assets, and its spelling as JSON.
 
-What is written with every reading is spelt as arrays, whose order is part of the format. A later release may append to
-an array, and must go on reading the shorter one.
+What is written with every reading is spelt as arrays, whose order is part of the format. A change to it needs a new
+`FORMAT`, and a release must go on reading every earlier one.
 """
 
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict
@@ -26,6 +27,7 @@ from opportune.tracking.timeline import BEGINNING, Checkpoint, Stretch, final_st
 FORMAT = 1
 
 _UNREPORTED = ""
+_ALL_UNREPORTED = repeat(_UNREPORTED)
 
 
 class SystemDocument(BaseModel):
@@ -92,7 +94,7 @@ class Setup(BaseModel):
 class Listing(NamedTuple):
     """Where the fleet's indexes hold an asset, so that a write touches only those that change."""
 
-    action: Action = Action.CONTINUE
+    action: str = Action.CONTINUE.value
     overdue: bool = False
     review_at: float | None = None
 
@@ -148,7 +150,7 @@ def read_asset(asset_id: str, version: str, setup: Setup, record: Sequence[Any],
     tail = Stretch(*read_checkpoint(checkpoint), read_readings(readings, setup.columns), read_events(events))
     state = final_state(plan, tail) if setup.revision == system.revision else tail.state
     tracker = Tracker(tail, state, read_standing(standing), waiting_until)
-    return Asset(asset_id, version, setup, system, plan, tracker, Listing(Action(action), overdue, review_at))
+    return Asset(asset_id, version, setup, system, plan, tracker, Listing(action, overdue, review_at))
 
 
 def read_standing(fields: Sequence[Any] | None) -> Standing | None:
@@ -156,7 +158,7 @@ def read_standing(fields: Sequence[Any] | None) -> Standing | None:
 
 
 def spell_reading(at: float, values: Values, columns: Sequence[str]) -> list[Any]:
-    return [at, *[values.get(name, _UNREPORTED) for name in columns]]
+    return [at, *map(values.get, columns, _ALL_UNREPORTED)]
 
 
 def read_values(fields: Sequence[Any], columns: Sequence[str]) -> Values:

@@ -121,7 +121,7 @@ return array({{offset, call('ZCARD', key), texts(page)}})
 CANDIDATES = _script(f"""{_AFTER}
 local key, sets, score, id = unpack(asked)
 answers = {{id and after(key, score, id) or 0, texts(call('ZRANGE', key, 0, -1))}}
-for _, command in ipairs(sets) do answers[#answers + 1] = texts(call(unpack(command))) end
+for _, set in ipairs(sets) do answers[#answers + 1] = texts(call('SMEMBERS', set)) end
 return array(answers)
 """)
 """What a filtered list is made of: [the rank after a score and id, a whole ranking's ids, each set's members]."""

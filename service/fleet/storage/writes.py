@@ -5,13 +5,12 @@ from collections.abc import Iterable, Sequence
 from itertools import count
 from typing import TypeVar
 
-from opportune.policy import Action
 from opportune.tracking import outlook
 from opportune.tracking.intake import Tracker
 from opportune.tracking.recommendations import Change
-from opportune.tracking.reports import Event
+from opportune.tracking.reports import Event, Reading, Values
 from opportune.tracking.state import carried
-from opportune.tracking.timeline import CHECKPOINT_EVERY, Checkpoint, Stretch
+from opportune.tracking.timeline import CHECKPOINT_EVERY, Checkpoint
 from service.fleet.storage import keys
 from service.fleet.storage.edits import Command, Edit, Write
 from service.fleet.storage.news import feed_entry
@@ -51,11 +50,11 @@ class Writer:
         keep = self.checkpoints_kept if trim else 0
         return Edit(after, Write(name, asset.version, system.id, system.revision, commands, entries, keep), result)
 
-    def still_kept(self, instants: set[float], checkpoints: Sequence[Checkpoint]) -> Iterable[float]:
-        """The instants that will lie in the window, given that these new checkpoints may fill it by themselves."""
+    def still_kept(self, readings: Sequence[Reading], checkpoints: Sequence[Checkpoint]) -> Sequence[Reading]:
+        """The readings that will lie in the window, given that these new checkpoints may fill it by themselves."""
         if len(checkpoints) < self.checkpoints_kept:
-            return instants
-        return [at for at in instants if at >= checkpoints[-self.checkpoints_kept].start]
+            return readings
+        return [reading for reading in readings if reading.at >= checkpoints[-self.checkpoints_kept].start]
 
 
 def put_setup(asset: Asset, former_system: str | None) -> list[Command]:
@@ -69,11 +68,11 @@ def put_setup(asset: Asset, former_system: str | None) -> list[Command]:
     return commands
 
 
-def put_readings(asset: Asset, stretch: Stretch, instants: Iterable[float]) -> list[Command]:
-    columns, readings = asset.setup.columns, stretch.readings
+def put_readings(asset: Asset, readings: Iterable[tuple[float, Values]]) -> list[Command]:
+    columns = asset.setup.columns
     members: list[str] = []
-    for at in instants:
-        members += repr(at), encode(spell_reading(at, readings[at], columns))
+    for at, values in readings:
+        members += repr(at), encode(spell_reading(at, values, columns))
     return _add(keys.READINGS + asset.id, members)
 
 
@@ -100,12 +99,14 @@ def remove(asset: Asset) -> list[Command]:
     return [
         ("UNLINK", *(prefix + name for prefix in (keys.ASSET, keys.READINGS, keys.EVENTS, keys.CHECKPOINTS))),
         *(("SREM", key, name) for key in (keys.MEMBERS + asset.system.id, keys.OVERDUE)),
-        *(("ZREM", key, name) for key in (keys.RANKING, keys.REVIEWS, *keys.ALARMS.values())),
+        *(("ZREM", key, name) for key in (keys.RANKING, keys.REVIEWS, *keys.BY_ACTION.values())),
     ]
 
 
 def _add(key: str, scores_and_members: list[str]) -> list[Command]:
     size = 2 * _MEMBERS_IN_A_COMMAND
+    if 0 < len(scores_and_members) <= size:
+        return [("ZADD", key, *scores_and_members)]
     return [("ZADD", key, *scores_and_members[at : at + size]) for at in range(0, len(scores_and_members), size)]
 
 
@@ -116,12 +117,10 @@ def _relist(asset: Asset, tracker: Tracker, now: float, commands: list[Command])
     score = repr(-outlook.risk(plan.regime, state))
     commands.append(("ZADD", keys.RANKING, score, name))
 
-    action = Action.CONTINUE
-    if tracker.standing is not None:
-        action = tracker.standing.alarm.action
-        commands.append(("ZADD", keys.ALARMS[action], score, name))
-    if listed_action is not action and listed_action is not Action.CONTINUE:
-        commands.append(("ZREM", keys.ALARMS[listed_action], name))
+    action = "continue" if tracker.standing is None else tracker.standing.alarm.action.value
+    commands.append(("ZADD", keys.BY_ACTION[action], score, name))
+    if listed_action != action:
+        commands.append(("ZREM", keys.BY_ACTION[listed_action], name))
 
     overdue = outlook.is_overdue(plan, state)
     if overdue != listed_overdue:
@@ -136,4 +135,5 @@ def _relist(asset: Asset, tracker: Tracker, now: float, commands: list[Command])
         commands.append(("ZADD", keys.REVIEWS, repr(review_at), name))
     elif listed_review is not None:
         commands.append(("ZREM", keys.REVIEWS, name))
-    return Listing(action, overdue, review_at)
+    listing = action, overdue, review_at
+    return asset.listing if listing == asset.listing else Listing(*listing)

@@ -97,7 +97,7 @@ def _restore(
     asset = Asset(asset_id, "", line.setup, system, plan, tracker, Listing())
     stretch = Past.read(asset, line.floor, None, line.readings, line.events).stretch
 
-    commands = writes.put_readings(asset, stretch, stretch.readings) + writes.put_events(asset, stretch.events.values())
+    commands = writes.put_readings(asset, stretch.readings.items()) + writes.put_events(asset, stretch.events.values())
     past = Past(stretch, None)
     if line.floor is not None:
         past = Past.split(stretch)
