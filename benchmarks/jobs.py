@@ -7,16 +7,15 @@ Throughput: 40 such jobs are submitted at once, and timed until the last has end
 Redis syncs every write to disk throughout.
 """
 
-import statistics
 import time
-from collections.abc import Callable, Iterator
-from functools import partial
-from itertools import count
+from collections.abc import Iterator
+from itertools import count, tee
 from typing import Any
 
 import httpx
 
 from benchmarks.server import running
+from benchmarks.timing import race
 from opportune.optimization import optimize
 from opportune.system import System
 from worker.examples import example_system
@@ -30,12 +29,6 @@ def _requests() -> Iterator[dict[str, Any]]:
         system = example_system("paper")
         system["costs"]["setup"] += number * 1e-6
         yield {"system": system, "sampling_intervals": [1, 2, 3, 4, 5]}
-
-
-def _seconds(call: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    call()
-    return time.perf_counter() - started
 
 
 def _in_process(request: dict[str, Any]) -> None:
@@ -58,12 +51,14 @@ def _jobs_a_second(client: httpx.Client, requests: Iterator[dict[str, Any]]) -> 
 def main() -> None:
     requests = _requests()
     with running(workers=1) as server:
-        ways = (_in_process, partial(_through_http, server.client), partial(_through_http, server.client))
-        rounds = [
-            [_seconds(partial(way, request)) for way in ways]
-            for _, request in zip(range(CALLS), requests, strict=False)
-        ]
-        direct, uncached, cached = (statistics.median(times) * 1e3 for times in zip(*rounds, strict=True))
+        own, new, repeated = tee(requests, 3)
+        medians = race(
+            lambda: _in_process(next(own)),
+            lambda: _through_http(server.client, next(new)),
+            lambda: _through_http(server.client, next(repeated)),
+            rounds=CALLS,
+        )
+        direct, uncached, cached = (median * 1e3 for median in medians)
         print(f"optimize in this process: {direct:.1f} ms")
         print(f"Through HTTP and a worker: {uncached:.1f} ms, which adds {uncached - direct:.1f} ms")
         print(f"From the cache: {cached:.1f} ms")

@@ -15,9 +15,9 @@ import httpx
 from benchmarks.load import Load, throughput
 from benchmarks.server import running
 from worker.examples import example_system
+from worker.kinds.solving import EXAMPLE_POLICY as POLICY
 
 SYSTEM = example_system("pump")
-POLICY = {"sampling_interval": 2, "control_limit": 0.3, "opportunistic_limit": 0.1}
 ONE_VECTOR = {"system": SYSTEM, "policy": POLICY, "prior": 0.01, "interval": 2, "observations": [[0.4, -0.2, 0.9]]}
 
 

@@ -34,7 +34,9 @@ class Process:
     def carry(self, log_odds: Array, elapsed: Array) -> Array:
         """The log-odds of warning after surviving `elapsed`."""
         growth, inflow = self.filter.drift(elapsed)
-        return np.asarray(np.logaddexp(log_odds + growth, inflow))
+        grown = log_odds + growth
+        # This is logaddexp, from functions that NumPy runs several times faster.
+        return np.asarray(np.maximum(grown, inflow) + np.log1p(np.exp(-np.minimum(np.abs(grown - inflow), 700))))
 
 
 class Batch:

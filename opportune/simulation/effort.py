@@ -26,7 +26,7 @@ _TRIAL_DRAWS = 4_096
 
 def batch_size(system: System) -> int:
     """Enough cycles to spread the price of a step, and few enough to bound the memory."""
-    return min(1 << 15, (1 << 20) // system.monitored.channel_count)
+    return min(1 << 17, (1 << 20) // system.monitored.channel_count)
 
 
 class Effort:

@@ -25,12 +25,14 @@ class Table:
         for row, (_, bands) in enumerate(rows):
             self._starts[row, : len(bands)] = [start for start, _ in bands]
             self._actions[row, : len(bands)] = [_ACTIONS.index(action) for _, action in bands]
-        acting = [start for _, bands in rows for start, action in bands if action is not Action.CONTINUE]
-        self._quiet_below = logit(min(acting) * (1 - 1e-9)) if acting else np.inf
+        acting = [(age, start) for age, bands in rows for start, action in bands if action is not Action.CONTINUE]
+        # Most units are young and seem healthy, and two comparisons rule them out.
+        self._quiet_until = min((age for age, start in acting if start == 0), default=np.inf) / (1 + 2 * AGE_TOLERANCE)
+        self._quiet_below = logit(min((start for _, start in acting if start > 0), default=1.0) * (1 - 1e-9))
 
     def look_up(self, ages: Array, log_odds: Array) -> dict[Action, Units]:
         """The units for which each action other than `continue` is due."""
-        units = np.flatnonzero(log_odds >= self._quiet_below)
+        units = np.flatnonzero((log_odds >= self._quiet_below) | (ages >= self._quiet_until))
         if not units.size:
             return {}
         rows = np.searchsorted(self._ages, ages[units] * (1 + AGE_TOLERANCE), side="right") - 1

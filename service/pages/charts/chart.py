@@ -5,17 +5,13 @@ no script, and its labels keep their size. Looks come from the style sheet: a ma
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
 
 from markupsafe import Markup
 
+from service.pages.charts import outlines
+from service.pages.charts.outlines import Point
 from service.pages.charts.scales import Scale
 
-Point = tuple[float, float | None]
-"""A y of None is a gap."""
-
-_GRID = 2000
-_COLUMNS = 400
 _LANE = 15
 
 # No two markers differ by colour alone.
@@ -52,15 +48,13 @@ class Chart:
         self._lanes = 0
 
     def line(self, points: Iterable[Point], style: str, *, key: str = "") -> None:
-        runs = [_thinned(run) for run in self._runs(points)]
-        if runs:
-            self._stretched("".join(f"M{_joined(run)}{'h0' * (len(run) == 1)}" for run in runs), f"line {style}")
+        if outline := outlines.line(self.x, self.y, points):
+            self._stretched(outline, f"line {style}")
             self._key(key, Markup('<path class="line {}" d="M0 7H22"/>').format(style))
 
     def band(self, lower: Sequence[Point], upper: Sequence[Point], style: str, *, key: str = "") -> None:
         """The area between two lines that have their gaps in the same places."""
-        pairs = zip(self._runs(lower), self._runs(upper), strict=True)
-        if outline := "".join(f"M{_joined(_thinned(low) + _thinned(high)[::-1])}Z" for low, high in pairs):
+        if outline := outlines.band(self.x, self.y, lower, upper):
             self._stretched(outline, style)
             self.swatch(style, key)
 
@@ -131,19 +125,9 @@ class Chart:
     def _down(self, y: float) -> float:
         return round(100 - 100 * self.y(y), 2)
 
-    def _runs(self, points: Iterable[Point]) -> Iterator[list[tuple[int, int]]]:
-        """The stretches between gaps, on the grid."""
-        run: list[tuple[int, int]] = []
-        for x, y in (*points, (0, None)):
-            if y is not None:
-                run.append((round(_GRID * self.x(x)), round(_GRID * (1 - self.y(y)))))
-            elif run:
-                yield run
-                run = []
-
     def _stretched(self, outline: str, style: str) -> None:
         mark = Markup('<svg viewBox="0 0 {0} {0}" preserveAspectRatio="none"><path class="{1}" d="{2}"/></svg>')
-        self._marks.append(mark.format(_GRID, style, outline))
+        self._marks.append(mark.format(outlines.GRID, style, outline))
 
     def _marker(self, x: float, y: str, shape: str, key: str, tip: str) -> None:
         path = Markup('<path class="mark {}" d="{}"/>').format(shape, SHAPES[shape])
@@ -154,21 +138,3 @@ class Chart:
     def _key(self, name: str, sample: Markup) -> None:
         if name:
             self._legend.setdefault(name, sample)
-
-
-def _thinned(run: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    """The same line to the eye, in few points: its ends, and each narrow column's highest and lowest."""
-    kept = {0, len(run) - 1}
-    for _, members in groupby(range(len(run)), key=lambda index: run[index][0] * _COLUMNS // _GRID):
-        column = sorted(members, key=lambda index: run[index][1])
-        kept |= {column[0], column[-1], max(column)} if len(run) < _COLUMNS else {column[0], column[-1]}
-    points = [run[index] for index in sorted(kept)]
-    return [
-        point
-        for index, point in enumerate(points)
-        if not (0 < index < len(points) - 1 and points[index - 1][1] == point[1] == points[index + 1][1])
-    ]
-
-
-def _joined(points: Iterable[tuple[int, int]]) -> str:
-    return " ".join(f"{x} {y}" for x, y in points)

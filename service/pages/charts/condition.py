@@ -8,7 +8,8 @@ from opportune.wording import duration
 from service.fleet.api import AssetHistory, AssetView, ChannelHistory, SurvivalCurve
 from service.pages import words
 from service.pages.charts import scales
-from service.pages.charts.chart import Chart, Point
+from service.pages.charts.chart import Chart
+from service.pages.charts.outlines import Point
 
 _FEW_SAMPLES = 60
 _MOST_MARKS = 150

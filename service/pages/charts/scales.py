@@ -4,6 +4,11 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
+from typing import Any
+
+import numpy as np
+
+from opportune.schema import Array
 
 Tick = tuple[float, str]
 
@@ -25,11 +30,19 @@ class Scale:
     low: float
     high: float
     ticks: Sequence[Tick] = ()
-    warp: Callable[[float], float] = float
+    warp: Callable[[Any], Any] = lambda value: value
+    """It takes a number or an array."""
 
     def __call__(self, value: float) -> float:
+        return float(self._share(min(max(value, self.low), self.high)))
+
+    def place(self, values: Array) -> Array:
+        """The same for many at once."""
+        return np.asarray(self._share(np.clip(values, self.low, self.high)))
+
+    def _share(self, within: float | Array) -> Any:
         start = self.warp(self.low)
-        return (self.warp(min(max(value, self.low), self.high)) - start) / (self.warp(self.high) - start)
+        return (self.warp(within) - start) / (self.warp(self.high) - start)
 
 
 def linear(values: Iterable[float], *, count: int = 5, margin: float = 0.0) -> Scale:
@@ -54,7 +67,7 @@ def logarithmic(values: Iterable[float]) -> Scale:
     multiples = (1, 2, 5) if high < 300 * low else (1,)
     rounds = [(multiple * 10.0**power, 10.0**power) for power in powers for multiple in multiples]
     ticks = [(value, _label(value, step)) for value, step in rounds if low <= value <= high]
-    return Scale(low, high, ticks[:: len(ticks) // 8 + 1], math.log)
+    return Scale(low, high, ticks[:: len(ticks) // 8 + 1], np.log)
 
 
 def percent() -> Scale:
@@ -69,7 +82,7 @@ def chances(limits: Iterable[float | None]) -> Scale:
     decades = min(math.ceil(-math.log10(least)) + 1, 12)
     rounds = [*(10.0**-n for n in range(decades, 0, -(decades // 6 + 1))), 0.5, 0.9, 0.99]
     ticks = [(value, f"{_label(100 * value, 100 * value)}%") for value in rounds]
-    return Scale(rounds[0], 0.999, ticks, lambda chance: math.log(chance / (1 - chance)))
+    return Scale(rounds[0], 0.999, ticks, lambda chance: np.log(chance / (1 - chance)))
 
 
 def cells(labels: Sequence[str], *, every: int) -> Scale:
@@ -107,8 +120,8 @@ def _clock_label(time: datetime, step: int) -> str:
 
 def _extent(values: Iterable[float]) -> tuple[float, float]:
     """The least and the greatest, moved apart if they are as good as equal."""
-    bounded = [min(max(value, -1e300), 1e300) for value in values] or [0.0]
-    low, high = min(bounded), max(bounded)
+    listed = list(values) or [0.0]
+    low, high = (min(max(end, -1e300), 1e300) for end in (min(listed), max(listed)))
     if high - low > max(1e-12 * abs(high), 1e-300):
         return low, high
     return (low - abs(low) / 10, high + abs(high) / 10) if abs(high) > 1e-290 else (0.0, 1.0)

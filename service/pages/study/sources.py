@@ -21,6 +21,7 @@ from service.bodies import validate
 from service.context import context_of
 from service.fleet import api
 from service.learning import example
+from service.learning.fields import with_suspended
 from service.learning.multipart import read_parts
 from service.pages.forms import Form
 from service.problems import ProblemError
@@ -115,7 +116,9 @@ def _read_upload(content_type: str, batch: Batch) -> bytes | Form:
     with form.catching(("histories", *names)):
         if not parts.get("histories"):
             raise InvalidInputError("Choose a file that is not empty.", field=("histories",))
-        table = read_histories(parts["histories"], validate(HistoryOptions, options))
+        table = read_histories(parts["histories"], chosen := validate(HistoryOptions, options))
+        if parts.get("suspended"):
+            table = with_suspended(table, parts["suspended"], chosen)
         return zlib.compress(_from_table(table, {}), 1)
     return form
 

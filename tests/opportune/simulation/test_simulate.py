@@ -101,7 +101,7 @@ def test_doubtful_answers_carry_a_warning():
 
 def test_progress_rises_to_one_and_can_cancel():
     shares = []
-    simulate(system("paper"), PUMP_POLICY, cycles=70_000, progress=shares.append)
+    simulate(system("paper"), PUMP_POLICY, cycles=140_000, progress=shares.append)
     assert shares == sorted(shares)
     assert shares[-1] == 1
 

@@ -1,12 +1,31 @@
 import pytest
+from starlette.testclient import TestClient
 
+from service.app import create_app
+from service.settings import Settings
 from tests.service.fleet.plant import Plant
 
 
+@pytest.fixture(scope="module")
+def lasting_client(shared_redis):
+    with TestClient(
+        create_app(Settings(redis_url=shared_redis.url)), base_url="http://localhost", client=("127.0.0.1", 50000)
+    ) as client:
+        yield client
+
+
 @pytest.fixture
-def plant(client):
-    """The pump, and one meter asset of it: P-1."""
-    plant = Plant(client)
+def plant(lasting_client, redis_url):
+    """An emptied Redis with the pump, and one meter asset of it: P-1."""
+    plant = Plant(lasting_client)
     plant.store()
     plant.register()
+    return plant
+
+
+@pytest.fixture
+def calendar(plant):
+    """The same, and a calendar asset in Berlin: C-1."""
+    plant.store("ageless", monitored__age_limit=None)
+    plant.register("C-1", system="ageless", clock="calendar", installed_at="2020-01-01", timezone="Europe/Berlin")
     return plant

@@ -81,3 +81,7 @@ def rows(asset, samples, start=2, step=2):
 
 def codes(answer):
     return [warning["code"] for warning in answer["warnings"]]
+
+
+def statuses(results):
+    return [result["status"] for result in results]

@@ -100,6 +100,9 @@ def test_histories_come_as_any_table_and_its_faults_are_explained(client, shared
     european = TABLE.replace(",", ";").replace(".", ",").encode("utf-16")
     for table in (workbook.getvalue(), european, gzip.compress(TABLE.encode())):
         assert "40 histories, of which 27 failed, with 4,037 readings" in words(upload(client, table))
+    survivors = "unit,age_days,vibration\nQ,2,2.5\nQ,4,2.6\n"
+    both = client.post("/study", files={"histories": ("a", TABLE), "suspended": ("b", survivors)})
+    assert "41 histories, of which 27 failed" in words(both)
     assert "synthetic" in words(client.get("/study/costs?from=example:histories"))
 
     assert errors_of(upload(client, b"")) == {"histories": "Choose a file that is not empty."}
