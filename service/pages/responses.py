@@ -44,8 +44,9 @@ class PageRoute(APIRoute):
 
 
 def page(request: Request, template: str, *, status: int = 200, **values: object) -> Response:
-    signed_in, may_write = bool(context_of(request).keys), role_of(request) >= Role.WRITE
-    html = render(template, **_frame(request), signed_in=signed_in, may_write=may_write, **values)
+    role = role_of(request)
+    rights = {"may_write": role >= Role.WRITE, "may_store": role >= Role.ADMIN}
+    html = render(template, **_frame(request), signed_in=bool(context_of(request).keys), **rights, **values)
     return HTMLResponse(html, status, HEADERS)
 
 

@@ -46,8 +46,9 @@ def _thinned(run: _Run) -> _Run:
 
 def _at_an_end(values: NDArray[np.int64]) -> NDArray[np.bool_]:
     """Whether each is the first or the last in its stretch of equal values."""
-    changes = np.concatenate([[True], values[1:] != values[:-1], [True]])
-    return np.logical_or(changes[:-1], changes[1:])
+    ends = np.ones(len(values), dtype=bool)
+    ends[1:-1] = (values[1:-1] != values[:-2]) | (values[1:-1] != values[2:])
+    return ends
 
 
 def _joined(run: _Run) -> str:

@@ -9,6 +9,7 @@ from opportune.optimization import Optimization
 from opportune.schema import printable
 from opportune.study import Study
 from opportune.system import System
+from service.access import ADMIN
 from service.context import context_of
 from service.fleet import api
 from service.pages import report, words
@@ -36,7 +37,7 @@ async def show_study(request: Request, job_id: str, stored: str = "") -> Respons
     return await _show(request, job, Form(), stored)
 
 
-@router.post("/study/{job_id}")
+@router.post("/study/{job_id}", dependencies=[ADMIN])
 async def store_policy(request: Request, job_id: str) -> Response:
     form, job, fleet = await read_form(request), await _job(request, job_id), api.fleet_of(request)
     system, optimization, _ = await _outcome(request, job)

@@ -10,6 +10,7 @@ import pytest
 
 from opportune.system import System
 from service.learning.example import HISTORIES
+from service.settings import Settings
 from tests.service.fleet.plant import Plant
 from tests.service.pages.markup import errors_of, form_of, words
 from worker.examples import example_system
@@ -143,6 +144,16 @@ def test_the_result_and_its_download_say_the_same_as_the_api(live, finished):
         shown = re.search(r"Cost per day (\S+) in the long run Against run to failure (\S+)% less", text)
         assert [float(figure) for figure in shown.groups()] == pytest.approx([cost, 100 - 100 * cost / worst], abs=0.05)
         assert all(each in text for each in ("How often to sample", "the limits matter", "best policy in each case"))
+
+
+@pytest.mark.parametrize(("role", "status"), [("read", 403), ("write", 403), ("admin", 200)])
+def test_storing_needs_the_role_that_the_api_asks_for(make_client, finished, role, status):
+    address, _ = finished
+    visitor = make_client(redis_url=Settings().redis_address, api_keys=f"{role}:a-key-of-some-role")  # That of `live`.
+    visitor.headers["X-API-Key"] = "a-key-of-some-role"
+    assert ("Store the policy" in visitor.get(address).text) == (role == "admin")
+    assert visitor.post(address, data={"id": role}).status_code == status
+    assert visitor.get(f"/v1/systems/{role}").is_success == (role == "admin")
 
 
 def test_one_step_stores_the_policy_and_replacing_another_needs_consent(live, finished):
