@@ -147,9 +147,9 @@ def test_the_result_and_its_download_say_the_same_as_the_api(live, finished):
 
 
 @pytest.mark.parametrize(("role", "status"), [("read", 403), ("write", 403), ("admin", 200)])
-def test_storing_needs_the_role_that_the_api_asks_for(make_client, finished, role, status):
-    address, _ = finished
-    visitor = make_client(redis_url=Settings().redis_address, api_keys=f"{role}:a-key-of-some-role")  # That of `live`.
+def test_storing_needs_the_role_that_the_api_asks_for(make_client, live, finished, role, status):
+    (address, _), its_redis = finished, Settings(data_dir=live.env["OPPORTUNE_DATA_DIR"]).redis_address
+    visitor = make_client(redis_url=its_redis, api_keys=f"{role}:a-key-of-some-role")
     visitor.headers["X-API-Key"] = "a-key-of-some-role"
     assert ("Store the policy" in visitor.get(address).text) == (role == "admin")
     assert visitor.post(address, data={"id": role}).status_code == status
