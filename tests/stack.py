@@ -15,7 +15,7 @@ from urllib.parse import quote
 import httpx
 from redis.exceptions import RedisError
 
-from service.hosting.embedded_redis import redis_command
+from service.hosting.redis_program import redis_command
 from worker.connections import connect
 
 OPPORTUNE = [sys.executable, "-P", "-m", "service"]
