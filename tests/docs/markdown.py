@@ -16,8 +16,8 @@ def table(text, first_heading):
 
 
 def names(text):
-    """What stands in backticks."""
-    return re.findall(r"`([^`]+)`", text)
+    """What stands in backticks, outside blocks of code."""
+    return re.findall(r"`([^`]+)`", re.sub(r"```.*?```", "", text, flags=re.DOTALL))
 
 
 def blocks(text, language):

@@ -21,23 +21,14 @@ from service.jobs.routes import MAX_WAIT
 from service.problems import MAX_FAULTS
 from service.scoring.schemas import MAX_OBSERVATIONS, MAX_VALUES, ScoreRequest
 from service.settings import Settings
+from tests.docs.markdown import blocks, names, page, table
 from tests.reference import ROOT
 from tests.stack import run_command
 from worker.connections import DURABLE
 from worker.kinds import KINDS
 
-API, COMMANDS, OPERATIONS = ((ROOT / "docs" / f"{name}.md").read_text() for name in ("api", "commands", "operations"))
+API, COMMANDS, OPERATIONS = page("api"), page("commands"), page("operations")
 DEFAULTS = {name: field.get_default(call_default_factory=True) for name, field in Settings.model_fields.items()}
-
-
-def table(page, first_heading):
-    """The cells of each row of the table whose head starts so."""
-    lines = re.search(rf"^\| {re.escape(first_heading)} \|.*\n.*\n((?:\|.*\n)+)", page, re.MULTILINE)[1].splitlines()
-    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
-
-
-def names(cell):
-    return re.findall(r"`([^`]+)`", cell)
 
 
 def shell(script):
@@ -111,7 +102,7 @@ def test_every_command_and_flag_is_listed_and_every_flag_is_a_variable():
 
 def test_the_commands_for_solving_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for line in re.search(r"```sh\n(.*?)```", COMMANDS, re.DOTALL)[1].splitlines():
+    for line in blocks(COMMANDS, "sh")[0].splitlines():
         command, _, file = line.partition(" > ")
         outcome = run_command(*shlex.split(command)[1:])
         assert outcome.code == 0, outcome.err
@@ -135,12 +126,12 @@ def test_every_make_target_is_listed():
 
 
 def test_the_operations_page_tells_the_truth(client):
-    script = re.search(r"```sh\n(.*?)```", OPERATIONS, re.DOTALL)[1]
+    script = blocks(OPERATIONS, "sh")[0]
     assert keys.Keys(shell(f'{script}echo "$OPPORTUNE_API_KEYS"'))
     assert {names(row[0])[0]: names(row[1])[0] for row in table(OPERATIONS, "Option")} == DURABLE
     served = set(re.findall(r"# TYPE (opportune_\w+(?<!_created)) ", client.get("/metrics").text))
     listed = {name for row in table(OPERATIONS, "Metric") for name in names(row[0])}
-    assert served - set(names((ROOT / "docs" / "storage.md").read_text())) <= listed <= served
+    assert served - set(names(page("storage"))) <= listed <= served
     for words in (
         f"keys of {keys.SHORTEST_KEY} characters",
         f"lasts {keys.SESSION_SECONDS // 3600} hours",
