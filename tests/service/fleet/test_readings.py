@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from opportune.tracking.timeline import CHECKPOINT_EVERY
 from service.fleet.rows import MAX_ROWS
 from tests.service.fleet.plant import LOUD, QUIET, RAISED, codes, days_ago, rows, statuses
 
@@ -99,7 +100,7 @@ def test_a_long_backfill_agrees_with_scoring(plant):
     results = plant.send(rows("P-1", samples))
     scored = plant.ok("POST", "/v1/posterior", json={"system": "pump", "interval": 2, "observations": samples})
     assert [result["posterior"] for result in results] == pytest.approx(scored["posteriors"], rel=1e-9)
-    assert 5000 <= plant.get("/v1/readings", asset="P-1")["total"] <= 5064
+    assert 5000 <= plant.get("/v1/readings", asset="P-1")["total"] < 5000 + 2 * CHECKPOINT_EVERY
 
 
 def tags(values, at, step):

@@ -36,7 +36,9 @@ def test_an_older_event_still_corrects_the_ages(narrow):
     assert codes(narrow.report(101, "monitored_replaced")) == ["older_than_window"]
     assert (narrow.asset()["monitored_age"], narrow.asset()["secondary_age"]) == (299, 299)
     narrow.ok("DELETE", "/v1/events", params={"asset": "P-1", "at": 101, "type": "monitored_replaced"})
-    assert narrow.state() == before
+    # The readings that left the window cannot be weighed again, but the 72 in it leave next to nothing of them.
+    weighed = {name: pytest.approx(before[name], rel=1e-12) for name in ("posterior", "failure_probability")}
+    assert narrow.state() == before | weighed
 
 
 def test_an_alarm_outlasts_its_reading_until_an_event_settles_it(narrow):
