@@ -22,7 +22,7 @@ CREW_DELAY = 10
 """Steps for which a recommendation stands, so that a visitor can answer it first."""
 
 _DUTIES = ("Boiler feed", "Condensate", "Cooling water", "Crude charge", "Fire water", "Reflux")
-_IDS = [f"SIM-{area}0{number} {duty}" for area, duty in enumerate(_DUTIES, 1) for number in (1, 2, 3, 4)]
+IDS = [f"SIM-{area}0{number} {duty}" for area, duty in enumerate(_DUTIES, 1) for number in (1, 2, 3, 4)]
 _CHANNELS = {"vibration": (2.8, 0.3), "temperature": (62.0, 2.0), "current": (31.0, 0.8)}
 """A plausible level and spread for each of the example's standardised channels."""
 _NEGLECTED, _NEGLECTED_AGE = "SIM-701 Sump", 61
@@ -46,10 +46,10 @@ async def _set_up(fleet: api.Fleet) -> dict[str, Pump]:
     system = _system()
     best = await asyncio.to_thread(optimize, system, sampling_intervals=[DAYS_BETWEEN_SAMPLES])
     await api.put_system(fleet, SYSTEM, api.SystemRequest(system=system, policy=best.policy))
-    for asset_id in _IDS:
+    for asset_id in IDS:
         await api.put_asset(fleet, asset_id, api.AssetRequest(system=SYSTEM, clock="meter", installed_at=0))
     await _add_neglected_pump(fleet, system)
-    return {asset_id: Pump(system, DAYS_BETWEEN_SAMPLES, seed) for seed, asset_id in enumerate(_IDS)}
+    return {asset_id: Pump(system, DAYS_BETWEEN_SAMPLES, seed) for seed, asset_id in enumerate(IDS)}
 
 
 async def _add_neglected_pump(fleet: api.Fleet, system: System) -> None:

@@ -12,6 +12,8 @@ from opportune.schema import Array
 
 Tick = tuple[float, str]
 
+LEAST_EVEN_CHANCE = 0.02
+
 _MINUTE, _HOUR, _DAY = 60, 3600, 86400
 _CLOCK_STEPS = (
     *(1, 2, 5, 15, 30),
@@ -77,7 +79,7 @@ def percent() -> Scale:
 def chances(limits: Iterable[float | None]) -> Scale:
     """Percent, or log-odds if any of these limits is so small that an even scale would hide it."""
     least = min((limit for limit in limits if limit), default=1.0)
-    if least >= 0.02:
+    if least >= LEAST_EVEN_CHANCE:
         return percent()
     decades = min(math.ceil(-math.log10(least)) + 1, 12)
     rounds = [*(10.0**-n for n in range(decades, 0, -(decades // 6 + 1))), 0.5, 0.9, 0.99]
