@@ -68,9 +68,9 @@ def run_study(
         return optimize(learnt, sampling_intervals=offered, policy_kind=policy_kind, progress=report)
 
     trials = list(cross_validate(records, plant, dealt, baseline_readings, choose, portion(progress, own_share, 1)))
-    replayed = records.histories([at for trial in trials for at in trial.held_out])
-    replays = [replay for trial in trials for replay in trial.replays]
-    backtest = assess(system, replayed, replays, given.ids, list(about_pace(optimization.policy, records)))
+    replayed = {at: replay for trial in trials for at, replay in zip(trial.held_out, trial.replays, strict=True)}
+    replays = [replayed[at] for at in range(len(records.ids))]
+    backtest = assess(system, records, replays, given.ids, list(about_pace(optimization.policy, records)))
     by_age = [course for trial in trials for course in trial.at_age]
     blind_age = Account(Tariff(system, float(records.end_ages.max())), by_age).performance()
     verdict = conclude(backtest, blind_age, plant.time_unit)
