@@ -19,6 +19,7 @@ from service.access.guard import is_loopback
 from service.context import context_of
 from service.hosting.children import Child, supervised
 from service.hosting.embedded_redis import embedded_redis
+from service.hosting.protocol import Protocol
 from service.settings import Settings
 from worker.logs import configure_logs
 
@@ -56,6 +57,7 @@ def _run(settings: Settings, app: FastAPI | None, listener: socket.socket) -> No
     config = uvicorn.Config(
         app or create_app(settings),
         lifespan="on",
+        http=Protocol,
         ws="none",
         log_config=None,
         access_log=False,

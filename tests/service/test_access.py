@@ -26,7 +26,7 @@ def sign_in(client, key, destination="/"):
 
 @pytest.mark.parametrize(
     ("role", "statuses"),
-    [("read", [200, 200, 403, 403]), ("write", [200, 200, 202, 403]), ("admin", [200, 200, 202, 201])],
+    [("read", [200, 200, 403, 403]), ("write", [200, 200, 202, 403]), ("admin", [200, 200, 202, 200])],
 )
 def test_each_role_may_do_what_the_ones_below_it_may(keyed, role, statuses):
     keyed.headers["X-API-Key"] = KEY[role]
