@@ -1,0 +1,63 @@
+"""The pages on fitting and backtests say what the code does."""
+
+import doctest
+import re
+from typing import get_args
+
+import pytest
+
+from opportune.backtesting.replay import SIMILAR_PACE
+from opportune.backtesting.result import Backtest, ReplayedAlternatives, Verdict
+from opportune.fitting import Fit, diagnostics
+from opportune.fitting.estimation import TOLERANCE
+from opportune.fitting.histories import MAX_HISTORIES, MAX_READINGS, MAX_VALUES
+from opportune.study.calibration import LADDER
+from tests.docs.markdown import names, page, says, table
+from tests.reference import ROOT
+from worker.kinds.learning import FitRequest, StudyRequest
+
+FITTING, BACKTEST = page("fitting"), page("backtest")
+
+
+def first_column(text, heading):
+    """The names in the first column of every table with this heading."""
+    parts = re.split(rf"^(?=\| {heading} \|)", text, flags=re.MULTILINE)[1:]
+    return {name for part in parts for row in table(part, heading) for name in names(row[0])}
+
+
+def warning_codes(*packages):
+    sources = (path for package in packages for path in (ROOT / "opportune" / package).glob("*.py"))
+    text = "".join(path.read_text(encoding="utf-8") for path in sources if not path.name.startswith("lifetime"))
+    return set(re.findall(r'Notice\(\s*code="(\w+)"', text) + re.findall(r'set_aside\(.*?, "(\w+)"', text))
+
+
+def test_the_example_runs():
+    assert doctest.testfile(str(ROOT / "docs" / "fitting.md"), module_relative=False) == (0, 5)
+
+
+@pytest.mark.parametrize(
+    ("text", "heading", "expected"),
+    [
+        (FITTING, "Field", FitRequest.model_fields.keys() - {"table_warnings"}),
+        (FITTING, "Result", Fit.model_fields),
+        (FITTING, "Code", warning_codes("fitting")),
+        (BACKTEST, "Field", Backtest.model_fields),
+        (BACKTEST, "Alternative", ReplayedAlternatives.model_fields),
+        (BACKTEST, "Verdict", get_args(Verdict.model_fields["code"].annotation)),
+        (BACKTEST, "Code", warning_codes("backtesting", "study") | {"gives_answer_away"}),
+    ],
+    ids=["request", "fit", "fit's warnings", "backtest", "alternatives", "verdicts", "backtest's warnings"],
+)
+def test_each_table_is_complete(text, heading, expected):
+    assert first_column(text, heading) == set(expected)
+
+
+def test_the_limits_and_thresholds():
+    assert says(FITTING, f"{MAX_HISTORIES:,} histories, {MAX_READINGS:,} readings and {MAX_VALUES:,} values")
+    assert says(FITTING, f"gains less than {TOLERANCE:.5f},")
+    assert says(FITTING, f"clearly below {diagnostics.LEAST_VARIATION:.2f},")
+    assert says(FITTING, f"by more than {diagnostics.STRONG_AUTOCORRELATION},")
+    assert all(says(text, f"fewer than {diagnostics.FEW_FAILURES}.") for text in (FITTING, BACKTEST))
+    assert says(BACKTEST, f"at least {SIMILAR_PACE} times")
+    assert says(BACKTEST, f"{StudyRequest.model_fields['folds'].default} by default")
+    assert says(BACKTEST, f"limits of {', '.join(map(str, LADDER[:-2]))} and {LADDER[-2]} are")
