@@ -1,9 +1,15 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
 import pytest
 from starlette.testclient import TestClient
 
 from service.app import create_app
 from service.settings import Settings
+from tests.receiver import Receiver
 from tests.service.fleet.plant import Plant
+from worker.webhooks import deliver
 
 
 @pytest.fixture(scope="module")
@@ -29,3 +35,29 @@ def calendar(plant):
     plant.store("ageless", monitored__age_limit=None)
     plant.register("C-1", system="ageless", clock="calendar", installed_at="2020-01-01", timezone="Europe/Berlin")
     return plant
+
+
+@pytest.fixture
+def receiver():
+    with Receiver() as receiver:
+        yield receiver
+
+
+@pytest.fixture
+def courier(redis_url, monkeypatch):
+    """Starts a worker's webhook thread in this process, with short pauses. It returns a function that stops it."""
+    monkeypatch.setattr("worker.webhooks.sending.FIRST_PAUSE", 0.05)
+    monkeypatch.setattr("worker.webhooks.courier._POLL", 0.02)
+    with ThreadPoolExecutor(4) as threads, ExitStack() as stops:
+
+        def start(**settings):
+            stopping = threading.Event()
+            running = threads.submit(deliver, Settings(**{"redis_url": redis_url, **settings}), stopping)
+
+            def stop():
+                stopping.set()
+                running.result(10)
+
+            return stops.callback(stop)
+
+        yield start

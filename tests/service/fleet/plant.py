@@ -69,6 +69,10 @@ class Plant:
     def news(self, **params):
         return [(entry["status"], entry["action"]) for entry in self.feed(**params)]
 
+    def deliveries(self, **params):
+        """The webhooks' log, oldest first."""
+        return self.listed("/v1/webhooks/deliveries", **params)[::-1]
+
     def state(self, name="P-1"):
         """All that the reports alone decide: a meter asset, less its own id and that of its recommendation."""
         asset = self.asset(name)
