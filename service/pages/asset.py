@@ -112,21 +112,25 @@ async def _show(
         first_channel=first_channel,
         channels_at_once=CHANNELS_AT_ONCE,
         form=form,
-        work={
-            name: work.label
-            for name, work in WORK.items()
-            if asset.secondary_age is not None or name != "secondary_replaced"
-        },
+        work={name: work.label for name, work in WORK.items() if _is_possible(work, asset)},
         receipt=_RECEIPTS.get(receipt),
         remarks=remarks,
     )
+
+
+def _is_possible(work: Work, asset: api.AssetView) -> bool:
+    """A failed unit has nothing left to find."""
+    if work.event["type"] == "secondary_replaced":
+        return asset.secondary_age is not None
+    return asset.state != "failed" or work.event["type"] != "inspected"
 
 
 def _spans(history: api.AssetHistory, window: int) -> list[int]:
     """The spans that are worth offering: none while the shortest shows all there is."""
     if len(history.samples.at) <= SPANS[0] and not history.truncated:
         return []
-    return [span for span, shorter in zip(SPANS, (0, *SPANS), strict=False) if shorter < window]
+    most = window if history.truncated else len(history.samples.at)
+    return [span for span, shorter in zip(SPANS, (0, *SPANS), strict=False) if shorter < most]
 
 
 def _present(asset: api.AssetView) -> float | str:
@@ -138,6 +142,6 @@ def _first_reading(asset: api.AssetView, stored: api.StoredSystem) -> str:
     monitored, due = stored.system.monitored, asset.next_sample
     at = due.at if due and asset.clock == "meter" else _present(asset)
     values = {
-        name: float(f"{mean:.4g}") for name, mean in zip(monitored.channel_names, monitored.healthy.mean, strict=True)
+        name: float(f"{mean:.7g}") for name, mean in zip(monitored.channel_names, monitored.healthy.mean, strict=True)
     }
     return json.dumps({"readings": [{"asset": asset.id, "at": at, "values": values}]}, ensure_ascii=False)

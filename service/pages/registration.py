@@ -22,7 +22,8 @@ async def show_registration(request: Request, system: str = "") -> Response:
 @router.post("/asset/new")
 async def register(request: Request) -> Response:
     form, fleet = await read_form(request), api.fleet_of(request)
-    asset_id = form.text("id").strip()
+    if not (asset_id := form.text("id").strip()):
+        form.refuse("id", "This field is required.")
     try:
         await api.get_asset(fleet, asset_id)
         form.refuse("id", "An asset has this id already.", 409)

@@ -37,6 +37,7 @@ _environment.filters.update(
     moment=words.moment,
     event=words.event,
     limit=words.limit,
+    shortened=words.shortened,
     counted=words.count,
 )
 _environment.globals.update(link=link, bar=bars.bar, swing=bars.swing, ACTIONS=words.ACTIONS, INPUTS=words.INPUTS)

@@ -80,6 +80,11 @@ def count(number: int, one: str, many: str = "") -> str:
     return f"{number:,} {one if number == 1 else many or one + 's'}"
 
 
+def shortened(name: str, longest: int) -> str:
+    """Less its middle: ids that are paths differ at their ends."""
+    return name if len(name) <= longest else f"{name[: longest // 3]}…{name[longest // 3 + 1 - longest :]}"
+
+
 def event(happening: HistoryEvent) -> tuple[str, str]:
     """Its marker's shape, and its name."""
     return _EVENTS[happening.found or happening.type]

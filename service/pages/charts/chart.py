@@ -20,6 +20,7 @@ _DOT = "M-3 0a3 3 0 1 0 6 0a3 3 0 1 0-6 0"
 SHAPES = {
     "dot": _DOT,
     "alarm": "M0-6L6 0 0 6-6 0Z",
+    "off-scale": "M-3-4.5h6l2 4.5-2 4.5h-6l-2-4.5Z",
     "best": "M0-8L2.2-2.8 7.8-2.4 3.5 1.3 4.8 6.7 0 3.8-4.8 6.7-3.5 1.3-7.8-2.4-2.2-2.8Z",
     "found-healthy": _CIRCLE,
     "found-warning": "M0-5.5L6 5H-6Z",
@@ -42,7 +43,7 @@ class Chart:
         self, x: Scale, y: Scale, *, summary: str, x_title: str = "", y_title: str = "", size: str = "medium"
     ) -> None:
         self.x, self.y = x, y
-        self._summary, self._x_title, self._y_title, self._size = summary, x_title, y_title, size
+        self._summary, self._x_title, self._y_title, self._size = summary, x_title + x.note, y_title + y.note, size
         self._marks: list[Markup] = []
         self._legend: dict[str, Markup] = {}
         self._lanes = 0

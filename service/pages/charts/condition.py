@@ -1,10 +1,11 @@
 """One asset's charts: the Bayesian control chart, its channels, and its survival curve."""
 
+import math
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
-from opportune.wording import duration
+from opportune.wording import amount, duration
 from service.fleet.api import AssetHistory, AssetView, ChannelHistory, SurvivalCurve
 from service.pages import words
 from service.pages.charts import scales
@@ -13,6 +14,8 @@ from service.pages.charts.outlines import Point
 
 _FEW_SAMPLES = 60
 _MOST_MARKS = 150
+_MOST_SPIKES = 5
+_SPIKE_WIDTHS = 4
 _LANES = (
     ("found-healthy", "found-warning"),
     ("secondary-failed", "secondary-replaced", "stopped", "restarted"),
@@ -26,7 +29,7 @@ class Channel(NamedTuple):
     """`side` is where the latest value lies: "above", "below" or "within" the healthy range, or "" if unknown."""
 
     name: str
-    latest: float | None
+    latest: str
     side: str
     chart: Chart | None
 
@@ -55,10 +58,11 @@ class Timeline:
             scales.chances(column[-1] for column in limits.values() if column),
             summary=f"The chance of warning at each sample. It is now {words.percent(asset.posterior)}.",
             x_title=self._title,
+            y_title="Chance of warning",
             size="tall",
         )
         posteriors = list(self._posteriors())
-        chart.band([(at, 0) for at, _ in posteriors], posteriors, "wash")
+        chart.band([(at, None if value is None else 0) for at, value in posteriors], posteriors, "wash")
         chart.line(posteriors, "data", key="Chance of warning")
         for name, column in limits.items():
             self._add_limit(chart, name, column)
@@ -72,11 +76,13 @@ class Timeline:
     def channel(self, channel: ChannelHistory) -> Channel:
         known = [index for index, value in enumerate(channel.values) if value is not None]
         if not known:
-            return Channel(channel.name, None, "", None)
-        columns = channel.values, channel.healthy_low, channel.healthy_high
+            return Channel(channel.name, "", "", None)
+        columns, spikes = (channel.values, channel.healthy_low, channel.healthy_high), _spikes(channel, len(known))
+        usual = [value for index, value in enumerate(channel.values) if index not in spikes]
+        fitted = (value for column in (usual, *columns[1:]) for value in column if value is not None)
         chart = Chart(
             self._x,
-            scales.linear((value for column in columns for value in column if value is not None), count=3, margin=0.05),
+            scales.linear(fitted, count=3, margin=0.15 if spikes else 0.05),
             summary=f"{channel.name} at each sample, against its healthy range.",
             x_title=self._title,
             size="short",
@@ -84,17 +90,27 @@ class Timeline:
         values, low, high = (list(zip(self._times, column, strict=True)) for column in columns)
         chart.band(low, high, "healthy")
         chart.line(values, "trace")
-        latest, side = channel.values[known[-1]], _side(channel, known[-1])
-        chart.marker(self._times[known[-1]], latest or 0, "dot")
-        return Channel(channel.name, latest, side, chart)
+        last = known[-1]
+        chart.marker(self._times[last], channel.values[last] or 0, "dot")
+        for index in spikes:
+            tip = f"{words.moment(self._history.samples.at[index], self._asset)}: {_written(channel, index)}"
+            chart.marker(self._times[index], channel.values[index] or 0, "off-scale", key="Off the scale", tip=tip)
+        return Channel(channel.name, _written(channel, last), _side(channel, last), chart)
 
     def _posteriors(self) -> Iterator[Point]:
-        """At each sample, just before and after each event, and now. Reports at one instant keep their order."""
-        steps = [(at, [value]) for at, value in zip(self._times, self._history.samples.posterior, strict=True)]
-        steps += [(_number(event.at), [event.posterior_before, event.posterior]) for event in self._history.events]
-        steps.append((_number(self._asset.as_of), [self._asset.posterior]))
-        for at, values in sorted(steps, key=lambda step: step[0]):
-            yield from ((at, value) for value in values)
+        """At each sample, just before and after each event, and now. Reports at one instant keep their order.
+
+        While the unit is failed there is a gap. Its posterior of 1 would look like an alarm that nobody raised.
+        """
+        steps = [(at, value, False) for at, value in zip(self._times, self._history.samples.posterior, strict=True)]
+        for event in self._history.events:
+            at = _number(event.at)
+            steps += [(at, event.posterior_before, False), (at, event.posterior, event.type == "monitored_failed")]
+        steps.append((_number(self._asset.as_of), self._asset.posterior, False))
+        failed = False
+        for at, value, fails in sorted(steps, key=lambda step: step[0]):
+            failed = fails or (failed and value == 1)
+            yield at, None if failed else value
 
     def _add_limit(self, chart: Chart, name: str, limits: Sequence[float | None]) -> None:
         if all(limit is None for limit in limits):
@@ -113,11 +129,11 @@ class Timeline:
                     chart.flag(_number(event.at), number, shape, key=name, tip=tip)
 
 
-def departure(channel: ChannelHistory) -> float:
-    """How far the last sample lies from the middle of the healthy range, in widths of it. It only orders channels."""
+def departure(channel: ChannelHistory, index: int = -1) -> float:
+    """How far a sample lies from the middle of the healthy range, in widths of it. It serves only the layout."""
     if not channel.values:
         return -1
-    value, low, high = channel.values[-1], channel.healthy_low[-1], channel.healthy_high[-1]
+    value, low, high = channel.values[index], channel.healthy_low[index], channel.healthy_high[index]
     if value is None or low is None or high is None or low == high:
         return -1
     return abs(value - (low + high) / 2) / (high - low)
@@ -142,6 +158,19 @@ def survival(curve: SurvivalCurve, asset: AssetView) -> Chart | None:
         chart.line([(due, 0), (due, 1)], "opportunistic", key="Due for replacement")
     chart.marker(half, 0.5, "dot", key=f"Even odds at {median}")
     return chart
+
+
+def _spikes(channel: ChannelHistory, known: int) -> list[int]:
+    """The few samples, such as a historian's -9999, that would flatten the healthy range if the scale held them."""
+    far = [index for index in range(len(channel.values)) if departure(channel, index) > _SPIKE_WIDTHS]
+    return far if len(far) <= min(_MOST_SPIKES, known // 4) else []
+
+
+def _written(channel: ChannelHistory, index: int) -> str:
+    """With the digits that place it in its healthy range, however narrow that is."""
+    value, low, high = channel.values[index] or 0, channel.healthy_low[index], channel.healthy_high[index]
+    widths = 0 if low is None or high is None or low == high else abs(high) / (high - low)
+    return amount(value, 3 + math.ceil(math.log10(max(widths, 10))))
 
 
 def _side(channel: ChannelHistory, index: int) -> str:

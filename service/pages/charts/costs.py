@@ -1,6 +1,7 @@
 """How the cost rate hangs on the sampling interval and on the limits."""
 
 from bisect import bisect_left
+from dataclasses import replace
 from itertools import groupby
 
 from opportune.optimization.result import CostSurface, Optimization
@@ -20,14 +21,15 @@ def by_interval(optimization: Optimization, unit: str) -> Chart | None:
         return None
     unsampled = optimization.alternatives.without_sampling.performance.cost_rate
     cheapest = min(points, key=lambda point: point[1])
+    across = scales.logarithmic(interval for interval, _ in points)
     chart = Chart(
-        scales.logarithmic(interval for interval, _ in points),
+        across if len(points) > 1 else replace(across, ticks=[(cheapest[0], amount(cheapest[0]))]),
         scales.linear([unsampled, *(cost for _, cost in points)], margin=0.15),
         summary=f"Cost against sampling interval. It is least at {duration(cheapest[0], unit)}.",
         x_title=f"Sampling interval, {unit}s",
         y_title=f"Cost per {unit}",
     )
-    chart.line(points, "data", key="Best policy at each interval")
+    chart.line(points, "data", key="Best policy at each interval" * (len(points) > 1))
     level = [(chart.x.low, unsampled), (chart.x.high, unsampled)]
     chart.line(level, "reference", key=f"Best without samples: {amount(unsampled)}")
     for interval, cost in points:

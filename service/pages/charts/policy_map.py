@@ -1,6 +1,6 @@
 """An adaptive policy's table, as maps of the action over an age and the posterior."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby, pairwise
 
 from opportune.policy import Action, AdaptivePolicy, Band, Stage, final_age
@@ -30,7 +30,8 @@ def policy_maps(policy: AdaptivePolicy, system: System) -> list[tuple[str, Chart
         return _map(columns, last, f"Age of the secondary unit, {unit}s")
 
     oldest = min(system.secondary.lifetime.quantile(0.99), end)
-    at_failure = _map([(stage.monitored_age, stage.at_secondary_failure) for stage in table], end, monitored)
+    failures = [(stage.monitored_age, stage.at_secondary_failure) for stage in table]
+    at_failure = _map(failures, end, monitored, {**words.ACTIONS, Action.CONTINUE: "Renew it and run on"})
     maps = [
         ("At a sample, with a new secondary unit", at_sample),
         ("When the secondary unit fails", at_failure),
@@ -42,9 +43,9 @@ def policy_maps(policy: AdaptivePolicy, system: System) -> list[tuple[str, Chart
     return maps
 
 
-def _map(columns: Sequence[Column], end: float, x_title: str) -> Chart:
+def _map(columns: Sequence[Column], end: float, x_title: str, names: Mapping[Action, str] = words.ACTIONS) -> Chart:
     columns = [next(alike) for _, alike in groupby(columns, key=lambda column: column[1])]
-    first = ", ".join(f"{words.ACTIONS[action]} from {words.percent(start)}" for start, action in columns[0][1])
+    first = ", ".join(f"{names[action]} from {words.percent(start)}" for start, action in columns[0][1])
     chart = Chart(
         scales.linear([0, end]),
         scales.chances(start for start, _ in columns[0][1]),
@@ -52,7 +53,10 @@ def _map(columns: Sequence[Column], end: float, x_title: str) -> Chart:
         x_title=x_title,
         y_title="Chance of warning",
     )
+    shown = {action for age, bands in columns if age < end for _, action in bands}
+    for action in reversed(words.ACTIONS):
+        chart.swatch(f"region-{action}", names[action] * (action in shown))
     for (age, bands), (until, _) in pairwise([*columns, (end, ())]):
         for (low, action), (high, _) in pairwise([*bands, (1.0, Action.CONTINUE)]):
-            chart.box((age, until), (low, high), f"region-{action}", key=words.ACTIONS[action])
+            chart.box((age, until), (low, high), f"region-{action}")
     return chart

@@ -34,6 +34,8 @@ class Scale:
     ticks: Sequence[Tick] = ()
     warp: Callable[[Any], Any] = lambda value: value
     """It takes a number or an array."""
+    note: str = ""
+    """Follows the axis's title, if the scale is uneven."""
 
     def __call__(self, value: float) -> float:
         return float(self._share(min(max(value, self.low), self.high)))
@@ -69,7 +71,7 @@ def logarithmic(values: Iterable[float]) -> Scale:
     multiples = (1, 2, 5) if high < 300 * low else (1,)
     rounds = [(multiple * 10.0**power, 10.0**power) for power in powers for multiple in multiples]
     ticks = [(value, _label(value, step)) for value, step in rounds if low <= value <= high]
-    return Scale(low, high, ticks[:: len(ticks) // 8 + 1], np.log)
+    return Scale(low, high, ticks[:: len(ticks) // 8 + 1], np.log, ", on a log scale")
 
 
 def percent() -> Scale:
@@ -82,9 +84,9 @@ def chances(limits: Iterable[float | None]) -> Scale:
     if least >= LEAST_EVEN_CHANCE:
         return percent()
     decades = min(math.ceil(-math.log10(least)) + 1, 12)
-    rounds = [*(10.0**-n for n in range(decades, 0, -(decades // 6 + 1))), 0.5, 0.9, 0.99]
-    ticks = [(value, f"{_label(100 * value, 100 * value)}%") for value in rounds]
-    return Scale(rounds[0], 0.999, ticks, lambda chance: np.log(chance / (1 - chance)))
+    rounds = [*(10.0**-n for n in range(decades, 0, -(decades // 6 + 1))), 0.5, 0.9, 0.99, 0.999]
+    ticks = [(value, f"{_label(100 * value, 100 * min(value, 1.001 - value))}%") for value in rounds]
+    return Scale(rounds[0], 0.999, ticks, lambda chance: np.log(chance / (1 - chance)), ", on a log-odds scale")
 
 
 def cells(labels: Sequence[str], *, every: int) -> Scale:

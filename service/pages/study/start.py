@@ -1,5 +1,6 @@
 """Before the job: the choice of a source, and the form of costs."""
 
+import re
 from typing import Annotated, Any, get_args
 
 from fastapi import APIRouter, Query, Request, Response
@@ -29,7 +30,8 @@ def _table_option(name: str, schema: dict[str, Any]) -> dict[str, object]:
     return {"name": name, "hint": schema["description"], "choices": choices, "lines": is_list(HistoryOptions, name)}
 
 
-_TABLE_OPTIONS = [_table_option(*entry) for entry in HistoryOptions.model_json_schema()["properties"].items()]
+_OPTIONS = {name: _table_option(name, each) for name, each in HistoryOptions.model_json_schema()["properties"].items()}
+_MOST_NEEDED = ("unit_column", "age_column", "event_column", "outcome", "channel", "ignore", "time_unit")
 
 
 @router.get("/study")
@@ -66,7 +68,10 @@ async def run_study(request: Request, name: SourceName) -> Response:
 
 async def _start(request: Request, form: Form) -> Response:
     systems = await api.list_systems(api.fleet_of(request), limit=_MOST_SYSTEMS)
-    return page(request, "study/start.html", status=form.status, form=form, options=_TABLE_OPTIONS, systems=systems)
+    # What was given, and what a refusal asks for, stands in the open. The other options are folded away.
+    named = {*form.values, *form.errors, *re.findall(r"`(\w+)", " ".join(form.errors.values()))}
+    options = [{**_OPTIONS[name], "open": name in named} for name in dict.fromkeys((*_MOST_NEEDED, *_OPTIONS))]
+    return page(request, "study/start.html", status=form.status, form=form, options=options, systems=systems)
 
 
 def _costs(request: Request, name: str, source: Source, form: Form) -> Response:

@@ -51,6 +51,38 @@ def test_the_legend_names_both_limits_and_every_kind_of_event(alarmed, client):
     assert f"Even odds at {median:.0f} days" in legend_of(page, "survival")
 
 
+def test_a_failure_is_a_gap_in_the_line_and_leaves_nothing_to_inspect(plant, client):
+    plant.register()
+    plant.send(rows("P-1", [QUIET, QUIET]))
+    plant.report(5, "monitored_failed")
+    offered = [each["value"] for _, each in tags(client.get(PAGE).text) if each.get("name") == "work"]
+    assert offered == ["monitored_replaced", "secondary_replaced"]
+    plant.report(5, "monitored_replaced")
+    plant.read(6, QUIET)
+    line = re.search(r'class="line data" d="([^"]+)"', client.get(PAGE).text)[1]
+    assert line.count("M") == 2
+    assert min(map(int, re.findall(r"\d+", line)[1::2])) > 1800, "it stays below 10%"
+
+
+@pytest.mark.parametrize(("spikes", "marked"), [(1, 1), (10, 0)], ids=["a spike", "a lasting shift"])
+def test_a_spike_does_not_flatten_the_healthy_range(plant, client, spikes, marked):
+    plant.register()
+    plant.send(rows("P-1", [QUIET] * 10 + [[-9999, 0, 0]] * spikes))
+    page = client.get(PAGE)
+    assert "vibration -9,999 ▼ below range" in words(page)
+    assert page.text.count(": -9,999</title>") == marked
+    heights = re.findall(r"\d+", re.search(r'class="healthy" d="([^"]+)"', page.text)[1])[1::2]
+    assert (np.ptp(np.array(heights, dtype=int)) > 1000) == bool(marked)
+
+
+def test_a_value_has_the_digits_that_its_healthy_range_needs(plant, client):
+    state = {"mean": [2388.05] * 3, "covariance": (0.03**2 * np.eye(3)).tolist()}
+    plant.store(monitored__healthy=state, monitored__warning=state | {"mean": [2388.1] * 3})
+    plant.register()
+    plant.read(2, [2388.12, 2388.1, 2388.05])
+    assert "2,388.12 ▲ above range" in words(client.get(PAGE))
+
+
 @pytest.mark.parametrize(
     ("work", "event", "action"),
     [

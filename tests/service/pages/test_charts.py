@@ -41,7 +41,9 @@ def test_a_calendar_scale_fits_seconds_to_a_century(start, power, zone):
 
 @given(st.floats(1e-11, 1))
 def test_no_limit_is_hidden_at_the_foot_of_the_chart(limit):
-    assert scales.chances([limit, None, 0])(limit) >= 0.02
+    scale = scales.chances([limit, None, 0])
+    assert scale(limit) >= 0.02
+    assert [float(label[:-1]) for _, label in scale.ticks] == pytest.approx([100 * value for value, _ in scale.ticks])
 
 
 def test_a_long_line_is_thinned_but_keeps_its_peaks_and_gaps():

@@ -95,6 +95,14 @@ def test_without_redis_the_page_says_so(make_client, tmp_path):
     assert "The storage is not answering" in words(page)
 
 
+def test_long_ids_are_told_apart_by_their_ends(plant, client):
+    for end in "AB":
+        plant.register(40 * "site/" + end)
+    assert sorted((name[:5], name[-6:], len(name)) for name in ids(client.get("/"))) == [
+        ("site/", f"site/{end}", 150) for end in "AB"
+    ]
+
+
 def test_a_users_text_stays_text(plant, client):
     plant.register(HOSTILE)
     page = client.get("/", params={"search": HOSTILE})
@@ -108,6 +116,10 @@ def test_the_form_adds_an_asset_and_never_overwrites_one(plant, client):
     refused = client.post("/asset/new", data=form)
     assert (refused.status_code, list(errors_of(refused))) == (422, ["installed_at"])
     assert form_of(refused) == form
+    assert errors_of(client.post("/asset/new", data=form | {"id": " ", "installed_at": ""})).keys() == {
+        "id",
+        "installed_at",
+    }
 
     assert "No readings yet" in words(client.post("/asset/new", data=form | {"installed_at": "10"}))
     again = client.post("/asset/new", data=form | {"installed_at": "20"})

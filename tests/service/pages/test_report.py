@@ -31,6 +31,7 @@ def test_optimize_writes_a_report_whose_json_can_be_stored(tmp_path, client):
     report = path.read_text(encoding="utf-8")
     assert sections(report) >= {"policy", "alternatives", "map", "intervals", "surface"}
     assert {"Keep running", "Inspect", "Replace"} <= set(legend_of(report, "map"))
+    assert "Renew it and run on" in words(report)
     assert "--sensitivity 0.2" in words(report)
     body = html.unescape(re.search(r'id="stored">(.*?)</pre>', report)[1])
     assert client.put("/v1/systems/pump", content=body).json()["policy"] == result["policy"]
@@ -43,7 +44,13 @@ def test_study_writes_a_report_with_the_backtest_and_keeps_markup_as_text(tmp_pa
     result = json.loads(run_command("study", table, COSTS, *flags).out)
     report = path.read_text(encoding="utf-8")
     assert sections(report) >= {"policy", "verdict", "backtest", "surface"}
+    assert "Only one interval was tried" in words(report)
     assert all(text in words(report) for text in (result["verdict"]["message"], "<script>", "<link>"))
+
+
+def test_a_policy_that_taking_no_samples_beats_is_not_called_the_cheapest():
+    result = optimize(given := system("paper"), sampling_intervals=[5])
+    assert "The cheapest policy with samples" in words(optimization_report(given, result))
 
 
 FREE = {"monitored_preventive": 0, "monitored_failure": 0}

@@ -110,6 +110,8 @@ def test_histories_come_as_any_table_and_its_faults_are_explained(client, shared
     unknown = upload(client, TABLE, unit_column="machine", ignore="current")
     assert (unknown.status_code, list(errors_of(unknown))) == (422, ["unit_column"])
     assert form_of(unknown)["unit_column"] == "machine"
+    in_the_open = re.findall(r'name="(\w+)" aria', unknown.text.partition("<details")[0])
+    assert in_the_open == ["histories", "unit_column", "ignore"]
 
     costs = upload(client, TABLE.replace("age_days", "age"), ignore="current\r\ntemperature")
     assert "time_unit" in errors_of(submit(client, costs.url, **COSTS))
