@@ -27,9 +27,9 @@ def values_of(history, channels=3):
     return np.array(history.observations, dtype=float).reshape(-1, channels)
 
 
-def changed(histories, change, **fields):
+def changed(histories, change, channels=3, **fields):
     """The histories with each one's values replaced by `change(values, history)`."""
-    return [History(**{**dict(h), "observations": change(values_of(h), h), **fields}) for h in histories]
+    return [History(**{**dict(h), "observations": change(values_of(h, channels), h), **fields}) for h in histories]
 
 
 def with_column(histories, column):

@@ -7,11 +7,12 @@ time. Intervals come from a Bayesian bootstrap: the same sums, with a random wei
 
 from collections.abc import Sequence
 from dataclasses import fields
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opportune.backtesting.replay import Course
+from opportune.backtesting.replay import Course, Replay
 from opportune.ledger import Ledger
 from opportune.optimization.notices import replacement_is_free
 from opportune.performance import Performance
@@ -22,6 +23,7 @@ from opportune.system import System
 _RENEWAL_CELLS = 8192
 _RESAMPLES = 2000
 _RESAMPLED_ENTRIES = 4_000_000
+_ENTRIES_AT_ONCE = 250_000
 
 
 class Tariff:
@@ -57,9 +59,11 @@ def resamples(histories: int, random: np.random.Generator) -> Array:
 
 
 class Account:
-    """One way of running the histories, with an entry for each."""
+    """One way of running the histories, with an entry for each course that one may take."""
 
     def __init__(self, tariff: Tariff, courses: Sequence[Course]) -> None:
+        """One course for each history."""
+        self._owners, self._chances = np.arange(len(courses)), np.ones(len(courses))
         self._system, self._premium = tariff.system, tariff.failure_premium
         outcomes = np.array([course.outcome for course in courses])
         self._ages = np.array([course.age for course in courses])
@@ -75,27 +79,41 @@ class Account:
         running.planned_stops[:] = [len(course.stops) for course in courses]
         running.secondary_failures[:] = tariff.secondary_failures(self._ages)
         for at, course in enumerate(courses):
-            if course.stops:
-                runs = np.diff([0.0, *course.stops, course.age])
+            if len(course.stops) and tariff.system.secondary is not None:
+                runs = np.diff(course.stops, prepend=0.0, append=course.age)
                 running.secondary_failures[at] = tariff.secondary_failures(runs).sum()
         self._order = np.lexsort((self._suspended, self._ages))
 
+    @classmethod
+    def of(cls, tariff: Tariff, replays: Sequence[Replay]) -> Self:
+        """Every branch of each replay, by its chance."""
+        branches = [branch for replay in replays for branch in replay.branches]
+        account = cls(tariff, [branch.course for branch in branches])
+        account._owners = np.repeat(np.arange(len(replays)), [len(replay.branches) for replay in replays])
+        account._chances = np.array([branch.chance for branch in branches])
+        return account
+
+    @property
+    def _histories(self) -> int:
+        return int(self._owners[-1]) + 1
+
     def costs(self) -> Array:
-        """What each history cost."""
+        """What each course cost."""
         return self._running.costs(self._system) + self._ending.costs(self._system)
 
     def performance(self) -> Performance:
-        total = self._weighted(np.ones((1, len(self._ages))))
-        return total.performance(self._system, (total.replacements + total.failures).item() or len(self._ages))
+        total = self._weighted(np.ones((1, self._histories)))
+        return total.performance(self._system, (total.replacements + total.failures).item() or self._histories)
 
     def share_unfinished(self) -> float:
         """The share of lives that outlast every history."""
-        total = self._weighted(np.ones((1, len(self._ages))))
-        return 1 - (total.replacements + total.failures).item() / len(self._ages)
+        total = self._weighted(np.ones((1, self._histories)))
+        return 1 - (total.replacements + total.failures).item() / self._histories
 
     def resampled(self, weights: Array, unseen_failures: Array | float = 0.0) -> tuple[Array, Array]:
         """The cost rate for each row of weights; and the same if so many of the replacements had come too late."""
-        total = self._weighted(weights)
+        parts = min(len(weights), 1 + len(weights) * len(self._ages) // _ENTRIES_AT_ONCE)
+        total = Ledger.join(*map(self._weighted, np.array_split(weights, parts)))
         costs, lengths = total.costs(self._system), total.lengths(self._system)
         late = total.replacements * unseen_failures / (weights.sum(axis=1) + unseen_failures)
         return costs / lengths, (costs + late * self._premium) / lengths
@@ -103,7 +121,7 @@ class Account:
     def _weighted(self, weights: Array) -> Ledger:
         """The totals for each row of weights."""
         order = self._order
-        own, ages = weights[:, order], self._ages[order]
+        own, ages = weights[:, self._owners[order]] * self._chances[order], self._ages[order]
         running = own[:, ::-1].cumsum(axis=1)[:, ::-1]
         inherited = np.ones_like(own)
         inherited[:, 1:] = np.where(self._suspended[order][:-1], running[:, :-1] / running[:, 1:], 1).cumprod(axis=1)

@@ -16,6 +16,7 @@ from opportune.system import Monitored
 
 _MANY_UNFINISHED = 0.1
 _MANY_UNEXPLAINED = 0.01
+_MUCH_DOUBT = 0.25
 
 
 def about_verdict(verdict: Verdict) -> Iterator[Notice]:
@@ -46,6 +47,16 @@ def about_pace(policy: Policy, records: Records) -> Iterator[Notice]:
         yield Notice(code="readings_sparser_than_policy", message=message)
 
 
+def about_findings(replays: Sequence[Replay]) -> Iterator[Notice]:
+    if sum(1 - replay.median.chance for replay in replays) > _MUCH_DOUBT * len(replays):
+        message = (
+            "The histories leave much doubt about what the inspections would have found. The costs count each finding "
+            "by its chance, so they rest on the model as well as on the records. The outcomes listed take the likelier "
+            "finding each time, and may look better."
+        )
+        yield Notice(code="findings_in_doubt", message=message)
+
+
 def about_records(tariff: Tariff, records: Records, replays: Sequence[Replay], to_failure: Account) -> Iterator[Notice]:
     failures = int(records.failed.sum())
     if failures == 0:
@@ -60,7 +71,7 @@ def about_records(tariff: Tariff, records: Records, replays: Sequence[Replay], t
             "The cost rates cover life up to that age only, which favours running to failure."
         )
         yield Notice(code="lives_unfinished", message=message)
-    unexplained, samples = sum(r.unexplained for r in replays), sum(r.course.samples for r in replays)
+    unexplained, samples = sum(r.unexplained for r in replays), sum(r.branches[-1].course.samples for r in replays)
     if unexplained > _MANY_UNEXPLAINED * samples:
         message = (
             f"Neither state explains {unexplained:,} of the {samples:,} samples, so the model may not suit these "

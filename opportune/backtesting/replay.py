@@ -1,16 +1,20 @@
 """Lives each history again under a policy.
 
 The policy sees only the readings up to the present, through the filter and `decide`, as a live asset does. The rest of
-a history serves for one thing: to judge what an inspection would have found.
+a history serves for one thing: to judge what an inspection would have found. Where that is in doubt, the life branches,
+and each branch counts by its chance. Taking the likelier finding would flatter the policy: with a weak sensor, it would
+find the warning only when failure is near.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
-from opportune.backtesting.result import Outcome
+from opportune.backtesting.result import Counts, Outcome
 from opportune.filter import filter_for
 from opportune.fitting.onset import Slots
 from opportune.fitting.records import Mask, Records
@@ -21,6 +25,9 @@ from opportune.system import Monitored
 
 SIMILAR_PACE = 1.5
 """Readings that come within this factor of the policy's interval are taken as its samples, as they are."""
+
+CHANCE_STEPS = 64
+"""A finding's chance is rounded to so many steps. That bounds the branches, and leaves a plain case with only one."""
 
 _FIRST_STRIDE, _LONGEST_STRIDE = 16, 4096
 _UNEXPLAINED_WEIGHT = 10.0
@@ -37,7 +44,7 @@ class Course:
     false_alarms: int = 0
     confirmed: bool = False
     """Whether it ended with an inspection that found the warning."""
-    stops: tuple[float, ...] = ()
+    stops: Array | tuple[()] = ()
     """The ages of the planned stops after which the unit ran on."""
 
     @classmethod
@@ -48,12 +55,33 @@ class Course:
         return cls("failed" if failed else "suspended", end_age)
 
 
+class Branch(NamedTuple):
+    course: Course
+    chance: float
+
+
 @dataclass(frozen=True)
 class Replay:
-    course: Course
+    branches: tuple[Branch, ...]
+    """The ways in which the life may have gone, from the shortest to the longest."""
     first_alarm: Course | None
     """The course if the first alarm had ended it."""
     unexplained: int
+
+    @property
+    def median(self) -> Branch:
+        """The one that ends at the first alarm at which warning is the likelier state."""
+        reached = accumulate(branch.chance for branch in self.branches)
+        return next(branch for branch, chance in zip(self.branches, reached, strict=True) if chance >= 0.5)
+
+
+def count(replays: Sequence[Replay]) -> Counts:
+    totals = dict.fromkeys(Counts.model_fields, 0.0)
+    for replay in replays:
+        for course, chance in replay.branches:
+            totals[course.outcome] += chance
+            totals["false_alarms"] += chance * course.false_alarms
+    return Counts(**totals)
 
 
 def replay_all(
@@ -84,30 +112,31 @@ def _taken_as_samples(records: Records, interval: float | None, pace: float | No
     return np.asarray(taken)
 
 
-def _findings(monitored: Monitored, records: Records) -> Mask:
-    """At each reading, whether warning is the likelier state given the whole history, its end included."""
+def _findings(monitored: Monitored, records: Records) -> Array:
+    """At each reading, the chance of warning given the whole history, its end included."""
     departures = records.departures(monitored.baseline_readings).values
     log_ratios, unexplained = filter_for(monitored).evidence.weigh(departures)
     # One wild value must not pass for a lasting change.
     most = np.where(unexplained, _UNEXPLAINED_WEIGHT, _GREATEST_WEIGHT)
     slots, rates = Slots.of(records).given(log_ratios.clip(-most, most)), monitored.rates
     expectation = slots.expect(np.array([rates.healthy_to_warning, rates.healthy_to_failed, rates.warning_to_failed]))
-    return slots.in_warning(expectation) >= 0.5
+    return np.asarray((slots.in_warning(expectation) * CHANCE_STEPS).round() / CHANCE_STEPS)
 
 
 class _Unit:
     """One unit's samples, filtered a stride at a time because an inspection changes all that follows."""
 
-    def __init__(self, monitored: Monitored, policy: Policy, ages: Array, values: Array, in_warning: Mask) -> None:
+    def __init__(self, monitored: Monitored, policy: Policy, ages: Array, values: Array, in_warning: Array) -> None:
         self._filter, self._policy = filter_for(monitored), policy
         self._ages, self._values, self._in_warning = ages, values, in_warning
         self._intervals = np.diff(ages, prepend=0.0)
 
     def live(self, natural: Course, progress: Progress) -> Replay:
+        """Follow the life as if every inspection found it healthy, until one must have found the warning."""
         belief, stride = self._filter.start(), _FIRST_STRIDE
-        done = false_alarms = unexplained = 0
-        stops: list[float] = []
-        first_alarm = None
+        done = false_alarms = unexplained = stopped = 0
+        stops, found = np.empty(len(self._ages)), 0.0
+        first_alarm, branches = None, []
         while done < len(self._ages):
             progress(done / len(self._ages))
             start, part = done, slice(done, done + stride)
@@ -115,10 +144,10 @@ class _Unit:
             action = Action.CONTINUE
             for age, posterior in zip(self._ages[part].tolist(), track.posteriors.tolist(), strict=True):
                 done += 1
-                secondary_age = age - stops[-1] if stops else age
+                secondary_age = age - float(stops[stopped - 1]) if stopped else age
                 action = decide(self._policy, posterior, monitored_age=age, secondary_age=secondary_age)
                 if action is Action.REPLACE_SECONDARY:
-                    stops.append(age)
+                    stops[stopped], stopped = age, stopped + 1
                 elif action is not Action.CONTINUE:
                     break
             unexplained += int(track.unexplained[: done - start].sum())
@@ -126,15 +155,16 @@ class _Unit:
                 belief, stride = track.belief, min(4 * stride, _LONGEST_STRIDE)
                 continue
             inspects = action is Action.INSPECT
-            ends = not inspects or self._in_warning[done - 1]
-            if ends or first_alarm is None:
-                alarm = Course("replaced_on_alarm", age, done, false_alarms, inspects, tuple(stops))
-                first_alarm = first_alarm or alarm
-                if ends:
-                    return Replay(alarm, first_alarm, unexplained)
-            false_alarms += 1
-            stops.append(age)
-            belief = self._filter.run(belief, self._intervals[start:done], self._values[start:done]).belief
+            alarm = Course("replaced_on_alarm", age, done, false_alarms, inspects, stops[:stopped])
+            first_alarm = first_alarm or alarm
+            if (by_now := float(self._in_warning[done - 1]) if inspects else 1.0) > found:
+                branches.append(Branch(alarm, by_now - found))
+                found = by_now
+            if found == 1:
+                return Replay(tuple(branches), first_alarm, unexplained)
+            stops[stopped], stopped, false_alarms = age, stopped + 1, false_alarms + 1
+            if belief.baseline is not None:  # The level must not learn from the rest of the stride.
+                belief = self._filter.run(belief, self._intervals[start:done], self._values[start:done]).belief
             belief, stride = self._filter.inspected(belief, warning=False), _FIRST_STRIDE
-        course = replace(natural, samples=done, false_alarms=false_alarms, stops=tuple(stops))
-        return Replay(course, first_alarm, unexplained)
+        course = replace(natural, samples=done, false_alarms=false_alarms, stops=stops[:stopped])
+        return Replay((*branches, Branch(course, 1 - found)), first_alarm, unexplained)

@@ -44,13 +44,16 @@ class ReplayedAlternatives(Result):
 
 
 class ReplayedHistory(Result):
-    """What the policy would have done with one unit."""
+    """What the policy would have done with one unit, if each inspection found the likelier state."""
 
     id: str
     end_age: float = Field(description="As recorded.")
     failed: bool = Field(description="As recorded.")
     outcome: Outcome
     outcome_age: float
+    outcome_chance: float = Field(
+        description="Below 1 if a finding is in doubt. The cost rates then count the other outcomes too, by chance."
+    )
     first_alarm_age: float | None = Field(description="When the policy first called for work on the monitored unit.")
     warning_time: float | None = Field(
         description="From the alarm on which it was replaced to its recorded failure. Null without both."
@@ -59,6 +62,16 @@ class ReplayedHistory(Result):
     inspections: int
     false_alarms: int = Field(description="Inspections that found it healthy.")
     cost: float
+
+
+class Counts(Result):
+    """How the lives end under the policy. A finding in doubt counts by its chance, so these need not be whole."""
+
+    replaced_on_alarm: float
+    replaced_at_age: float
+    failed: float
+    suspended: float
+    false_alarms: float
 
 
 class Verdict(Result):
@@ -78,5 +91,6 @@ class Backtest(Result):
         description="The cost rate if every inspection ended in a replacement, which needs no judgement of findings."
     )
     alternatives: ReplayedAlternatives
+    counts: Counts
     histories: tuple[ReplayedHistory, ...] = Field(description="In the order given.")
     warnings: tuple[Notice, ...] = ()

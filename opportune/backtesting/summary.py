@@ -7,7 +7,7 @@ import numpy as np
 from opportune.backtesting import doubts
 from opportune.backtesting.accounts import Account, Tariff, resamples
 from opportune.backtesting.alternatives import at_age, best_age, with_hindsight
-from opportune.backtesting.replay import Replay, replay_all
+from opportune.backtesting.replay import Replay, count, replay_all
 from opportune.backtesting.result import (
     Backtest,
     Range,
@@ -77,11 +77,10 @@ def assess(
 ) -> Backtest:
     """Price one replay for each history, and list them in the `order` of these ids."""
     tariff, limit = Tariff(system, float(records.end_ages.max())), system.monitored.age_limit
-    own = Account(tariff, [replay.course for replay in replays])
-    blunt = Account(tariff, [replay.first_alarm or replay.course for replay in replays])
+    blunt = Account(tariff, [replay.first_alarm or replay.median.course for replay in replays])
     to_failure = Account(tariff, at_age(records, None, limit))
     age = best_age(tariff, records)
-    comparison = _Comparison(own, len(replays))
+    comparison = _Comparison(Account.of(tariff, replays), len(replays))
     alternatives = ReplayedAlternatives(
         run_to_failure=comparison.beside(to_failure, LimitsPolicy()),
         age_replacement=comparison.beside(
@@ -89,19 +88,22 @@ def assess(
         ),
         hindsight=comparison.beside(Account(tariff, with_hindsight(records, limit)), None),
     )
-    by_id = {history.id: history for history in _histories(records, replays, own.costs())}
+    by_id = {history.id: history for history in _histories(tariff, records, replays)}
     histories = tuple(by_id[name] for name in order)
-    verdict = judge(comparison.performance, alternatives, histories, system.time_unit)
+    counts = count(replays)
+    verdict = judge(comparison.performance, alternatives, histories, counts, system.time_unit)
     return Backtest(
         verdict=verdict,
         performance=comparison.performance,
         cost_rate_interval=comparison.interval,
         cost_rate_if_every_alarm_replaces=blunt.performance().cost_rate,
         alternatives=alternatives,
+        counts=counts,
         histories=histories,
         warnings=(
             *doubts.about_verdict(verdict),
             *warnings,
+            *doubts.about_findings(replays),
             *doubts.about_records(tariff, records, replays, to_failure),
         ),
     )
@@ -139,16 +141,18 @@ def _range(lows: Array, estimate: float, highs: Array) -> Range:
     return Range(low=min(np.quantile(lows, 0.025), estimate), high=max(np.quantile(highs, 0.975), estimate))
 
 
-def _histories(records: Records, replays: Sequence[Replay], costs: Array) -> Iterator[ReplayedHistory]:
+def _histories(tariff: Tariff, records: Records, replays: Sequence[Replay]) -> Iterator[ReplayedHistory]:
+    costs = Account(tariff, [replay.median.course for replay in replays]).costs()
     lives = zip(records.ids, records.end_ages.tolist(), records.failed.tolist(), strict=True)
     for (name, end_age, failed), replay, cost in zip(lives, replays, costs.tolist(), strict=True):
-        course = replay.course
+        course, chance = replay.median
         yield ReplayedHistory(
             id=name,
             end_age=end_age,
             failed=failed,
             outcome=course.outcome,
             outcome_age=course.age,
+            outcome_chance=chance,
             first_alarm_age=replay.first_alarm.age if replay.first_alarm else None,
             warning_time=end_age - course.age if failed and course.outcome == "replaced_on_alarm" else None,
             samples=course.samples,

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from statistics import median
 
-from opportune.backtesting.result import ReplayedAlternatives, ReplayedHistory, Verdict
+from opportune.backtesting.result import Counts, ReplayedAlternatives, ReplayedHistory, Verdict
 from opportune.performance import Performance
 from opportune.system import TimeUnit
 from opportune.wording import amount, duration
@@ -12,7 +12,11 @@ _TIE = 1e-9
 
 
 def judge(
-    performance: Performance, alternatives: ReplayedAlternatives, histories: Sequence[ReplayedHistory], unit: TimeUnit
+    performance: Performance,
+    alternatives: ReplayedAlternatives,
+    histories: Sequence[ReplayedHistory],
+    counts: Counts,
+    unit: TimeUnit,
 ) -> Verdict:
     """Against the best age replacement, which is running to failure if no age pays."""
     rival = alternatives.age_replacement
@@ -21,7 +25,7 @@ def judge(
     own, other = performance.cost_rate, rival.performance.cost_rate
     these = f"these {len(histories):,} histories" if len(histories) > 1 else "this history"
     costs = f"On {these} the policy costs {amount(own)} per {unit}, against {amount(other)} for {name}"
-    record = _record(histories, unit)
+    record = _record(histories, counts, unit)
     if abs(own - other) <= _TIE * other:
         return Verdict(code="too_close_to_call", message=f"The policy saves nothing. {costs}. {record}")
     saving = rival.saving
@@ -39,13 +43,15 @@ def judge(
     return Verdict(code="age_replacement_wins", message=f"Plain age replacement wins. {costs}. {record}")
 
 
-def _record(histories: Sequence[ReplayedHistory], unit: TimeUnit) -> str:
+def _record(histories: Sequence[ReplayedHistory], counts: Counts, unit: TimeUnit) -> str:
     failures = sum(history.failed for history in histories)
-    missed = sum(history.outcome == "failed" for history in histories)
-    false_alarms = sum(history.false_alarms for history in histories)
     times = [history.warning_time for history in histories if history.warning_time is not None]
     warning = f", with a median warning of {duration(median(times), unit)}," if times else ""
     return (
-        f"The policy prevents {failures - missed:,} of {failures:,} failures{warning} and raises "
-        f"{false_alarms:,} false alarm{'s' * (false_alarms != 1)}."
+        f"The policy prevents {_about(failures - counts.failed)} of {failures:,} failures{warning} and raises "
+        f"{_about(counts.false_alarms)} false alarm{'s' * (round(counts.false_alarms) != 1)}."
     )
+
+
+def _about(count: float) -> str:
+    return f"{'about ' * (count != round(count))}{round(count):,}"

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opportune.backtesting.accounts import Account, Tariff, resamples
-from opportune.backtesting.replay import replay_all
+from opportune.backtesting.replay import count, replay_all
 from opportune.errors import Notice
 from opportune.fitting.records import Records
 from opportune.fitting.result import Fit
@@ -79,7 +79,7 @@ def _replay_ladder(
     for done, limit in enumerate(limits):
         tried = policy.model_copy(update={"control_limit": limit})
         report = portion(progress, done / len(limits), (done + 1) / len(limits))
-        courses = [r.course for r in replay_all(system.monitored, tried, records, report, records.reading_interval)]
-        account, missed = Account(tariff, courses), sum(course.outcome == "failed" for course in courses)
+        replays = list(replay_all(system.monitored, tried, records, report, records.reading_interval))
+        account, missed = Account.of(tariff, replays), round(count(replays).failed)
         rungs.append(_Rung(tried, account.performance().cost_rate, account.resampled(weights)[0], missed))
     return rungs

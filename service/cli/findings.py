@@ -2,7 +2,6 @@
 
 import json
 import textwrap
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from statistics import median
 
@@ -26,11 +25,12 @@ _ALTERNATIVES = {
     "run_to_failure": "Run to failure",
     "hindsight": "Hindsight",
 }
-_OUTCOMES = {
+_COUNTS = {
     "replaced_on_alarm": "Replaced on an alarm",
     "replaced_at_age": "Replaced at an age",
     "failed": "Failed",
     "suspended": "Suspended",
+    "false_alarms": "False alarms",
 }
 
 
@@ -111,9 +111,9 @@ def _cost_rows(backtest: Backtest) -> Iterator[Row]:
 
 
 def _outcome_rows(backtest: Backtest, system: System) -> Iterator[Row]:
-    outcomes = Counter[str](history.outcome for history in backtest.histories)
-    yield from ((label, f"{outcomes[name]:,}") for name, label in _OUTCOMES.items() if outcomes[name])
-    yield "False alarms", f"{sum(history.false_alarms for history in backtest.histories):,}"
+    for name, count in backtest.counts:
+        if round(count) or name == "false_alarms":
+            yield _COUNTS[name], f"{count:,.0f}"
     if times := [history.warning_time for history in backtest.histories if history.warning_time is not None]:
         typical, least = (duration(time, system.time_unit) for time in (median(times), min(times)))
         yield "Warning time", f"median {typical}, shortest {least}"

@@ -22,7 +22,7 @@ def warning_times(backtest):
 
 
 def false_alarms(backtest):
-    return sum(history["false_alarms"] for history in backtest["histories"])
+    return backtest["counts"]["false_alarms"]
 
 
 def assert_table(heading, policies, on_equal_terms):
@@ -69,7 +69,7 @@ def test_the_engines(engines, live):
     assert all(replay["performance"]["cost_rate"] <= 0.95 * by_age["performance"]["cost_rate"] for replay in replays)
 
     assert_table("Engines", replays, by_age["performance"])
-    assert all(None not in warning_times(replay) and not false_alarms(replay) for replay in replays)
+    assert all(replay["counts"]["replaced_on_alarm"] == 50 and not false_alarms(replay) for replay in replays)
     raised, frequent, own = (policy["control_limit"] for policy in policies)
     assert says(PAGE, f"is {own:.2f}, and the study [raises it](backtest.md#in-a-study) to {raised}.")
     assert says(PAGE, f"a limit of {frequent:.3f}.")
@@ -95,7 +95,7 @@ def test_the_filters(live):
     assert says(
         PAGE,
         f"The verdict is `{study['verdict']['code']}`. The policy prevents all {len(times)} failures, but with "
-        f"{false_alarms(backtest)} false alarms and a median warning of {median(times):.0f} seconds, in a mean life of "
-        f"{life:.0f}. These lives have a coefficient of variation of 0.12,",
+        f"about {false_alarms(backtest):.0f} false alarms and a median warning of {median(times):.0f} seconds, in a "
+        f"mean life of {life:.0f}. These lives have a coefficient of variation of 0.12,",
     )
     assert "coefficient of variation is about 0.12," in messages
