@@ -13,7 +13,6 @@ from typing import Any, NamedTuple, Self
 from pydantic import BaseModel, ConfigDict
 from pydantic_core import from_json, to_json
 
-from opportune.errors import InvalidInputError
 from opportune.filter import Belief
 from opportune.policy import Action, LimitsPolicy, Policy
 from opportune.system import System
@@ -23,6 +22,7 @@ from opportune.tracking.recommendations import Standing
 from opportune.tracking.reports import Event, EventType, Position, Values
 from opportune.tracking.state import Alarm, Cause, State
 from opportune.tracking.timeline import BEGINNING, Checkpoint, Stretch, final_state
+from service.problems import ProblemError
 
 FORMAT = 1
 
@@ -125,7 +125,7 @@ def check_format(fields: Any) -> None:
     found = fields.get("format") if isinstance(fields, dict) else None
     if found != FORMAT:
         message = f"The data has format version {found!r}, but this release reads version {FORMAT}. Upgrade Opportune."
-        raise InvalidInputError(message)
+        raise ProblemError(503, "unknown_format", message)  # A 4xx would tell a sender to drop its readings.
 
 
 def encode(value: object) -> str:
