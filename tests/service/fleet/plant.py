@@ -7,6 +7,25 @@ from urllib.parse import quote
 from tests.reference import system_json
 
 POLICY = {"sampling_interval": 2, "control_limit": 0.4, "opportunistic_limit": 0.1}
+ADAPTIVE = {
+    "kind": "adaptive",
+    "sampling_interval": 2,
+    "table": [
+        {
+            "monitored_age": 0,
+            "at_sample": [
+                {"secondary_age": 0, "bands": [[0, "continue"], [0.5, "inspect"]]},
+                {"secondary_age": 20, "bands": [[0, "replace_secondary"], [0.3, "inspect"]]},
+            ],
+            "at_secondary_failure": [[0, "continue"], [0.1, "inspect"]],
+        },
+        {
+            "monitored_age": 50,
+            "at_sample": [{"secondary_age": 0, "bands": [[0, "continue"], [0.2, "replace_monitored"]]}],
+            "at_secondary_failure": [[0, "continue"], [0.05, "replace_monitored"]],
+        },
+    ],
+}
 QUIET, RAISED, LOUD = [-0.2, 0.1, -0.1], [3.0, 1.8, 1.0], [6.0, 3.0, 0.5]
 """Samples of the pump. One that is raised passes the opportunistic limit; one that is loud, the control limit."""
 DAY = 86_400
@@ -77,6 +96,11 @@ class Plant:
         """All that the reports alone decide: a meter asset, less its own id and that of its recommendation."""
         asset = self.asset(name)
         return asset | {"id": None, "recommendation": asset["recommendation"] | {"id": None}}
+
+    def everything(self, name):
+        """Its state, its control chart, and the reports that it keeps."""
+        kept = [item for path in ("/v1/readings", "/v1/events") for item in self.listed(path, asset=name, limit=1000)]
+        return self.state(name), [each | {"asset": None} for each in (self.get("/v1/history", asset=name), *kept)]
 
 
 def rows(asset, samples, start=2, step=2):

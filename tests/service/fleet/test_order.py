@@ -6,8 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from opportune.tracking.reports import EventType
-from tests.service.fleet.plant import LOUD, QUIET, Plant, rows
-from tests.service.fleet.test_policies import ADAPTIVE
+from tests.service.fleet.plant import ADAPTIVE, LOUD, QUIET, Plant, rows
 
 CHANNELS = ("vibration", "temperature", "current")
 
@@ -35,14 +34,6 @@ def deliver(plant, asset, reports):
     events = [{"asset": asset, **report} for report in reports if "type" in report]
     results = (plant.send(readings) if readings else []) + (plant.report_all(events) if events else [])
     assert {result["status"] for result in results} <= {"accepted", "duplicate"}
-
-
-def everything(plant, asset):
-    history = plant.get("/v1/history", asset=asset) | {"asset": None}
-    kept = [
-        item | {"asset": None} for path in ("/v1/readings", "/v1/events") for item in plant.listed(path, asset=asset)
-    ]
-    return plant.state(asset), history, kept
 
 
 def assert_one_at_a_time(plant, asset):
@@ -75,7 +66,7 @@ def test_any_delivery_gives_the_same_state(make_client, seed):
             size = draw.randint(1, largest_batch)
             deliver(draw.choice(plants), asset, order[:size])
             order = order[size:]
-        assert everything(draw.choice(plants), asset) == everything(first, "at once")
+        assert draw.choice(plants).everything(asset) == first.everything("at once")
         assert_one_at_a_time(first, asset)
 
 
@@ -127,5 +118,5 @@ def test_a_deleted_report_leaves_no_trace(plant, seed):
         plant.ok("DELETE", path, params={"asset": "P-1", "at": repr(at), **params})
     for asset in ("P-1", "never sent"):
         plant.read(100.25, LOUD, asset)
-    assert everything(plant, "P-1") == everything(plant, "never sent")
+    assert plant.everything("P-1") == plant.everything("never sent")
     assert_one_at_a_time(plant, "P-1")

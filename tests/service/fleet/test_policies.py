@@ -3,27 +3,7 @@
 import pytest
 
 from tests.reference import system_json
-from tests.service.fleet.plant import LOUD, POLICY, QUIET, RAISED, Plant, codes, rows
-
-ADAPTIVE = {
-    "kind": "adaptive",
-    "sampling_interval": 2,
-    "table": [
-        {
-            "monitored_age": 0,
-            "at_sample": [
-                {"secondary_age": 0, "bands": [[0, "continue"], [0.5, "inspect"]]},
-                {"secondary_age": 20, "bands": [[0, "replace_secondary"], [0.3, "inspect"]]},
-            ],
-            "at_secondary_failure": [[0, "continue"], [0.1, "inspect"]],
-        },
-        {
-            "monitored_age": 50,
-            "at_sample": [{"secondary_age": 0, "bands": [[0, "continue"], [0.2, "replace_monitored"]]}],
-            "at_secondary_failure": [[0, "continue"], [0.05, "replace_monitored"]],
-        },
-    ],
-}
+from tests.service.fleet.plant import ADAPTIVE, LOUD, POLICY, QUIET, RAISED, Plant, codes, rows
 
 
 def test_each_row_has_the_posterior_that_hmmlearn_gives(client):
