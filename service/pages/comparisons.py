@@ -6,6 +6,7 @@ from typing import NamedTuple
 from opportune.optimization.result import Optimization, Sensitivity
 from opportune.performance import Alternative, Performance
 from opportune.policy import Policy
+from opportune.study.result import Study
 from service.pages import words
 
 
@@ -50,6 +51,16 @@ def rivals(optimization: Optimization, *, has_secondary: bool) -> dict[str, Riva
     found["age_replacement"] = rival("Age replacement", offered.age_replacement)
     found["run_to_failure"] = rival("Run to failure", offered.run_to_failure)
     return found
+
+
+def cheaper_rule(optimization: Optimization, study: Study | None) -> Policy | None:
+    """The rule without samples that beats the policy, if one does: on the histories, or else by the model."""
+    if study:
+        replayed = study.backtest.alternatives
+        winners = {"age_replacement_wins": replayed.age_replacement, "run_to_failure_wins": replayed.run_to_failure}
+        return winner.policy if (winner := winners.get(study.verdict.code)) else None
+    unsampled = optimization.alternatives.without_sampling
+    return unsampled.policy if unsampled.performance.cost_rate < optimization.performance.cost_rate else None
 
 
 def spending(performance: Performance) -> list[tuple[str, float]]:

@@ -38,6 +38,7 @@ _environment.filters.update(
     event=words.event,
     limit=words.limit,
     shortened=words.shortened,
+    expected=words.expected,
     counted=words.count,
 )
 _environment.globals.update(link=link, bar=bars.bar, swing=bars.swing, ACTIONS=words.ACTIONS, INPUTS=words.INPUTS)

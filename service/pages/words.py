@@ -80,6 +80,11 @@ def count(number: int, one: str, many: str = "") -> str:
     return f"{number:,} {one if number == 1 else many or one + 's'}"
 
 
+def expected(number: float) -> str:
+    """A count in which doubtful cases stand by their chance."""
+    return f"{'about ' * (abs(number - round(number)) > 0.05)}{number:,.0f}"
+
+
 def shortened(name: str, longest: int) -> str:
     """Less its middle: ids that are paths differ at their ends."""
     return name if len(name) <= longest else f"{name[: longest // 3]}…{name[longest // 3 + 1 - longest :]}"

@@ -25,7 +25,7 @@ PAGE = page("pages")
         f"{fleet.PAGE_SIZE} to a page",
         f"{HEALTHY_SPREAD:g} standard deviations",
         f"latest {asset.USUAL_SPAN} samples, or up to {max(asset.SPANS):,}",
-        f"limit is below {LEAST_EVEN_CHANCE:.0%}",
+        f"within {LEAST_EVEN_CHANCE:.0%} of either end",
         f"more than {asset.CHANNELS_AT_ONCE} channels",
         f"kept for {sources.UPLOAD_SECONDS // 3600} hours",
         f"a guess is {costs_form.SENSITIVITY:.0%} off",

@@ -74,4 +74,4 @@ def over_limits(surface: CostSurface, unit: str) -> Chart:
 
 def _limits(limits: tuple[float, ...]) -> scales.Scale:
     labels = [f"{amount(100 * limit, 2)}%" if 0 < limit < 0.99 else words.limit(limit) for limit in limits]
-    return scales.cells(labels, every=5)
+    return replace(scales.cells(labels, every=5), note=scales.ON_LOG_ODDS)

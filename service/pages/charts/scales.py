@@ -13,6 +13,7 @@ from opportune.schema import Array
 Tick = tuple[float, str]
 
 LEAST_EVEN_CHANCE = 0.02
+ON_LOG_ODDS = ", on a log-odds scale"
 
 _MINUTE, _HOUR, _DAY = 60, 3600, 86400
 _CLOCK_STEPS = (
@@ -79,14 +80,17 @@ def percent() -> Scale:
 
 
 def chances(limits: Iterable[float | None]) -> Scale:
-    """Percent, or log-odds if any of these limits is so small that an even scale would hide it."""
-    least = min((limit for limit in limits if limit), default=1.0)
-    if least >= LEAST_EVEN_CHANCE:
+    """Percent, or log-odds if any of these limits is so near to 0 or 1 that an even scale would hide it."""
+    inner = [limit for limit in limits if limit and limit < 1]
+    gaps = min(inner, default=0.5), 1 - max(inner, default=0.5)
+    if min(gaps) >= LEAST_EVEN_CHANCE:
         return percent()
-    decades = min(math.ceil(-math.log10(least)) + 1, 12)
-    rounds = [*(10.0**-n for n in range(decades, 0, -(decades // 6 + 1))), 0.5, 0.9, 0.99, 0.999]
-    ticks = [(value, f"{_label(100 * value, 100 * min(value, 1.001 - value))}%") for value in rounds]
-    return Scale(rounds[0], 0.999, ticks, lambda chance: np.log(chance / (1 - chance)), ", on a log-odds scale")
+    below, above = (min(math.ceil(-math.log10(gap) - 1e-3) + 1, 12) for gap in gaps)
+    step = (below + above) // 9 + 1
+    rounds = [(10.0**-n, n) for n in range(below, step // 2, -step)]
+    rounds += [(0.5, 0), *((1 - 10.0**-n, n) for n in reversed(range(above, step // 2, -step)))]
+    ticks = [(value, f"{value:.{max(places - 2, 0)}%}") for value, places in rounds]
+    return Scale(ticks[0][0], ticks[-1][0], ticks, lambda chance: np.log(chance / (1 - chance)), ON_LOG_ODDS)
 
 
 def cells(labels: Sequence[str], *, every: int) -> Scale:

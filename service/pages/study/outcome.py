@@ -6,13 +6,14 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse
 
 from opportune.optimization import Optimization
+from opportune.policy import Policy
 from opportune.schema import printable
 from opportune.study import Study
 from opportune.system import System
 from service.access import ADMIN
 from service.context import context_of
 from service.fleet import api
-from service.pages import report, words
+from service.pages import comparisons, report, words
 from service.pages.forms import Form, read_form
 from service.pages.responses import PageRoute, page, see_other
 from service.pages.study.sources import find_source
@@ -27,6 +28,12 @@ class _Outcome(NamedTuple):
     optimization: Optimization
     study: Study | None
 
+    @property
+    def policies(self) -> dict[str, Policy]:
+        """Those that can be stored, by their value on the form."""
+        cheaper = comparisons.cheaper_rule(self.optimization, self.study)
+        return {"found": self.optimization.policy, **({"cheaper": cheaper} if cheaper else {})}
+
 
 @router.get("/study/{job_id}")
 async def show_study(request: Request, job_id: str, stored: str = "") -> Response:
@@ -40,16 +47,17 @@ async def show_study(request: Request, job_id: str, stored: str = "") -> Respons
 @router.post("/study/{job_id}", dependencies=[ADMIN])
 async def store_policy(request: Request, job_id: str) -> Response:
     form, job, fleet = await read_form(request), await _job(request, job_id), api.fleet_of(request)
-    system, optimization, _ = await _outcome(request, job)
-    system_id = form.text("id").strip()
+    outcome = await _outcome(request, job)
+    system, system_id = outcome.system, form.text("id").strip()
+    policy = outcome.policies.get(form.text("policy"), outcome.optimization.policy)
     old = await _stored(request, system_id)
-    changes = old is not None and (old.system, old.policy) != (system, optimization.policy)
+    changes = old is not None and (old.system, old.policy) != (system, policy)
     if old is not None and changes and form.text("replace") != system_id:
         users = f"{words.count(old.assets, 'asset')} would follow the new policy at once"
         form.refuse("id", f"Another policy is stored under this name. If it is replaced, {users}.", 409)
         return await _show(request, job, form, taken=system_id)
     with form.catching(["id"]):
-        wanted = api.SystemRequest(system=system, policy=optimization.policy, horizon=old.horizon if old else None)
+        wanted = api.SystemRequest(system=system, policy=policy, horizon=old.horizon if old else None)
         await api.put_system(fleet, system_id, wanted)
         return see_other(f"/study/{job.id}", stored=system_id)
     return await _show(request, job, form)
@@ -73,14 +81,15 @@ async def _show(request: Request, job: JobRecord, form: Form, stored: str = "", 
     outcome = await _outcome(request, job)
     # The link's word is not taken for it: the page says "stored" only of what is.
     kept = await _stored(request, stored) if stored else None
-    is_kept = kept is not None and (kept.system, kept.policy) == (outcome.system, outcome.optimization.policy)
+    is_kept = kept is not None and kept.system == outcome.system and kept.policy in outcome.policies.values()
     return page(
         request,
         "study/result.html",
         status=form.status,
         job=job,
         form=form,
-        stored=stored if is_kept else "",
+        stored=kept if is_kept else None,
+        policies=outcome.policies,
         taken=taken,
         **report.findings(*outcome),
     )

@@ -39,10 +39,11 @@ def test_a_calendar_scale_fits_seconds_to_a_century(start, power, zone):
     assert_readable(scales.calendar(instants, ZoneInfo(zone)), instants, fewest=2)
 
 
-@given(st.floats(1e-11, 1))
-def test_no_limit_is_hidden_at_the_foot_of_the_chart(limit):
-    scale = scales.chances([limit, None, 0])
-    assert scale(limit) >= 0.02
+@given(st.lists(st.floats(-25, 25).map(lambda log_odds: 1 / (1 + np.exp(-log_odds))), min_size=1, max_size=2))
+def test_no_limit_is_hidden_at_the_foot_or_the_top_of_the_chart(limits):
+    scale = scales.chances([*limits, None, 0, 1])
+    assert_readable(scale, limits, fewest=3)
+    assert all(0.02 <= scale(limit) <= 0.98 for limit in limits)
     assert [float(label[:-1]) for _, label in scale.ticks] == pytest.approx([100 * value for value, _ in scale.ticks])
 
 

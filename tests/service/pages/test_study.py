@@ -5,6 +5,7 @@ import io
 import json
 import re
 
+import numpy as np
 import openpyxl
 import pytest
 
@@ -128,12 +129,15 @@ def test_the_costs_of_a_large_study_can_be_changed_after_its_job_has_dropped_the
     assert form_of(client.get(f"/study/costs?from=job:{job}"))["costs.setup"] == "77"
 
 
+def result_of(live, address):
+    return live.client.get(address.replace("study", "v1/jobs"), headers={"Prefer": "wait=110"}).json()["result"]
+
+
 @pytest.fixture(scope="module")
 def finished(live):
     """The address of a study that has ended, and its result as the API gives it."""
     address = submit(live.client, PUMP, sampling_intervals="8 16").url.path
-    job = live.client.get(address.replace("study", "v1/jobs"), headers={"Prefer": "wait=110"}).json()
-    return address, job["result"]
+    return address, result_of(live, address)
 
 
 def test_the_result_and_its_download_say_the_same_as_the_api(live, finished):
@@ -156,6 +160,33 @@ def test_storing_needs_the_role_that_the_api_asks_for(make_client, live, finishe
     assert ("Store the policy" in visitor.get(address).text) == (role == "admin")
     assert visitor.post(address, data={"id": role}).status_code == status
     assert visitor.get(f"/v1/systems/{role}").is_success == (role == "admin")
+
+
+def test_the_cheaper_rule_can_be_stored_where_monitoring_does_not_pay(live, finished):
+    assert 'name="policy"' not in live.client.get(finished[0]).text
+    address = submit(live.client, "/study/costs?from=example:paper", sampling_intervals="5", sensitivity="").url.path
+    result = result_of(live, address)
+    assert "The cheaper rule: Take no samples" in words(live.client.get(address))
+    for choice, source in {"cheaper": result["alternatives"]["without_sampling"], "found": result}.items():
+        stored = live.client.post(address, data={"id": choice, "policy": choice}, follow_redirects=True)
+        assert ("follow the cheaper rule" in words(stored)) == (choice == "cheaper")
+        assert Plant(live.client).get(f"/v1/systems/{choice}")["policy"] == source["policy"]
+
+
+def test_where_age_replacement_wins_on_the_histories_the_headline_says_so_and_it_can_be_stored(live):
+    noise = np.random.default_rng(0).normal(size=(12, 30))
+    table = "unit,age_days,level,event\n" + "".join(
+        f"{unit},{age},{values[age] + 4 * (age > 8)},{'failed' * (age == 25 + unit % 3)}\n"
+        for unit, values in enumerate(noise)
+        for age in range(1, 26 + unit % 3)
+    )
+    costs = live.client.post("/study", files={"histories": ("table", table)}, follow_redirects=True).url
+    address = submit(live.client, costs, **COSTS, **{"costs.inspection": "1"}, sensitivity="").url.path
+    by_age = result_of(live, address)["backtest"]["alternatives"]["age_replacement"]
+    shown = re.search(r"Against age replacement (\S+)% more", words(live.client.get(address)))
+    assert float(shown[1]) == pytest.approx(-100 * by_age["saving"]["share"], abs=0.05)
+    live.client.post(address, data={"id": "by age", "policy": "cheaper"})
+    assert Plant(live.client).get("/v1/systems/by age")["policy"] == by_age["policy"]
 
 
 def test_one_step_stores_the_policy_and_replacing_another_needs_consent(live, finished):
