@@ -1,6 +1,7 @@
 """From a row's values to its asset's channels."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from functools import lru_cache
@@ -44,7 +45,7 @@ def channel_values(regime: Regime, cells: Cells, unknown: set[str]) -> tuple[Val
 
 @lru_cache(maxsize=1024)
 def _match(channels: tuple[str, ...], names: tuple[str, ...]) -> dict[str, str]:
-    """The channel of each name that has one. Case and a unit in brackets do not count, where that leaves no doubt."""
+    """The channel of each name that has one. Case, spacing and a bracketed unit do not count, if no doubt is left."""
     matched = {name: name for name in set(names).intersection(channels)}
     spare_channels = _by_key([channel for channel in channels if channel not in matched])
     for key, name in _by_key([name for name in names if name not in matched]).items():
@@ -54,6 +55,7 @@ def _match(channels: tuple[str, ...], names: tuple[str, ...]) -> dict[str, str]:
 
 
 def _by_key(names: list[str]) -> dict[str, str]:
-    keys = [_UNIT.sub("", name.strip()[:300]).strip().casefold() for name in names]
+    plain = (" ".join(unicodedata.normalize("NFKC", name[:300]).split()) for name in names)
+    keys = [_UNIT.sub("", name).strip().casefold() for name in plain]
     counts = Counter(keys)
     return {key: name for key, name in zip(keys, names, strict=True) if key and counts[key] == 1}

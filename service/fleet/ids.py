@@ -1,6 +1,7 @@
 """Ids are opaque text, kept exactly as sent."""
 
 import re
+import unicodedata
 
 from opportune.errors import InvalidInputError
 from opportune.schema import printable
@@ -26,7 +27,12 @@ def check_new_id(name: str) -> None:
 
 
 def no_such_asset(asset_id: str) -> str:
-    return f"No asset has the id '{printable(asset_id)}'. Register it with PUT /v1/assets/{{id}}."
+    unseen = ""
+    if not unicodedata.is_normalized("NFC", asset_id):
+        unseen = " Ids are compared exactly, and this one has its accents as separate characters."
+    elif asset_id != " ".join(asset_id.split()):
+        unseen = " Ids are compared exactly, and this one has extra or unusual spaces."
+    return f"No asset has the id '{printable(asset_id)}'.{unseen} Register it with PUT /v1/assets/{{id}}."
 
 
 def unknown_asset(asset_id: str) -> ProblemError:

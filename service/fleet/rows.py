@@ -125,7 +125,7 @@ def _asset_id(written: object) -> str:
 
 def _cells(row: dict[str, Any], options: CellOptions) -> Cells:
     given, one_tag = row.get("values", row), False
-    if given is row:
+    if given is row or (given is None and row.get("tag") is not None):  # Generated clients send unset fields as null.
         if not isinstance(row.get("tag"), str) or "value" not in row:
             raise RefusalError("invalid_row", "values", "The row has no `values`, nor a `tag` with its `value`.")
         given, one_tag = {row["tag"]: row["value"]}, True

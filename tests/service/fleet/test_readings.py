@@ -120,6 +120,12 @@ def test_single_channels_join_within_the_tolerance(plant, step, samples):
     assert (plant.asset()["posterior"] == plant.read(2, RAISED, "whole")["posterior"]) == (samples == 1)
 
 
+def test_a_client_may_send_the_fields_that_it_does_not_use_as_null(plant):
+    unset = dict.fromkeys(("values", "tag", "value", "quality"))
+    plant.send([unset | row for row in tags(RAISED, 2, 0) + rows("P-1", [QUIET], start=4)])
+    assert [list(item["values"].values()) for item in plant.listed("/v1/readings", asset="P-1")] == [RAISED, QUIET]
+
+
 def test_an_asset_may_set_its_own_tolerance(plant):
     plant.send(tags(RAISED, 2, 0.2))
     plant.register(join_tolerance=0.5)
@@ -174,6 +180,17 @@ def test_channels_are_matched_despite_case_and_units_and_strangers_are_named(pla
     assert sorted(codes(answer)) == ["unknown_channels", "unknown_fields"]
     assert answer["results"][0]["missing"] == ["temperature"]
     assert plant.listed("/v1/readings", asset="P-1")[0]["values"] == {"vibration": 1, "current": 2}
+
+
+def test_a_channel_is_matched_however_its_accents_and_spaces_are_encoded(plant):
+    plant.store(monitored__channels=["vibration", "Température palier", "current"])
+    assert plant.read(2, {"vibration": 0, "Tempe\u0301rature\xa0palier ": 1, "current": 0})["missing"] == []
+
+
+@pytest.mark.parametrize(("sent", "words"), [("Su\u0308d 7", "accents"), ("Süd 7 ", "spaces"), ("Süd\xa07", "spaces")])
+def test_an_id_that_only_looks_the_same_is_told_why(plant, sent, words):
+    plant.register("Süd 7")
+    assert words in plant.read(2, QUIET, sent)["error"]["message"]
 
 
 def test_every_spelling_of_an_instant_is_that_instant(calendar):
