@@ -37,6 +37,13 @@ def with_column(histories, column):
     return changed(histories, lambda x, h: np.c_[x, np.broadcast_to(column(x, np.array(h.ages), h), len(x))])
 
 
+def read_at_failure(history, level):
+    """With one more reading, of a machine that stands still."""
+    stopped = np.random.default_rng(len(history.ages)).normal(level, 1, (1, 3))
+    more = {"ages": [*history.ages, history.end_age], "observations": np.r_[values_of(history), stopped]}
+    return History(**dict(history) | more)
+
+
 def rates_of(monitored):
     return [rate for _, rate in monitored.rates]
 

@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.special import bdtrc
 
 from opportune.backtesting.accounts import Account, Tariff
-from opportune.backtesting.replay import SIMILAR_PACE, Replay
+from opportune.backtesting.replay import SIMILAR_PACE, Replay, chances_of_warning
 from opportune.backtesting.result import Verdict
 from opportune.errors import Notice
 from opportune.fitting.diagnostics import FEW_FAILURES
@@ -17,6 +18,8 @@ from opportune.system import Monitored
 _MANY_UNFINISHED = 0.1
 _MANY_UNEXPLAINED = 0.01
 _MUCH_DOUBT = 0.25
+_SEVERAL = 3
+_BEYOND_CHANCE = 1e-3
 
 
 def about_verdict(verdict: Verdict) -> Iterator[Notice]:
@@ -38,13 +41,38 @@ def about_channels(monitored: Monitored, records: Records) -> Iterator[Notice]:
 
 
 def about_pace(policy: Policy, records: Records) -> Iterator[Notice]:
-    interval, recorded = policy.sampling_interval, records.reading_interval
-    if interval and recorded and recorded >= SIMILAR_PACE * interval:
+    if not (interval := policy.sampling_interval):
+        return
+    recorded, due = records.reading_interval, np.floor(records.end_ages / interval)
+    held = np.minimum(np.bincount(records.owner[~records.blank], minlength=len(due)), due)
+    if recorded and recorded >= SIMILAR_PACE * interval:
         message = (
             f"The policy samples every {interval:.4g}, but the histories have a reading only every {recorded:.4g}. "
             "The backtest uses, and pays for, only those. Check that both are in the system's unit of time."
         )
         yield Notice(code="readings_sparser_than_policy", message=message)
+    elif SIMILAR_PACE * held.sum() < due.sum():
+        message = (
+            f"The histories hold only {held.sum() / due.sum():.0%} of the samples that the policy would take. The "
+            "backtest uses, and pays for, only those, so it is blind in the gaps."
+        )
+        yield Notice(code="gaps_in_readings", message=message)
+
+
+def about_suspensions(monitored: Monitored, records: Records) -> Iterator[Notice]:
+    """A unit that is suspended for other reasons is in warning as often as any other that works."""
+    lasts = records.starts[1:][~records.failed & (np.diff(records.starts) > 0)] - 1
+    if len(lasts) < _SEVERAL:
+        return
+    warned = chances_of_warning(monitored, records) > 0.5
+    ill, usual = int(warned[lasts].sum()), float(warned.mean())
+    if ill >= max(_SEVERAL, 2 * usual * len(lasts)) and bdtrc(ill - 1, len(lasts), usual) < _BEYOND_CHANCE:
+        message = (
+            f"{ill:,} of {len(lasts):,} suspended units were in warning at their last reading, so they may have been "
+            "removed because they looked ill. The backtest takes them for ordinary units, and so understates what "
+            "running to failure and age replacement cost. Mark as failed any that were about to fail."
+        )
+        yield Notice(code="suspended_in_warning", message=message)
 
 
 def about_findings(replays: Sequence[Replay]) -> Iterator[Notice]:
@@ -75,7 +103,7 @@ def about_records(tariff: Tariff, records: Records, replays: Sequence[Replay], t
     if unexplained > _MANY_UNEXPLAINED * samples:
         message = (
             f"Neither state explains {unexplained:,} of the {samples:,} samples, so the model may not suit these "
-            "histories. Check the channels' order and units."
+            "histories. Check the channels' order and units, and leave out readings of a machine that stands still."
         )
         yield Notice(code="unexplained_samples", message=message)
     if tariff.system.secondary is not None:

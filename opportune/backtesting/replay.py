@@ -17,6 +17,7 @@ import numpy as np
 from opportune.backtesting.result import Counts, Outcome
 from opportune.filter import filter_for
 from opportune.fitting.onset import Slots
+from opportune.fitting.outliers import leaps_at_failure
 from opportune.fitting.records import Mask, Records
 from opportune.policy import AGE_TOLERANCE, Action, Policy, decide, final_age
 from opportune.progress import Progress, portion
@@ -90,7 +91,7 @@ def replay_all(
     """`pace` is the usual time between readings."""
     replace_at = final_age(policy, monitored.age_limit)
     taken = _taken_as_samples(records, policy.sampling_interval, pace, replace_at)
-    in_warning = _findings(monitored, records)
+    in_warning = chances_of_warning(monitored, records)
     for at, rows in enumerate(records.spans()):
         chosen = rows.start + np.flatnonzero(taken[rows])
         natural = Course.undisturbed(float(records.end_ages[at]), bool(records.failed[at]), replace_at)
@@ -103,7 +104,7 @@ def _taken_as_samples(records: Records, interval: float | None, pace: float | No
     if interval is None:
         return np.zeros(len(records.ages), dtype=bool)
     ages = records.ages * (1 + AGE_TOLERANCE)
-    taken = (ages < replace_at) & ~(records.failed[records.owner] & (ages >= records.end_ages[records.owner]))
+    taken = (ages < replace_at) & ~records.at_failure
     if interval >= SIMILAR_PACE * (pace or math.inf):
         taken &= ~records.blank
         rows = np.flatnonzero(taken)
@@ -112,9 +113,11 @@ def _taken_as_samples(records: Records, interval: float | None, pace: float | No
     return np.asarray(taken)
 
 
-def _findings(monitored: Monitored, records: Records) -> Array:
+def chances_of_warning(monitored: Monitored, records: Records) -> Array:
     """At each reading, the chance of warning given the whole history, its end included."""
     departures = records.departures(monitored.baseline_readings).values
+    if leaps_at_failure(records):
+        departures = np.where(records.at_failure[:, None], np.nan, departures)
     log_ratios, unexplained = filter_for(monitored).evidence.weigh(departures)
     # One wild value must not pass for a lasting change.
     most = np.where(unexplained, _UNEXPLAINED_WEIGHT, _GREATEST_WEIGHT)

@@ -104,6 +104,7 @@ def assess(
             *doubts.about_verdict(verdict),
             *warnings,
             *doubts.about_findings(replays),
+            *doubts.about_suspensions(system.monitored, records),
             *doubts.about_records(tariff, records, replays, to_failure),
         ),
     )

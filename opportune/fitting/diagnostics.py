@@ -22,6 +22,9 @@ _HEAVY_KURTOSIS = 6.0
 """A Gaussian has 3."""
 
 _MOSTLY = 0.8
+_BRIEF = 2.0
+"""Mean warnings that fit between two readings."""
+
 _MUCH_BORROWED = 0.05
 
 
@@ -42,11 +45,12 @@ def about_lives(records: Records) -> Iterator[Notice]:
         yield Notice(code="lifetimes_too_regular", message=message)
     read = np.diff(records.starts) > 0
     firsts = records.ages[records.starts[:-1][read]]
-    late = firsts > max(0.25 * float(np.median(records.end_ages)), 5 * (records.reading_interval or math.inf))
+    late = firsts > max(0.25 * float(np.median(records.end_ages)), 5 * (records.reading_interval or 0))
     if late.mean() > 0.1:
         message = (
             f"In {late.sum():,} histories the readings begin late in life. The fit takes each unit as known from new: "
-            "if units that failed before the records began are missing, it overstates the life."
+            "if units that failed before the records began are missing, it overstates the life. If readings began "
+            "because trouble was suspected, a backtest flatters the policy."
         )
         yield Notice(code="late_first_reading", message=message)
 
@@ -91,6 +95,12 @@ def about_states(estimator: Estimator, peak: Pass) -> Iterator[Notice]:
             "Leave out the first readings, or give `baseline_readings` if each unit has its own level."
         )
         yield Notice(code="warning_most_of_life", message=message)
+    if (interval := estimator.records.reading_interval) and rates[WORN] * interval > _BRIEF:
+        message = (
+            f"By this fit a warning lasts {1 / rates[WORN]:.3g}, but readings come only every {interval:.3g}, so its "
+            "length is rough and most pass unseen. If the last readings show a unit that had already failed, drop them."
+        )
+        yield Notice(code="warning_between_readings", message=message)
     thinnest = np.minimum(peak.model.healthy.covariance.diagonal(), peak.model.warning.covariance.diagonal())
     for channel in np.flatnonzero(thinnest < 1.2 * estimator.floor).tolist():
         message = (
@@ -138,7 +148,10 @@ def about_residuals(records: Records, scores: Array, correlations: Array, *, own
     strong = np.flatnonzero(np.abs(correlations) > STRONG_AUTOCORRELATION)
     if not strong.size:
         return
-    advice = "Average the readings over a longer interval, and trust a backtest over the model's own costs."
+    advice = (
+        "Leave out a channel that follows load or season, or average the readings over a longer interval. Trust a "
+        "backtest over the model's own costs."
+    )
     if not own_levels and max(_share_of_levels(records, scores[:, at]) for at in strong) > 0.3:
         advice = "Each unit seems to sit at its own level: try `baseline_readings`."
     message = (

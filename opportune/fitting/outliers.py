@@ -15,6 +15,7 @@ _SPIKE = 1.8
 """Times the step that one in ten exceeds. For Gaussian noise, a step of about 4 standard deviations."""
 
 _CALM_STEPS = 4
+_LEAP, _FEWEST_LEAPS = 3.0, 3
 _ABSURD = 1e40
 _FROZEN_RUN = 10
 _RARE_REPEATS = 0.2
@@ -78,6 +79,17 @@ def spikes(records: Records) -> Mask:
         runs_on = inner + _CALM_STEPS + 1 < records.starts[records.owner[inner] + 1]
         spiked[inner[leaps[:-1] & leaps[1:] & tall & (nearby == 2) & runs_on]] = True
     return spiked
+
+
+def leaps_at_failure(records: Records) -> bool:
+    """Whether readings at the very age of a failure often leap from those before, as a stopped machine's do."""
+    finals = np.flatnonzero(records.at_failure)
+    finals = finals[finals - records.starts[records.owner[finals]] > _CALM_STEPS]
+    steps = np.diff(records.values[finals[:, None] + np.arange(-_CALM_STEPS - 1, 1)], axis=1) ** 2
+    earlier, last = steps[:, :-1], steps[:, -1]
+    usual = np.nansum(earlier, axis=(0, 1)) / np.maximum(np.count_nonzero(~np.isnan(earlier), axis=(0, 1)), 1)
+    leaps = np.count_nonzero((last > _LEAP**2 * usual) & (usual > 0), axis=0)
+    return bool(leaps.max() >= max(_FEWEST_LEAPS, len(finals) / 4))
 
 
 def frozen_values(records: Records) -> Mask:

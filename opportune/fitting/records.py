@@ -12,12 +12,14 @@ from numpy.typing import NDArray
 from opportune.baseline import Baseline
 from opportune.errors import InvalidInputError, LimitExceededError
 from opportune.fitting.histories import MAX_HISTORIES, MAX_READINGS, MAX_VALUES, History, first_repeat
+from opportune.policy import AGE_TOLERANCE
 from opportune.schema import Array, printable
 from opportune.system import MAX_CHANNELS
 
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
+_KEPT_TO = 0.25
 _LARGEST_VALUE = 1e100
 """Beyond it values are clipped, so that their squares stay finite."""
 
@@ -52,10 +54,19 @@ class Records:
 
     @cached_property
     def reading_interval(self) -> float | None:
-        """The median time between a unit's readings."""
+        """The median time between a unit's readings, to two digits unless they keep to it."""
         gaps = np.diff(self.ages)[self.follows]
         gaps = gaps[gaps > 0]
-        return float(f"{np.median(gaps):.10g}") if gaps.size else None
+        if not gaps.size:
+            return None
+        median = float(np.median(gaps))
+        kept_to = np.isclose(gaps, median, rtol=1e-6, atol=0).mean() > _KEPT_TO
+        return float(f"{median:.{10 if kept_to else 2}g}")
+
+    @property
+    def at_failure(self) -> Mask:
+        """For each row, whether it was read at the very age at which its unit failed."""
+        return np.asarray(self.failed[self.owner] & (self.ages * (1 + AGE_TOLERANCE) >= self.end_ages[self.owner]))
 
     def spans(self) -> Iterator[slice]:
         """The rows of each history."""

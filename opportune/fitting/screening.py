@@ -8,11 +8,14 @@ from scipy.linalg import solve_triangular
 
 from opportune.errors import InvalidInputError, Notice
 from opportune.fitting.giveaways import answer_given_away, find_giveaways
-from opportune.fitting.outliers import frozen_values, gross_values
+from opportune.fitting.outliers import frozen_values, gross_values, leaps_at_failure
 from opportune.fitting.records import Mask, Records, listed
 from opportune.schema import Array
 
 _FEWEST_VALUES = 3
+_RISES = 30
+"""For each fall, which in a counter is a reset."""
+
 _LEAST_VARIANCE = 1e-8
 """As a share of the channel's variance over all readings."""
 
@@ -29,9 +32,12 @@ class Screened:
 
 
 def screen(given: Records, baseline_readings: int) -> Screened:
+    warnings: list[Notice] = []
+    if leaps_at_failure(given):
+        warnings.append(_too_late(given))
+        given = given.with_values(np.where(given.at_failure[:, None], np.nan, given.values))
     outliers = gross_values(given, own_levels=baseline_readings > 0)
     clean = given.with_values(np.where(outliers, np.nan, given.values))
-    warnings: list[Notice] = []
     used = list(range(len(given.channels)))
 
     def set_aside(channels: Sequence[int], code: str, reason: str) -> None:
@@ -49,6 +55,8 @@ def screen(given: Records, baseline_readings: int) -> Screened:
     warnings += answer_given_away(given, countdowns, "The model gives it no weight.", sure=True)
     warnings += answer_given_away(given, suspects, "Leave it out unless it is known at the time.", sure=False)
     set_aside(clocks, "clock_channel", "only a count of the unit's age")
+
+    warnings += [_cumulative(given, at) for at in used if _only_rises(clean, at)]
 
     frozen = frozen_values(clean)
     warnings += [_frozen(given, at, frozen[:, at]) for at in used if frozen[:, at].any()]
@@ -80,6 +88,30 @@ def _is_stuck(records: Records, channel: int) -> bool:
     steps = np.abs(np.diff(values))[np.diff(records.owner[present]) == 0]
     changes = np.count_nonzero(steps > noise)
     return bool(np.ptp(values) <= noise or (changes <= 2 and len(steps) > 10 * changes + 2))
+
+
+def _too_late(records: Records) -> Notice:
+    message = (
+        f"The {np.count_nonzero(records.at_failure & ~records.blank):,} readings at the very age of a failure are "
+        "unlike those just before. They show the failure and give no warning of it, so the fit leaves them out."
+    )
+    return Notice(code="readings_at_failure", message=message)
+
+
+def _only_rises(records: Records, channel: int) -> bool:
+    present = ~np.isnan(records.values[:, channel])
+    owner = records.owner[present]
+    steps = np.diff(records.values[present, channel])[np.diff(owner) == 0]
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    return bool(rises > _RISES * (falls + 1) and rises > 3 * len(np.unique(owner)))
+
+
+def _cumulative(records: Records, channel: int) -> Notice:
+    message = (
+        f"Channel {listed([records.channels[channel]])} only ever rises, as a counter does. The fit takes that for a "
+        "change of state, which can hide the real warning. Leave it out unless it measures wear."
+    )
+    return Notice(code="cumulative_channel", message=message)
 
 
 def _frozen(records: Records, channel: int, rows: Mask) -> Notice:

@@ -6,8 +6,9 @@ from opportune.backtesting.result import Backtest, Verdict
 from opportune.errors import Notice
 from opportune.optimization import Optimization
 from opportune.performance import Performance
+from opportune.solver.tally import Count, Prices
 from opportune.study.validation import Trial
-from opportune.system import TimeUnit
+from opportune.system import System, TimeUnit
 from opportune.wording import amount
 
 _WORTH_TELLING = 0.1
@@ -29,7 +30,13 @@ def conclude(backtest: Backtest, blind_age: Performance, unit: TimeUnit) -> Verd
     return Verdict(code=code, message=message)
 
 
-def doubts(optimization: Optimization, backtest: Backtest, trials: Sequence[Trial], unit: TimeUnit) -> Iterator[Notice]:
+def doubts(system: System, optimization: Optimization, backtest: Backtest, trials: Sequence[Trial]) -> Iterator[Notice]:
+    if not Prices(system).cost[Count.ALARM] and system.costs.monitored_failure:
+        message = (
+            "By these costs a false alarm is free, so the best policy inspects at every sample, whatever it reads. "
+            "Give `costs.inspection` or `costs.setup`."
+        )
+        yield Notice(code="free_inspection", message=message)
     promised, shown, within = (
         optimization.performance.cost_rate,
         backtest.performance.cost_rate,
@@ -37,7 +44,7 @@ def doubts(optimization: Optimization, backtest: Backtest, trials: Sequence[Tria
     )
     if not within.low <= promised <= within.high and abs(promised - shown) > _WORTH_TELLING * shown:
         message = (
-            f"The model expects the policy to cost {amount(promised)} per {unit}, but the histories show "
+            f"The model expects the policy to cost {amount(promised)} per {system.time_unit}, but the histories show "
             f"{amount(shown)}. Budget by the histories."
         )
         yield Notice(code="model_and_backtest_differ", message=message)
@@ -47,4 +54,10 @@ def doubts(optimization: Optimization, backtest: Backtest, trials: Sequence[Tria
     blind = sum(any(notice.code == "no_warning_phase" for notice in trial.fit.warnings) for trial in trials)
     if 0 < blind < len(trials):
         message = f"In {blind} of {len(trials)} folds the readings show no warning phase. The sign of one is weak."
+        yield Notice(code="folds_disagree", message=message)
+    elif others := sum(trial.takes_samples != bool(optimization.policy.sampling_interval) for trial in trials):
+        message = (
+            f"In {others} of {len(trials)} folds the policy differs from the final one in whether it takes samples at "
+            "all, so the backtest says little about the final one."
+        )
         yield Notice(code="folds_disagree", message=message)

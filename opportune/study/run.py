@@ -51,7 +51,7 @@ def run_study(
 
     fit = fit_records(records, baseline_readings, portion(progress, 0, 0.3 * own_share))
     system = plant.system(fit.monitored)
-    recorded = records.reading_interval or float(records.end_ages.mean())
+    recorded = records.reading_interval or float(f"{records.end_ages.mean():.2g}")
     intervals = sampling_intervals or testable_intervals(system, recorded, policy_kind, sensitivity)
     optimization = optimize(
         system,
@@ -92,7 +92,7 @@ def run_study(
         backtest=backtest,
         cross_validated_age_replacement=blind_age,
         folds=tuple(trial.fold for trial in trials),
-        warnings=(*fit.warnings, *passed_on, *doubts(optimization, backtest, trials, plant.time_unit)),
+        warnings=(*fit.warnings, *passed_on, *doubts(system, optimization, backtest, trials)),
     )
 
 

@@ -31,6 +31,10 @@ class Trial:
     replays: list[Replay]
     at_age: list[Course]
 
+    @property
+    def takes_samples(self) -> bool:
+        return self.fold.policy is None or self.fold.policy.sampling_interval is not None
+
 
 def teaches(records: Records, baseline_readings: int) -> Mask:
     """The histories that show what comes before a failure."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from opportune import AdaptivePolicy, History, LimitsPolicy, backtest, draw_histories, evaluate
-from tests.histories import changed, messages, values_of
+from tests.histories import PUMP, changed, messages, pumps, read_at_failure, values_of
 from tests.reference import system
 
 POLICY = LimitsPolicy(sampling_interval=2, control_limit=0.3)
@@ -108,3 +108,23 @@ def test_the_order_of_the_histories_changes_only_their_list():
     histories = lives(20, suspend_at=40)
     forward, backward = (backtest(MACHINE, POLICY, each) for each in (histories, histories[::-1]))
     assert forward == backward.model_copy(update={"histories": backward.histories[::-1]})
+
+
+def test_gaps_in_the_readings_are_told():
+    histories = lives(20)
+    recent = [h.model_copy(update={"ages": h.ages[-5:], "observations": h.observations[-5:]}) for h in histories]
+    assert "gaps_in_readings" in messages(backtest(MACHINE, POLICY, recent))
+    assert "gaps_in_readings" not in messages(backtest(MACHINE, POLICY, histories))
+
+
+def test_units_removed_because_they_looked_ill_are_told():
+    histories = lives(60, suspend_at=30)
+    removed = [h.model_copy(update={"failed": False}) if at % 4 else h for at, h in enumerate(histories)]
+    assert "suspended_in_warning" in messages(backtest(MACHINE, POLICY, removed))
+    assert "suspended_in_warning" not in messages(backtest(MACHINE, POLICY, histories))
+
+
+def test_the_reading_of_a_stopped_machine_changes_no_finding():
+    stopped = [read_at_failure(history, -60) for history in pumps()]
+    policy = LimitsPolicy(sampling_interval=7, control_limit=0.3)
+    assert backtest(PUMP, policy, stopped).histories == backtest(PUMP, policy, pumps()).histories

@@ -9,8 +9,20 @@ from opportune.filter import Filter
 from opportune.fitting import History, check_fit, fit
 from opportune.fitting import model as fitting_model
 from opportune.fitting.histories import MAX_HISTORIES
+from opportune.fitting.records import tabulate
 from opportune.simulation import draw_histories
-from tests.histories import CHANNELS, PUMP, changed, clean_fit, messages, pumps, rates_of, values_of, with_column
+from tests.histories import (
+    CHANNELS,
+    PUMP,
+    changed,
+    clean_fit,
+    messages,
+    pumps,
+    rates_of,
+    read_at_failure,
+    values_of,
+    with_column,
+)
 from tests.reference import system
 
 LONG = next(history for history in pumps() if len(history.ages) > 40)
@@ -276,3 +288,34 @@ def test_past_a_limit_it_says_what_to_change(monkeypatch):
     monkeypatch.setattr(fitting_model, "MAX_PASS_WORK", 1e5)
     with pytest.raises(LimitExceededError, match="Thin the readings"):
         check_fit(pumps())
+
+
+@pytest.mark.parametrize(("level", "every"), [(-60, 1), (-5, 1), (-25, 2)])
+def test_readings_of_a_machine_that_has_already_failed_are_not_taken_for_its_warning(level, every):
+    found = fit([read_at_failure(h, level) if at % every == 0 else h for at, h in enumerate(pumps())])
+    assert rates_of(found.monitored) == pytest.approx(rates_of(clean_fit().monitored), rel=1e-3)
+    assert messages(found).keys() == {"readings_at_failure"}
+
+
+def test_ordinary_readings_at_the_age_of_failure_are_kept():
+    assert "readings_at_failure" not in messages(
+        fit([h.model_copy(update={"end_age": h.ages[-1]}) for h in pumps() if h.ages])
+    )
+
+
+def test_a_warning_that_is_over_between_readings_is_told():
+    late = [read_at_failure(h, -25).model_copy(update={"end_age": h.end_age + 0.1}) for h in pumps()]
+    assert "already failed" in messages(fit(late))["warning_between_readings"]
+
+
+def test_a_counter_is_named():
+    random = np.random.default_rng(0)
+    counted = with_column(pumps(), lambda x, ages, h: random.poisson(2, len(x)).cumsum())
+    assert "'starts' only ever rises" in messages(fit(counted, channels=[*CHANNELS, "starts"]))["cumulative_channel"]
+
+
+def test_the_interval_of_uneven_readings_is_rounded_and_an_even_one_is_not():
+    random = np.random.default_rng(0)
+    uneven = [History(**{**dict(h), "ages": np.array(h.ages) - random.random(len(h.ages))}) for h in pumps()]
+    even = [History(**{**dict(h), "ages": np.array(h.ages) / 168}) for h in pumps()]
+    assert [tabulate(each).reading_interval for each in (uneven, even)] == [7, 0.04166666667]

@@ -107,6 +107,13 @@ def test_when_lives_are_alike_age_replacement_wins_and_the_verdict_gives_the_age
     assert "lifetimes_too_regular" in messages(study)
 
 
+def test_costs_that_make_a_false_alarm_free_are_told():
+    plant = Plant(time_unit="day", costs={"monitored_preventive": 1, "monitored_failure": 10})
+    study = run_study(pumps()[:12], plant, **QUICK)
+    assert study.policy.control_limit == 0
+    assert "`costs.inspection`" in messages(study)["free_inspection"]
+
+
 def drifting(count, seed):
     """Pumps whose warning lasts 20 days or more, and whose wandering noise often looks like the start of one."""
     random, lives = np.random.default_rng(seed), []
