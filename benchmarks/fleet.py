@@ -32,12 +32,12 @@ SYSTEM = {
 STEP = SYSTEM["policy"]["sampling_interval"]
 
 _READINGS = """
-local sent, rows = 0, {{}}
+local sent, rows = -{rows}, {{}}  -- wrk checks the first request, and does not send it.
 local function noise() return math.random() + math.random() + math.random() + math.random() - 2 end
 function request()
     for row = 1, {rows} do
         rows[row] = string.format(
-            '{{"asset":"{group}-%d","at":%.4f,"values":{{"vibration":%.3f,"temperature":%.3f,"current":%.3f}}}}',
+            '{{"asset":"{group}-%d","at":%.9f,"values":{{"vibration":%.3f,"temperature":%.3f,"current":%.3f}}}}',
             math.floor(sent / {run}) % {assets},
             {start} + {step} * (math.floor(sent / ({run} * {assets})) * {run} + sent % {run}),
             noise(), noise(), noise())
@@ -52,7 +52,7 @@ class Group:
     """Assets of one system, named after it."""
 
     def __init__(self, server: Server, name: str, assets: int, history: int) -> None:
-        self.server, self.name, self.assets = server, name, assets
+        self.server, self.name, self.assets, self._last_run = server, name, assets, 1
         with connect(server.redis_url) as redis:
             server.client.put(f"/v1/systems/{name}", json=SYSTEM).raise_for_status()
             before = redis.info("memory")["used_memory"]
@@ -62,19 +62,21 @@ class Group:
 
     def readings(self, rows: int = 1, run: int = 1) -> float:
         """Readings a second, so many to a request, with runs of them for one asset."""
-        return self._send(self._meter() + STEP, STEP, rows, run)
+        ahead = self._last_run + 1  # Requests that were cut off when wrk last stopped may still be applied.
+        self._last_run = run
+        return self._send(self._meter() + ahead * STEP, STEP, rows, run)
 
     def late_readings(self) -> float:
         """The same, for readings that arrive after ten later ones."""
-        return self._send(self._meter() - 10 * STEP + random.uniform(0, STEP / 2), 0.0001, 1, 1)
+        return self._send(self._meter() - 10 * STEP + random.uniform(0, STEP / 2), STEP / 1000, 1, 1)
 
     def pages(self, query: str = "") -> float:
         return throughput(f"{self.server.url}/v1/assets?limit=100&{query}", seconds=1, connections=2).rate
 
     def _send(self, start: float, step: float, rows: int, run: int) -> float:
         script = _READINGS.format(group=self.name, assets=self.assets, start=start, step=step, rows=rows, run=run)
-        load = throughput(f"{self.server.url}/v1/readings", seconds=2, connections=4 if rows > 1 else 32, script=script)
-        return load.rate * rows
+        seconds, connections = (2, 4) if rows > 1 else (1, 32)
+        return rows * throughput(f"{self.server.url}/v1/readings", None, seconds, connections, script=script).rate
 
     def _meter(self) -> float:
         """The first asset is never behind the others."""
@@ -113,7 +115,7 @@ def _compare(label: str, smaller: Callable[[], float], larger: Callable[[], floa
 
 def _throughput(fleet: Group) -> None:
     empty, single, spread, together = _best(
-        lambda: throughput(f"{fleet.server.url}/empty", seconds=2).rate,
+        lambda: throughput(f"{fleet.server.url}/empty", seconds=1).rate,
         fleet.readings,
         partial(fleet.readings, BATCH),
         partial(fleet.readings, BATCH, run=100),
@@ -145,7 +147,9 @@ def _more_history(short: Group, long: Group) -> None:
 
 def _check_all_counted(server: Server) -> None:
     counts = dict(re.findall(r'opportune_readings_total\{status="(\w+)"\} (\S+)', server.client.get("/metrics").text))
-    assert float(counts["rejected"]) == float(counts["duplicate"]) == 0, f"Not every reading was new: {counts}"
+    assert [status for status in counts if float(counts[status])] == ["accepted"], (
+        f"Not every reading was new: {counts}"
+    )
 
 
 def main(assets: int = ASSETS) -> None:
