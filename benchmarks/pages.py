@@ -13,8 +13,9 @@ from service.pages.fleet import PAGE_SIZE
 
 _FLEET = {
     "first page": ("", ""),
-    "page 20": ("page=20", f"offset={19 * PAGE_SIZE}"),
+    "last page": ("page={last}", "offset={offset}"),
     "search": ("search=7", "search=7"),
+    "one system": ("system=pump", "system=pump"),
     "one action": ("action=continue", "action=continue"),
 }
 """The query of the page, and that of the API."""
@@ -34,7 +35,9 @@ def main() -> None:
         print(f"The fleet page with {ASSETS:,} assets:")
         for label, (ours, theirs) in _FLEET.items():
             page, fewer, api = _race(
-                (large, f"/?{ours}"), (small, f"/?{ours}"), (large, f"/v1/assets?limit={PAGE_SIZE}&{theirs}")
+                (large, f"/?{ours}".format(last=ASSETS // PAGE_SIZE)),
+                (small, f"/?{ours}".format(last=ASSETS // 10 // PAGE_SIZE)),
+                (large, f"/v1/assets?limit={PAGE_SIZE}&{theirs}".format(offset=ASSETS - PAGE_SIZE)),
             )
             ratios = f"{page / fewer:.2f} times that with a tenth of the assets, {page / api:.2f} times the API's"
             print(f"  {label:14} {1e3 * page:6.1f} ms: {ratios}")

@@ -85,11 +85,12 @@ def chances(limits: Iterable[float | None]) -> Scale:
     gaps = min(inner, default=0.5), 1 - max(inner, default=0.5)
     if min(gaps) >= LEAST_EVEN_CHANCE:
         return percent()
-    below, above = (min(math.ceil(-math.log10(gap) - 1e-3) + 1, 12) for gap in gaps)
+    below, above = (min(max(math.ceil(-math.log10(gap) - 1e-3) + 1, 3), 12) for gap in gaps)
     step = (below + above) // 9 + 1
     rounds = [(10.0**-n, n) for n in range(below, step // 2, -step)]
     rounds += [(0.5, 0), *((1 - 10.0**-n, n) for n in reversed(range(above, step // 2, -step)))]
-    ticks = [(value, f"{value:.{max(places - 2, 0)}%}") for value, places in rounds]
+    signs = {rounds[0]: "≤", rounds[-1]: "≥"}  # What lies beyond is drawn at the edge.
+    ticks = [(value, f"{signs.get((value, n), '')}{value:.{max(n - 2, 0)}%}") for value, n in rounds]
     return Scale(ticks[0][0], ticks[-1][0], ticks, lambda chance: np.log(chance / (1 - chance)), ON_LOG_ODDS)
 
 

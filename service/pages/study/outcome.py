@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse
+from pydantic import ValidationError
 
 from opportune.optimization import Optimization
 from opportune.policy import Policy
@@ -106,11 +107,15 @@ async def _job(request: Request, job_id: str) -> JobRecord:
 async def _outcome(request: Request, job: JobRecord) -> _Outcome:
     if job.result is None:
         raise ProblemError(409, "no_result", "This study has no result.")
-    if job.kind == "study":
-        study = Study.model_validate_json(job.result)
-        return _Outcome(study.system, study.optimization, study)
-    source = await find_source(request, f"job:{job.id}")
-    return _Outcome(System.model_validate(source.given["system"]), Optimization.model_validate_json(job.result), None)
+    try:
+        if job.kind == "study":
+            study = Study.model_validate_json(job.result)
+            return _Outcome(study.system, study.optimization, study)
+        system = System.model_validate((await find_source(request, f"job:{job.id}")).given["system"])
+        return _Outcome(system, Optimization.model_validate_json(job.result), None)
+    except ValidationError:
+        detail = f"Another version of Opportune ran this study. Run it again, or read it at `/v1/jobs/{job.id}`."
+        raise ProblemError(410, "outdated_result", detail) from None
 
 
 async def _stored(request: Request, system_id: str) -> api.StoredSystem | None:

@@ -44,7 +44,7 @@ def test_no_limit_is_hidden_at_the_foot_or_the_top_of_the_chart(limits):
     scale = scales.chances([*limits, None, 0, 1])
     assert_readable(scale, limits, fewest=3)
     assert all(0.02 <= scale(limit) <= 0.98 for limit in limits)
-    assert [float(label[:-1]) for _, label in scale.ticks] == pytest.approx([100 * value for value, _ in scale.ticks])
+    assert all(float(label.strip("≤≥%")) == pytest.approx(100 * value, rel=1e-13) for value, label in scale.ticks)
 
 
 def test_a_long_line_is_thinned_but_keeps_its_peaks_and_gaps():

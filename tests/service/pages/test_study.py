@@ -8,6 +8,7 @@ import re
 import numpy as np
 import openpyxl
 import pytest
+from pydantic import create_model
 
 from opportune.system import System
 from service.learning.example import HISTORIES
@@ -140,6 +141,11 @@ def finished(live):
     return address, result_of(live, address)
 
 
+@pytest.fixture
+def its_redis(live):
+    return Settings(data_dir=live.env["OPPORTUNE_DATA_DIR"]).redis_address
+
+
 def test_the_result_and_its_download_say_the_same_as_the_api(live, finished):
     address, result = finished
     page, report = live.client.get(address), live.client.get(f"{address}/report")
@@ -152,9 +158,16 @@ def test_the_result_and_its_download_say_the_same_as_the_api(live, finished):
         assert all(each in text for each in ("How often to sample", "the limits matter", "best policy in each case"))
 
 
+def test_a_result_from_before_an_upgrade_is_explained(make_client, its_redis, finished, monkeypatch):
+    monkeypatch.setattr("service.pages.study.outcome.Optimization", create_model("Later", added=(int, ...)))
+    page = make_client(redis_url=its_redis).get(finished[0])
+    assert page.status_code == 410
+    assert "Another version of Opportune ran this study" in words(page)
+
+
 @pytest.mark.parametrize(("role", "status"), [("read", 403), ("write", 403), ("admin", 200)])
-def test_storing_needs_the_role_that_the_api_asks_for(make_client, live, finished, role, status):
-    (address, _), its_redis = finished, Settings(data_dir=live.env["OPPORTUNE_DATA_DIR"]).redis_address
+def test_storing_needs_the_role_that_the_api_asks_for(make_client, its_redis, finished, role, status):
+    address, _ = finished
     visitor = make_client(redis_url=its_redis, api_keys=f"{role}:a-key-of-some-role")
     visitor.headers["X-API-Key"] = "a-key-of-some-role"
     assert ("Store the policy" in visitor.get(address).text) == (role == "admin")
