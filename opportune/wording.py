@@ -1,9 +1,12 @@
 """Policies and figures in plain words."""
 
 import math
+from collections.abc import Sequence
 
-from opportune.policy import Action, AdaptivePolicy, LimitsPolicy, Policy, final_age
+from opportune.policy import Action, AdaptivePolicy, LimitsPolicy, Policy, SampleRule, final_age
 from opportune.system import System
+
+_WORTH_NAMING = 0.01
 
 
 def amount(value: float, digits: int = 4) -> str:
@@ -70,9 +73,19 @@ def _table(policy: AdaptivePolicy, system: System) -> list[str]:
             when = f"when the chance of warning reaches {chance(start)}" if start else "each time"
             clauses.append(f"early in life, {verbs[action]} {when}")
             break
-    renewals = (rule.secondary_age for rule in rules if rule.bands[0][1] is Action.REPLACE_SECONDARY)
-    if system.secondary is not None and (age := next(renewals, None)) is not None:
-        when = f"from about {duration(age, system.time_unit)} old" if age else "at each sample"
-        clauses.append(f"renew the secondary unit {when}")
+    if system.secondary is not None:
+        clauses += _renewal(rules, system.time_unit)
     ages = "both units' ages" if system.secondary else "age"
     return [*clauses, f"{'otherwise ' * bool(clauses)}follow the policy's table, whose limits move with {ages}"]
+
+
+def _renewal(rules: Sequence[SampleRule], unit: str) -> list[str]:
+    """The first planned renewal of the secondary unit, passing over any that needs all but certain health."""
+    for rule in rules:
+        (_, action), *higher = rule.bands
+        below = higher[0][0] if higher and higher[0][1] is Action.CONTINUE else 1
+        if action is Action.REPLACE_SECONDARY and below >= _WORTH_NAMING:
+            when = f"from about {duration(rule.secondary_age, unit)} old" if rule.secondary_age else "at each sample"
+            proviso = f", at first only below a {chance(below)} chance of warning" if below < 1 else ""
+            return [f"renew the secondary unit {when}{proviso}"]
+    return []

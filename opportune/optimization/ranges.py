@@ -30,7 +30,8 @@ def limit_range(cost_rates: Callable[[Array, int], Array], best: float, lowest: 
 
 
 def _around(end: float, best: float) -> Array:
-    return end + min(abs(end - best) / 4, _STEP / 2) * np.array([-1.0, 1.0])
+    reach = min(abs(end - best) / 4, _STEP / 2)
+    return np.array([end - reach, end + reach])
 
 
 def _ends(positions: Array, costs: Array, best: float) -> list[float]:

@@ -41,3 +41,18 @@ def test_figures_are_short_and_never_round_to_certainty():
 )
 def test_a_policy_reads_as_one_sentence(policy, sentence):
     assert describe_policy(policy, system("pump", monitored__age_limit=None)) == sentence
+
+
+@pytest.mark.parametrize(
+    ("bands", "words"),
+    [
+        ([(0, "replace_secondary"), (0.3, "inspect")], "from about 200 days old;"),
+        ([(0, "replace_secondary"), (0.01, "continue")], "from about 200 days old, at first only below a 1% chance"),
+        ([(0, "replace_secondary"), (0.001, "continue")], "every 7 days; follow the policy's table"),
+    ],
+)
+def test_a_renewal_that_holds_only_at_a_low_chance_of_warning_says_so(bands, words):
+    running = [(0, "continue")]
+    rules = [{"secondary_age": 0, "bands": running}, {"secondary_age": 200, "bands": bands}]
+    table = [{"monitored_age": 0, "at_sample": rules, "at_secondary_failure": running}]
+    assert words in describe_policy(AdaptivePolicy(sampling_interval=7, table=table), system("pump"))
