@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field, TypeAdapter
 
-from opportune.schema import Result
+from opportune.schema import Input, Result
 from service.bodies import json_response
 from service.fleet.fleet import Fleet, fleet_of
 from service.fleet.paging import PAGE, Cursor, Limit, NextCursor, Offset, bad_cursor, make_cursor, read_cursor
@@ -17,6 +17,15 @@ router = APIRouter(tags=["Recommendations"])
 
 _PLACE: TypeAdapter[int] = TypeAdapter(Offset)
 _REVIEW_WAIT = 0.05
+
+
+class FeedQuery(Input):
+    """A model, so that a filter which does not exist is refused. Ignored, it could open the wrong work orders."""
+
+    asset: str | None = Field(default=None, description="Only this asset's entries.")
+    order: Literal["oldest", "newest"] = "oldest"
+    cursor: Cursor = None
+    limit: Limit = PAGE
 
 
 class FeedEntry(News):
@@ -55,13 +64,7 @@ async def list_recommendations(
 
 
 @router.get("/v1/recommendations", response_model=FeedPage, name="list_recommendations")
-async def _list(
-    request: Request,
-    asset: Annotated[str | None, Query(description="Only this asset's entries.")] = None,
-    cursor: Cursor = None,
-    limit: Limit = PAGE,
-    order: Literal["oldest", "newest"] = "oldest",
-) -> Response:
+async def _list(request: Request, query: Annotated[FeedQuery, Query()]) -> Response:
     """Read the feed: one entry each time a recommendation is raised, changed, settled or withdrawn."""
-    page = await list_recommendations(fleet_of(request), asset, cursor, limit, newest_first=order == "newest")
-    return json_response(page)
+    fleet, newest = fleet_of(request), query.order == "newest"
+    return json_response(await list_recommendations(fleet, query.asset, query.cursor, query.limit, newest_first=newest))

@@ -80,6 +80,9 @@ def _unwrap(request: Request, body: Any, name: str) -> tuple[list[Any], CellOpti
     if len(body) == 1 and not request.scope["query_string"]:
         return rows, _NO_OPTIONS, []
     known = CellOptions.model_fields.keys()
+    if misplaced := (ReadingOptions.model_fields.keys() - known) & set(request.query_params):
+        message = "This option is for a table of readings. In JSON, each row has its own `asset` and `at`."
+        raise InvalidInputError(message, field=(min(misplaced),))
     options = _options(request, CellOptions, {key: body[key] for key in known & body.keys()})
     unknown = body.keys() - known - {name}
     return rows, options, [ignored_fields(unknown, [name, *known])] if unknown else []

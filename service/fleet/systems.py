@@ -1,9 +1,10 @@
 """Stored systems, each with the policy that its assets follow."""
 
 from collections.abc import Callable
+from typing import Any
 
 from fastapi import APIRouter, Request, Response
-from pydantic import Field, TypeAdapter
+from pydantic import Field, TypeAdapter, model_validator
 
 from opportune.policy import Policy
 from opportune.schema import Input, Positive, Result, printable
@@ -35,6 +36,14 @@ class SystemRequest(Input):
     horizon: Positive | None = Field(
         default=None, description="The time within which an asset's risk counts. By default, the sampling interval."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_read_only(cls, data: Any) -> Any:
+        """What GET gave may be edited and stored again."""
+        if not isinstance(data, dict):
+            return data
+        return {name: value for name, value in data.items() if name not in ("id", "assets")}
 
 
 class StoredSystem(Result):

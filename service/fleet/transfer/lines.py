@@ -78,7 +78,7 @@ def verify(file: IO[bytes]) -> str:
     checksum, texts = hashlib.sha256(), _texts(file)
     last = next(texts, b"")
     header = _object(last)
-    if header.get("kind") != _HEADER:
+    if header.get("kind") != _HEADER or not isinstance(header.get("format"), int):
         raise InvalidInputError("This is not a file that `opportune export` wrote.")
     check_format(header)
     for text in texts:

@@ -62,3 +62,14 @@ def test_a_baseline_is_learnt_for_each_unit_and_outlasts_an_inspection(plant):
 
     plant.report(12, "monitored_replaced")
     assert plant.send(rows("P-1", [[70.0, 60.0, 20.0]] * 5, start=14))[-1]["posterior"] < 0.05
+
+
+def test_a_baseline_that_comes_late_and_with_gaps_agrees_with_scoring(plant):
+    plant.store(monitored__baseline_readings=3)
+    samples = [[50 + n % 3, None if n % 4 == 1 else 80 - n % 2, 12 + n / 4] for n in range(12)]
+    for row in reversed(rows("P-1", samples)):
+        plant.send([row])
+    scored = plant.ok("POST", "/v1/posterior", json={"system": "pump", "interval": 2, "observations": samples})
+    assert plant.get("/v1/history", asset="P-1")["samples"]["posterior"] == pytest.approx(
+        scored["posteriors"], rel=1e-9
+    )

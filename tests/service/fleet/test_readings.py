@@ -273,3 +273,8 @@ def test_a_pace_far_from_the_policys_is_told(plant, step, warnings):
     assert codes(plant.send(rows("P-1", [QUIET] * 5, step=step))[-1]) == codes(plant.asset()) == warnings
     plant.send(rows("P-1", [QUIET] * 8, start=2 + 5 * step))
     assert codes(plant.asset()) == []
+
+
+def test_an_option_for_tables_is_refused_with_json(plant):
+    response = plant.client.post("/v1/readings?asset=P-1", json={"readings": [{"at": 2, "values": QUIET}]})
+    assert (response.status_code, "for a table" in response.json()["detail"]) == (422, True)

@@ -174,3 +174,8 @@ def test_a_made_up_cursor_is_refused(plant, path):
     asset = {"asset": "P-1"} if path in ("readings", "events") else {}
     response = plant.client.get(f"/v1/{path}", params={"cursor": "nonsense", **asset})
     assert (response.status_code, "cursor" in response.json()["detail"]) == (422, True)
+
+
+def test_a_filter_that_the_feed_lacks_is_refused(plant):
+    response = plant.client.get("/v1/recommendations", params={"status": "raised"})
+    assert (response.status_code, "Unknown field 'status'" in response.json()["detail"]) == (422, True)

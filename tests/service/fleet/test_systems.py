@@ -81,3 +81,10 @@ def test_a_change_that_its_assets_cannot_follow_is_refused(plant, changes, polic
 def test_a_system_in_use_is_not_deleted(plant):
     response = plant.client.delete("/v1/systems/pump")
     assert (response.status_code, response.json()["code"]) == (409, "system_in_use")
+
+
+def test_what_was_read_can_be_edited_and_stored_again(plant):
+    stored = plant.get("/v1/systems/pump")
+    stored["policy"]["control_limit"] = 0.25
+    assert plant.ok("PUT", "/v1/systems/pump", json=stored) == stored
+    assert plant.client.put("/v1/systems/pump", json=stored | {"polcy": None}).status_code == 422
