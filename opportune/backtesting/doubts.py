@@ -6,12 +6,13 @@ import numpy as np
 from scipy.special import bdtrc
 
 from opportune.backtesting.accounts import Account, Tariff
+from opportune.backtesting.channels import weighed_channels
 from opportune.backtesting.replay import SIMILAR_PACE, Replay, chances_of_warning
 from opportune.backtesting.result import Verdict
 from opportune.errors import Notice
 from opportune.fitting.diagnostics import FEW_FAILURES
 from opportune.fitting.giveaways import answer_given_away, find_giveaways
-from opportune.fitting.records import Records
+from opportune.fitting.records import Records, listed
 from opportune.policy import Policy
 from opportune.system import Monitored
 
@@ -30,11 +31,10 @@ def about_verdict(verdict: Verdict) -> Iterator[Notice]:
 
 
 def about_channels(monitored: Monitored, records: Records) -> Iterator[Notice]:
-    healthy, warning = monitored.healthy, monitored.warning
-    differs = np.not_equal(healthy.mean, warning.mean) | np.not_equal(healthy.covariance, warning.covariance).any(
-        axis=1
-    )
-    weighed = records.columns(np.flatnonzero(differs).tolist())
+    weighed = records.columns(weighed_channels(monitored))
+    if empty := [weighed.channels[at] for at in np.flatnonzero(np.isnan(weighed.values).all(axis=0))]:
+        message = f"The histories have no values for {listed(empty)}, so the policy is replayed on less than it needs."
+        yield Notice(code="empty_channel", message=message)
     found, consequence = find_giveaways(weighed), "Unless it is known at the time, this backtest flatters the policy."
     yield from answer_given_away(weighed, found.countdowns, consequence, sure=True)
     yield from answer_given_away(weighed, found.suspects, consequence, sure=False)

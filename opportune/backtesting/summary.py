@@ -7,6 +7,7 @@ import numpy as np
 from opportune.backtesting import doubts
 from opportune.backtesting.accounts import Account, Tariff, resamples
 from opportune.backtesting.alternatives import at_age, best_age, with_hindsight
+from opportune.backtesting.channels import as_the_system_sees
 from opportune.backtesting.replay import Replay, count, replay_all
 from opportune.backtesting.result import (
     Backtest,
@@ -17,13 +18,13 @@ from opportune.backtesting.result import (
     ReplayedSaving,
 )
 from opportune.backtesting.verdict import judge
-from opportune.errors import InvalidInputError, Notice
+from opportune.errors import Notice
 from opportune.fitting.histories import History
-from opportune.fitting.records import Records, listed, tabulate
+from opportune.fitting.records import Records
 from opportune.policy import LimitsPolicy, Policy
 from opportune.progress import Progress, portion, silent
-from opportune.schema import SMALLEST, Array
-from opportune.system import Monitored, System
+from opportune.schema import Array
+from opportune.system import System
 
 
 def backtest(
@@ -35,7 +36,7 @@ def backtest(
     progress: Progress = silent,
 ) -> Backtest:
     """What the policy would have cost. `channels` names the histories' values, if they are not the system's own."""
-    given = _as_the_system_sees(system.monitored, histories, channels)
+    given = as_the_system_sees(system.monitored, histories, channels)
     records = given.histories(given.fixed_order())
     replays = list(replay_all(system.monitored, policy, records, portion(progress, 0, 0.9), records.reading_interval))
     warnings = (*doubts.about_channels(system.monitored, records), *doubts.about_pace(policy, records))
@@ -48,28 +49,7 @@ def check_backtest(
     system: System, policy: Policy, histories: Sequence[History], *, channels: Sequence[str] | None = None
 ) -> None:
     """Raise at once whatever `backtest` would raise about its input. Any policy can be replayed."""
-    _as_the_system_sees(system.monitored, histories, channels)
-
-
-def _as_the_system_sees(monitored: Monitored, histories: Sequence[History], channels: Sequence[str] | None) -> Records:
-    """The records with the system's channels: by name if both sides have names, and otherwise by position."""
-    names = monitored.channel_names
-    keyed = all(not isinstance(row, tuple) for history in histories for row in history.observations)
-    records = tabulate(histories, channels or (None if keyed else names))
-    if records.end_ages.max() < SMALLEST:
-        raise InvalidInputError("Every history ends at age 0. Give the ages that they reached.", field=("histories",))
-    if not records.named:  # No reading has a value.
-        return tabulate(histories, names)
-    absent = [name for name in names if name not in records.channels]
-    if not absent:
-        return records.columns([records.channels.index(name) for name in names])
-    if monitored.channels is None and channels and len(channels) == len(names):
-        return records
-    raise InvalidInputError(
-        f"The system has the channel{'s' * (len(absent) > 1)} {listed(absent)}, but the histories have only "
-        f"{listed(records.channels)}. Use the same names, with null for a channel that was not recorded.",
-        field=("channels",) if channels else ("histories",),
-    )
+    as_the_system_sees(system.monitored, histories, channels)
 
 
 def assess(

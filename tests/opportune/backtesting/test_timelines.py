@@ -203,10 +203,19 @@ def test_channels_are_matched_by_name_and_others_ignored():
     listed = CAUGHT.model_copy(update={"observations": tuple((8, x) for (x,) in CAUGHT.observations)})
     expected = backtest(machine(), POLICY, [CAUGHT])
     assert (
-        backtest(machine(), POLICY, [keyed]) == backtest(machine(), POLICY, [listed], channels=["a", "x"]) == expected
+        backtest(machine(), POLICY, [keyed]) == backtest(machine(), POLICY, [listed], channels=["a", "X"]) == expected
     )
-    with pytest.raises(InvalidInputError, match="has the channel 'x', but the histories have only 'a', 'b'"):
+    with pytest.raises(InvalidInputError, match=r"channel 'x', which the histories lack\. They have 'a', 'b'"):
         backtest(machine(), POLICY, [listed], channels=["a", "b"])
+
+
+@pytest.mark.parametrize(("shift", "correlation", "matters"), [(1, 0, True), (0, 0.1, True), (0, 0, False)])
+def test_a_channel_that_was_not_recorded_is_missing_and_named_if_it_matters(shift, correlation, matters):
+    covariance = [[1, correlation], [correlation, 1]]
+    healthy, warning = ({"mean": mean, "covariance": covariance} for mean in ([0, 0], [shift, 8]))
+    result = backtest(machine(channels=["y", "x"], healthy=healthy, warning=warning), POLICY, [BLIP], channels=["x"])
+    assert result.histories == backtest(machine(), POLICY, [BLIP]).histories
+    assert ("no values for 'y'" in messages(result).get("empty_channel", "")) == matters
 
 
 def test_a_model_that_weighs_a_countdown_is_named():

@@ -1,0 +1,56 @@
+"""Lines the histories' channels up with a system's."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from opportune.errors import InvalidInputError
+from opportune.fitting.histories import History
+from opportune.fitting.records import Records, listed, tabulate
+from opportune.schema import SMALLEST
+from opportune.system import Monitored
+
+
+def weighed_channels(monitored: Monitored) -> list[int]:
+    """Those whose distribution differs between the states, or that correlate with one that does."""
+    healthy, warning = np.array(monitored.healthy.covariance), np.array(monitored.warning.covariance)
+    differs = np.not_equal(monitored.healthy.mean, monitored.warning.mean) | (healthy != warning).any(axis=1)
+    return np.flatnonzero(differs | healthy[:, differs].any(axis=1)).tolist()
+
+
+def as_the_system_sees(monitored: Monitored, histories: Sequence[History], channels: Sequence[str] | None) -> Records:
+    """The records with the system's channels: by name if both sides have names, and otherwise by position.
+
+    A channel that the histories lack is missing throughout, unless it matters and they may have it by another name.
+    """
+    names = monitored.channel_names
+    keyed = all(not isinstance(row, tuple) for history in histories for row in history.observations)
+    records = tabulate(histories, channels or (None if keyed else names))
+    if records.end_ages.max() < SMALLEST:
+        raise InvalidInputError("Every history ends at age 0. Give the ages that they reached.", field=("histories",))
+    if not records.named:  # No reading has a value.
+        return tabulate(histories, names)
+    sources = _sources(names, records.channels)
+    if monitored.channels is None and channels and len(channels) == len(names) and len(sources) < len(names):
+        return records
+    absent = [names[at] for at in weighed_channels(monitored) if at not in sources]
+    if absent and (spare := [name for at, name in enumerate(records.channels) if at not in sources.values()]):
+        raise InvalidInputError(
+            f"The system has the channel{'s' * (len(absent) > 1)} {listed(absent)}, which the histories lack. They "
+            f"have {listed(spare)}, which it does not know. Rename those, or leave them out.",
+            field=("channels",) if channels else ("histories",),
+        )
+    values = np.full((len(records.ages), len(names)), np.nan)
+    values[:, list(sources)] = records.values[:, list(sources.values())]
+    return replace(records, channels=names, values=values)
+
+
+def _sources(wanted: Sequence[str], given: Sequence[str]) -> dict[int, int]:
+    """For each name that is wanted and found, its position among those given. Case counts only to tell two apart."""
+    found = {}
+    for at, name in enumerate(wanted):
+        alike = [name] if name in given else [x for x in given if x.casefold() == name.casefold() and x not in wanted]
+        if len(alike) == 1:
+            found[at] = given.index(alike[0])
+    return found
