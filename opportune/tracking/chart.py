@@ -12,9 +12,6 @@ from opportune.tracking.reports import Event, Sample
 from opportune.tracking.state import Remark, State, carried
 from opportune.tracking.timeline import Stretch, see
 
-HEALTHY_SPREAD = 2.0
-"""A channel's healthy range is its mean, give or take so many standard deviations."""
-
 _CURVE_POINTS = 101
 _CURVE_SHARE = 0.95
 
@@ -87,6 +84,5 @@ def _least_for_work(bands: tuple[Band, ...]) -> float | None:
 
 
 def _healthy_range(regime: Regime, state: State) -> list[list[float | None]]:
-    centre, spread = reasons.healthy_level(regime, state.belief)
-    bounds = centre - HEALTHY_SPREAD * spread, centre + HEALTHY_SPREAD * spread
+    bounds = reasons.healthy_range(regime, state.belief)
     return [[None if math.isnan(value) else value for value in bound.tolist()] for bound in bounds]

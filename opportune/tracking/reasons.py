@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from opportune import wording
 from opportune.filter import Belief
 from opportune.policy import Action, LimitsPolicy
 from opportune.schema import Array
@@ -13,26 +14,29 @@ from opportune.tracking.reports import Values
 FAILED = "Replace the monitored unit: it has failed."
 FOUND_WARNING = "Replace the monitored unit: an inspection found it in warning."
 
+HEALTHY_SPREAD = 2.0
+"""The healthy range reaches so many standard deviations from the mean."""
+
 _MOST_CHANNELS = 3
 _SHARE_OF_STRONGEST = 0.2
 
 
-def percent(chance: float) -> str:
+def percent(chance: float, limit: float = 0.5) -> str:
+    """Extremes are not spelt out, unless the `limit` that the chance is set against is one too."""
     if 0 < chance < 0.001:
-        return "under 0.1%"
-    if 0.999 < chance < 1:
-        return "over 99.9%"
+        return wording.chance(chance) if 0 < limit <= 0.001 else "under 0.1%"
+    if 0.99 < chance < 1:
+        return wording.chance(chance) if limit >= 0.999 or chance <= 0.999 else "over 99.9%"
     return f"{100 * chance:.3g}%"
 
 
 def duration(time: float, regime: Regime) -> str:
-    number = f"{time:,.0f}" if time >= 1000 else f"{time:.3g}"
-    return f"{number} {regime.system.time_unit}{'' if number == '1' else 's'}"
+    return wording.duration(time, regime.system.time_unit)
 
 
 def of_calm(posterior: float) -> str:
     """Why nothing needs doing."""
-    return f"Keep running: the chance of warning is {percent(posterior)}, and the policy has called for no work."
+    return f"The policy calls for no work: the chance of warning is {percent(posterior)}."
 
 
 def of_waiting(posterior: float) -> str:
@@ -41,14 +45,14 @@ def of_waiting(posterior: float) -> str:
 
 def of_no_opportunity(regime: Regime, posterior: float) -> str:
     """Why the secondary's failure is no occasion to inspect."""
-    policy, chance = regime.policy, f"its chance of warning is {percent(posterior)}"
+    policy, chance = regime.policy, percent(posterior)
     if not isinstance(policy, LimitsPolicy):
         grounds = "too low at its age to pay for an inspection"
-    elif policy.opportunistic_limit in (None, 1):
+    elif (limit := policy.opportunistic_limit) is None or limit == 1:
         grounds = "and the policy has no opportunistic limit"
     else:
-        grounds = f"below the opportunistic limit of {percent(policy.opportunistic_limit or 0)}"
-    return f"Renew the secondary unit and leave the monitored unit alone: {chance}, {grounds}."
+        chance, grounds = percent(posterior, limit), f"below the opportunistic limit of {wording.chance(limit)}"
+    return f"Renew the secondary unit and leave the monitored unit alone: its chance of warning is {chance}, {grounds}."
 
 
 def of_age(regime: Regime) -> str:
@@ -60,14 +64,14 @@ def of_decision(
     regime: Regime, action: Action, belief: Belief, ages: tuple[float, float], *, secondary_failed: bool
 ) -> str:
     """Why the policy calls for `action`, given the monitored and the secondary age."""
-    chance = percent(belief.posterior)
     if action is Action.REPLACE_SECONDARY:
         return (
             f"Renew the secondary unit: at an age of {duration(ages[1], regime)} that is cheaper than waiting for it "
-            f"to fail. The monitored unit needs no work, with a chance of warning of {chance}."
+            f"to fail. The monitored unit needs no work, with a chance of warning of {percent(belief.posterior)}."
         )
     bands = regime.policy.bands(*ages, secondary_failed=secondary_failed)
-    limit = percent(max(start for start, _ in bands if start <= belief.posterior))
+    passed = max(start for start, _ in bands if start <= belief.posterior)
+    chance, limit = percent(belief.posterior, passed), wording.chance(passed)
     if isinstance(regime.policy, LimitsPolicy):
         threshold = f"the {'opportunistic' if secondary_failed else 'control'} limit of {limit}"
     else:
@@ -86,9 +90,9 @@ def of_channels(regime: Regime, belief: Belief, witness: Values | None, *, unexp
     weights = regime.filter.evidence_by_channel(belief, vector)
     strongest = sorted(present.tolist(), key=lambda index: -weights[index])[:_MOST_CHANNELS]
     alone = [index for index in strongest if weights[index] > max(_SHARE_OF_STRONGEST * weights[strongest[0]], 0)]
-    centre, spread = healthy_level(regime, belief)
+    low, high = healthy_range(regime, belief)
     *others, last = (
-        f"{regime.channels[index]} at {vector[index]:.4g}{_usual(centre[index], spread[index])}"
+        f"{regime.channels[index]} at {_against_range(vector[index], low[index], high[index])}"
         for index in alone or strongest
     )
     listed = f"{', '.join(others)} and {last}" if others else last
@@ -96,15 +100,21 @@ def of_channels(regime: Regime, belief: Belief, witness: Values | None, *, unexp
     return f"Driven by {'' if alone else 'the combination of '}{listed}.{doubt}"
 
 
-def healthy_level(regime: Regime, belief: Belief) -> tuple[Array, Array]:
-    """Each channel's mean and standard deviation on this unit when healthy. The mean is NaN until its level is set."""
+def healthy_range(regime: Regime, belief: Belief) -> tuple[Array, Array]:
+    """The ends of each channel's healthy range on this unit. They are NaN until its level is set."""
     monitored = regime.system.monitored
     centre = np.array(monitored.healthy.mean)
     if belief.baseline is not None:
         learnt = np.array(belief.baseline.readings) >= monitored.baseline_readings
         centre += np.where(learnt, belief.baseline.level, np.nan)
-    return centre, np.sqrt([row[index] for index, row in enumerate(monitored.healthy.covariance)])
+    reach = HEALTHY_SPREAD * np.sqrt([row[index] for index, row in enumerate(monitored.healthy.covariance)])
+    return centre - reach, centre + reach
 
 
-def _usual(centre: float, spread: float) -> str:
-    return "" if math.isnan(centre) else f" (healthy: {centre:.4g} ± {spread:.2g})"
+def _against_range(value: float, low: float, high: float) -> str:
+    """With digits enough to tell the three apart, however narrow the range is for its level."""
+    if not high > low:
+        return f"{value:.6g}"
+    digits = 3 + math.floor(math.log10(max(abs(low), abs(high), high - low) / (high - low)))
+    shown, start, end = (f"{float(f'{number:.{digits}g}'):.15g}" for number in (value, low, high))
+    return f"{shown} (healthy: {start} to {end})"

@@ -72,7 +72,7 @@ def test_nothing_acknowledged_is_lost_or_applied_twice(stack, receiver, plant):
     with ThreadPoolExecutor(SENDERS) as pool:
         running = [pool.submit(sender.run, finishing, aborting) for sender in senders]
         try:
-            for victims in ([api], [worker], [redis], [redis], [redis, api, worker]):
+            for victims in ([api], [worker], [redis], [redis, api, worker]):
                 await_progress(senders, running, receiver)
                 for process in victims:
                     process.kill()

@@ -57,7 +57,7 @@ def test_a_baseline_is_learnt_for_each_unit_and_outlasts_an_inspection(plant):
     assert codes(plant.asset()) == []
     plant.report(10, "inspected", found="healthy")
     alarm = plant.read(12, [56.0, 83.0, 12.5])["recommendation"]
-    assert "vibration at 56 (healthy: 50 ± 1)" in alarm["reason"]
+    assert "vibration at 56 (healthy: 48 to 52)" in alarm["reason"]
     assert plant.get("/v1/history", asset="P-1")["channels"][0]["healthy_high"] == [None] * 2 + [52.0] * 4
 
     plant.report(12, "monitored_replaced")

@@ -179,3 +179,13 @@ def test_a_made_up_cursor_is_refused(plant, path):
 def test_a_filter_that_the_feed_lacks_is_refused(plant):
     response = plant.client.get("/v1/recommendations", params={"status": "raised"})
     assert (response.status_code, "Unknown field 'status'" in response.json()["detail"]) == (422, True)
+
+
+def test_the_reason_keeps_the_digits_of_an_extreme_limit_and_a_narrow_range(plant):
+    narrow = [[1e-4, 0, 0], [0, 1, 0], [0, 0, 1]]
+    means = {"healthy": 2388.05, "warning": 2388.1}
+    states = {f"monitored__{name}": {"mean": [mean, 0, 0], "covariance": narrow} for name, mean in means.items()}
+    plant.store(policy=POLICY | {"control_limit": 0.999999}, **states)
+    reason = plant.read(2, [2388.117, 0, 0])["recommendation"]["reason"]
+    assert "reached 99.99999" in reason
+    assert "limit of 99.9999%. Driven by vibration at 2388.117 (healthy: 2388.03 to 2388.07)." in reason
