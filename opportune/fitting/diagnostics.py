@@ -56,7 +56,10 @@ def about_lives(records: Records) -> Iterator[Notice]:
 
 
 def _variation_if_too_regular(records: Records) -> float | None:
-    """That of a Weibull fit, which allows for suspensions, if even the low end of its shape is too regular."""
+    """That of a gamma fit, which allows for suspensions, if even the low end of its shape is too regular.
+
+    The model's most regular life is itself a gamma, so no share of suspensions makes it look more regular than it is.
+    """
     lived = records.end_ages > 0
     ages, failed = records.end_ages[lived], records.failed[lived]
     if not failed.any():
@@ -64,14 +67,10 @@ def _variation_if_too_regular(records: Records) -> float | None:
     if ages[failed].min() > 0.99 * ages.max():
         return float(ages[failed].std() / ages[failed].mean())
     ranking = fit_lifetime(LifetimeRecords(ages=tuple(ages.tolist()), failed=tuple(failed.tolist()))).ranking
-    shapes = next((fit.intervals["shape"] for fit in ranking if fit.family == "weibull"), None)
-    if shapes is None or shapes[0] < 1 or _weibull_variation(shapes[0]) >= LEAST_VARIATION:
+    shapes = next((fit.intervals["shape"] for fit in ranking if fit.family == "gamma"), None)
+    if shapes is None or 1 / math.sqrt(shapes[0]) >= LEAST_VARIATION:
         return None
-    return _weibull_variation(math.sqrt(shapes[0] * shapes[1]))
-
-
-def _weibull_variation(shape: float) -> float:
-    return math.sqrt(max(math.gamma(1 + 2 / shape) / math.gamma(1 + 1 / shape) ** 2 - 1, 0))
+    return 1 / math.sqrt(math.sqrt(shapes[0] * shapes[1]))
 
 
 def about_states(estimator: Estimator, peak: Pass) -> Iterator[Notice]:

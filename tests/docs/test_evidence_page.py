@@ -96,6 +96,6 @@ def test_the_filters(live):
         PAGE,
         f"The verdict is `{study['verdict']['code']}`. The policy prevents all {len(times)} failures, but with "
         f"about {false_alarms(backtest):.0f} false alarms and a median warning of {median(times):.0f} seconds, in a "
-        f"mean life of {life:.0f}. These lives have a coefficient of variation of 0.12,",
+        f"mean life of {life:.0f}. These lives have a coefficient of variation of 0.13,",
     )
-    assert "coefficient of variation is about 0.12," in messages
+    assert "coefficient of variation is about 0.13," in messages

@@ -209,6 +209,13 @@ def test_lives_more_regular_than_the_model_are_told():
     assert clean_fit().warnings == ()
 
 
+def test_the_models_own_most_regular_lives_are_not_too_regular_however_early_they_are_suspended():
+    truth = system("equal-rates", monitored__rates__healthy_to_failed=0).monitored
+    stage = 1 / truth.rates.warning_to_failed
+    histories = draw_histories(truth, 1500, interval=stage / 2, suspend_at=stage)
+    assert "lifetimes_too_regular" not in messages(fit(histories))
+
+
 def test_autocorrelated_residuals_are_told():
     random = np.random.default_rng(0)
 

@@ -80,6 +80,15 @@ def test_it_recovers_known_parameters(name):
         assert np.abs((covariance - true_covariance) / np.outer(spread, spread)).max() < 0.17
 
 
+def test_the_intervals_hold_the_true_rates_about_as_often_as_they_say():
+    truth, held = system("paper").monitored, 0
+    for seed in range(15):
+        intervals = fit(draw_histories(truth, 60, interval=1, suspend_at=14, seed=seed)).rate_intervals
+        held += sum(within.low <= getattr(truth.rates, name) <= within.high for name, within in intervals)
+        assert intervals.warning_to_failed.high < 3 * intervals.warning_to_failed.low
+    assert held >= 40  # Of 45.
+
+
 def test_many_channels_with_few_readings_do_not_fit_their_own_noise():
     covariance = (0.7 * np.eye(50) + 0.3).tolist()
     healthy, warning = ({"mean": [shift, 0] * 25, "covariance": covariance} for shift in (0, 0.8))
