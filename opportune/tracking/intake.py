@@ -64,7 +64,7 @@ class Outcome(NamedTuple):
         return cls(tracker, [], [], {}, {})
 
 
-def come_next(plan: Plan, tracker: Tracker, reports: Sequence[Report]) -> TypeGuard[Sequence[Reading]]:
+def come_next(reports: Sequence[Report], plan: Plan, tracker: Tracker) -> TypeGuard[Sequence[Reading]]:
     """Whether these are whole readings, each later than everything before it."""
     latest, is_whole = max(tracker.state.at, tracker.tail.start, *tracker.tail.readings), plan.regime.is_whole
     for report in reports:

@@ -9,7 +9,7 @@ from typing import Any
 
 from opportune.errors import Notice
 from opportune.tracking.intake import Outcome, Status, come_next, merge_all, stretch_for, take_next
-from opportune.tracking.reports import Event, Reading, Report
+from opportune.tracking.reports import Event, Reading
 from service.fleet import receipts
 from service.fleet.admission import Admission, Receipt, admit
 from service.fleet.fleet import Fleet
@@ -75,11 +75,11 @@ def _append(writer: Writer, admissions: Sequence[Admission], now: float) -> list
 
     Each step is taken for all assets before the next, which keeps its code in the processor's caches.
     """
-    usual: list[tuple[Admission, Asset, Sequence[Reading]]] = []
-    for rows in admissions:
-        reports: Sequence[Report] = rows.reports
-        if come_next(rows.asset.plan, rows.asset.tracker, reports):
-            usual.append((rows, rows.asset, reports))
+    usual = [
+        (rows, rows.asset, reports)
+        for rows in admissions
+        if come_next(reports := rows.reports, rows.asset.plan, rows.asset.tracker)
+    ]
     outcomes = [take_next(asset.plan, asset.tracker, readings, now) for _, asset, readings in usual]
     taken = list(zip(usual, outcomes, strict=True))
     answers = [receipts.of(rows, _ALL_ACCEPTED, outcome) for (rows, _, _), outcome in taken]
