@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from opportune.policy import Action, Band
-from opportune.tracking import reasons
 from opportune.tracking.plan import Plan, Regime
+from opportune.tracking.reasons import HEALTHY_SPREAD, healthy_level
 from opportune.tracking.reports import Event, Sample
 from opportune.tracking.state import Remark, State, carried
 from opportune.tracking.timeline import Stretch, see
@@ -84,5 +84,6 @@ def _least_for_work(bands: tuple[Band, ...]) -> float | None:
 
 
 def _healthy_range(regime: Regime, state: State) -> list[list[float | None]]:
-    bounds = reasons.healthy_range(regime, state.belief)
+    centre, spread = healthy_level(regime, state.belief)
+    bounds = centre - HEALTHY_SPREAD * spread, centre + HEALTHY_SPREAD * spread
     return [[None if math.isnan(value) else value for value in bound.tolist()] for bound in bounds]

@@ -90,9 +90,9 @@ def of_channels(regime: Regime, belief: Belief, witness: Values | None, *, unexp
     weights = regime.filter.evidence_by_channel(belief, vector)
     strongest = sorted(present.tolist(), key=lambda index: -weights[index])[:_MOST_CHANNELS]
     alone = [index for index in strongest if weights[index] > max(_SHARE_OF_STRONGEST * weights[strongest[0]], 0)]
-    low, high = healthy_range(regime, belief)
+    centre, spread = healthy_level(regime, belief)
     *others, last = (
-        f"{regime.channels[index]} at {_against_range(vector[index], low[index], high[index])}"
+        f"{regime.channels[index]} at {_against_range(vector[index], centre[index], spread[index])}"
         for index in alone or strongest
     )
     listed = f"{', '.join(others)} and {last}" if others else last
@@ -100,19 +100,19 @@ def of_channels(regime: Regime, belief: Belief, witness: Values | None, *, unexp
     return f"Driven by {'' if alone else 'the combination of '}{listed}.{doubt}"
 
 
-def healthy_range(regime: Regime, belief: Belief) -> tuple[Array, Array]:
-    """The ends of each channel's healthy range on this unit. They are NaN until its level is set."""
+def healthy_level(regime: Regime, belief: Belief) -> tuple[Array, Array]:
+    """Each channel's mean and standard deviation on this unit when healthy. The mean is NaN until its level is set."""
     monitored = regime.system.monitored
     centre = np.array(monitored.healthy.mean)
     if belief.baseline is not None:
         learnt = np.array(belief.baseline.readings) >= monitored.baseline_readings
         centre += np.where(learnt, belief.baseline.level, np.nan)
-    reach = HEALTHY_SPREAD * np.sqrt([row[index] for index, row in enumerate(monitored.healthy.covariance)])
-    return centre - reach, centre + reach
+    return centre, np.sqrt([row[index] for index, row in enumerate(monitored.healthy.covariance)])
 
 
-def _against_range(value: float, low: float, high: float) -> str:
+def _against_range(value: float, centre: float, spread: float) -> str:
     """With digits enough to tell the three apart, however narrow the range is for its level."""
+    low, high = centre - HEALTHY_SPREAD * spread, centre + HEALTHY_SPREAD * spread
     if not high > low:
         return f"{value:.6g}"
     digits = 3 + math.floor(math.log10(max(abs(low), abs(high), high - low) / (high - low)))
