@@ -48,7 +48,8 @@ def parse_json(raw: bytes) -> Any:
     try:
         return from_json(raw)
     except ValueError:
-        pass
+        if raw.startswith(b"\x1f\x8b"):
+            raise ProblemError(422, "invalid_json", "It is packed with gzip. Give the JSON unpacked.") from None
     try:
         text = raw.decode(json.detect_encoding(raw))
     except UnicodeDecodeError as error:

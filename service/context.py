@@ -25,7 +25,7 @@ class Context:
         self.metrics = CollectorRegistry()
         self.scrapers: list[Callable[[], Awaitable[None]]] = []
         """Each is awaited before the metrics are read, to bring its own up to date."""
-        self._helpers = Helpers()
+        self._helpers = Helpers(settings)
         self.offload = self._helpers.run
 
     @asynccontextmanager

@@ -11,6 +11,8 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import TypeVar, TypeVarTuple
 
 from service.problems import ProblemError
+from service.settings import Settings
+from worker.logs import configure_logs
 
 T = TypeVar("T")
 Arguments = TypeVarTuple("Arguments")
@@ -21,14 +23,16 @@ _PROCESSES = 2
 class Helpers:
     """They start at first use. Their number also bounds the memory that heavy requests take."""
 
-    def __init__(self) -> None:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
         self._pool: ProcessPoolExecutor | None = None
 
     async def run(self, function: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
         """Call a pure top-level function. It, its arguments and its answer must pickle."""
         for _ in range(2):  # A helper may have died before this call, or through another one.
             if self._pool is None:
-                self._pool = ProcessPoolExecutor(_PROCESSES, multiprocessing.get_context("spawn"), _follow_parent)
+                spawn = multiprocessing.get_context("spawn")
+                self._pool = ProcessPoolExecutor(_PROCESSES, spawn, _start_helper, (self._settings,))
             pool = self._pool
             try:
                 return await asyncio.get_running_loop().run_in_executor(pool, function, *arguments)
@@ -47,13 +51,14 @@ class Helpers:
             pool.shutdown(cancel_futures=True)
 
 
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the API, and end with it however it ends."""
+def _start_helper(settings: Settings) -> None:
+    """Log as the API does, leave Ctrl-C to it, and end with it however it ends."""
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
         os._exit(0)
 
+    configure_logs(settings)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

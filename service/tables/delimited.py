@@ -28,7 +28,10 @@ def read_delimited(text: str, separator: str | None) -> Grid:
     if declared := _DECLARED.match(text):  # Excel's own first line.
         separator, text = separator or declared[1], text[declared.end() :]
     if re.match(r'\s*(?:<[!?a-zA-Z][^,;\t]*>|\[?\s*\{\s*")', text[:1000]):
-        raise InvalidInputError("The file is HTML, XML or JSON, not a table. Save the table as CSV or xlsx.")
+        raise InvalidInputError(
+            "The file is HTML, XML or JSON, not a table. Save the table as CSV or xlsx. "
+            "Where JSON serves too, give it unpacked."
+        )
     if max(text.count("\n"), text.count("\r")) > _MOST_LINES:
         check_size(_MOST_LINES, 0, 0)
     separator = SEPARATORS.get(separator, separator) if separator else _detect_separator(text)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from opportune.tracking.chart import HEALTHY_SPREAD
+from opportune.tracking.reasons import HEALTHY_SPREAD
 from service.demo import plant as demo
 from service.pages import asset, fleet, responses
 from service.pages.charts.scales import LEAST_EVEN_CHANCE

@@ -42,6 +42,12 @@ def test_a_request_id_follows_its_job_into_the_workers_log(live):
     assert metrics(live.client)["opportune_jobs_finished_total", "simulate", "succeeded"] >= 1
 
 
+def test_what_a_library_logs_in_a_helper_process_is_structured_too(live):
+    refused = live.client.post("/v1/jobs/fit", content=b"--", headers={"Content-Type": "multipart/form-data"})
+    assert refused.status_code == 422
+    assert any(event.get("source", "").startswith("python_multipart") for event in events(live))
+
+
 def test_logs_hold_no_secret_and_no_forged_line(stack):
     key, password = "the-key-for-this-test", "the/pass@word"
     redis = stack.redis(requirepass=password, appendfsync="everysec")
