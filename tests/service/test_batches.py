@@ -46,8 +46,8 @@ def test_json_is_read_in_any_unicode_encoding_and_under_any_content_type(client,
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_what_cannot_be_read_is_a_problem_document(client, path, content, words):
-    response = client.post(path, content=content)
+def test_what_cannot_be_read_is_a_problem_document(live, path, content, words):
+    response = live.client.post(path, content=content)
     assert (response.status_code, response.headers["content-type"]) == (422, "application/problem+json")
     assert words in response.json()["detail"]
     assert response.json()["status"] == 422

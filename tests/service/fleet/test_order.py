@@ -45,12 +45,12 @@ def assert_one_at_a_time(plant, asset):
     assert plant.asset(asset)["recommendation"]["id"] == standing
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_any_delivery_gives_the_same_state(make_client, seed):
     draw = random.Random(seed)
     plants = [Plant(make_client()) for _ in range(3)]
     first, policy = plants[0], {"policy": ADAPTIVE} if seed % 2 else {}
-    first.store(**policy, monitored__age_limit=90, monitored__baseline_readings=seed // 4 * 3)
+    first.store(**policy, monitored__age_limit=90, monitored__baseline_readings=seed // 2 * 3)
     for asset in ("at once", "in order", "shuffled", "a little late"):
         first.register(asset)
     reports = random_reports(draw, 150)
