@@ -1,13 +1,16 @@
 """The README's commands, and the links that hold the manual together."""
 
+import math
 import re
 
 import pytest
 
 from tests.docs.console import check_console
+from tests.docs.markdown import page, rounds_to, says, table
 from tests.reference import ROOT
 
 README = ROOT / "README.md"
+PAPER = "The paper's system, intervals 1 to 5"
 PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -29,6 +32,19 @@ def anchors(path):
 def test_the_first_screen_leads_to_the_policy_shown(live, monkeypatch):
     monkeypatch.chdir(ROOT)
     check_console(README.read_text(encoding="utf-8"), url=live.url)
+
+
+def test_the_headline_figures_are_those_of_the_manual():
+    readme, benchmarks = README.read_text(encoding="utf-8"), page("benchmarks")
+    cases = table(page("verification"), "Case")
+    gap = max(abs(float(ours) / float(theirs.split()[0]) - 1) for _, theirs, ours, *_ in cases)
+    assert says(readme, f"within {math.ceil(gap * 1000) / 10}%")
+    assert says(readme, f"[{table(benchmarks, PAPER)[1][1]} through HTTP]")
+    assert says(readme, re.search(r"That is \*\*(.*?)\*\*", benchmarks)[1])
+    assert says(readme, f"three years takes {table(benchmarks, 'Policy')[0][3]}")
+    shown = re.search(r"costs (\S+) of the best age.*?and (\S+) for measured", readme, re.DOTALL).groups()
+    for data, ratio in zip(("Engines", "Filters"), shown, strict=True):
+        assert rounds_to(float(table(page("evidence"), data)[0][2]), ratio)
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
