@@ -14,7 +14,7 @@ import numpy as np
 from hmmlearn.hmm import GaussianHMM
 
 from opportune.fitting import Fit, History, fit
-from opportune.fitting.records import tabulate
+from opportune.histories.records import tabulate
 from opportune.simulation import draw_histories
 from opportune.system import Gaussian, Monitored, Rates
 from tests.reference import PUBLIC_DATA

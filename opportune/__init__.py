@@ -3,7 +3,8 @@
 from opportune.backtesting import backtest
 from opportune.errors import InvalidInputError, LimitExceededError, OpportuneError
 from opportune.filter import Belief, Filter
-from opportune.fitting import History, LifetimeRecords, fit, fit_lifetime
+from opportune.fitting import LifetimeRecords, fit, fit_lifetime
+from opportune.histories import History
 from opportune.optimization import optimize
 from opportune.policy import Action, AdaptivePolicy, LimitsPolicy, Policy, decide
 from opportune.simulation import draw_histories, simulate

@@ -74,8 +74,8 @@ class SampleRule(Input):
         return self
 
 
-class Stage(Input):
-    """The rules that hold from one age of the monitored unit up to the next stage's."""
+class AgeBracket(Input):
+    """The rules that hold from one age of the monitored unit up to the next bracket's."""
 
     monitored_age: NonNegative
     at_sample: Annotated[tuple[SampleRule, ...], Field(min_length=1, max_length=256)]
@@ -101,30 +101,36 @@ class AdaptivePolicy(Input):
     kind: Literal["adaptive"] = "adaptive"
     sampling_interval: Positive
     replacement_age: Positive | None = None
-    table: Annotated[tuple[Stage, ...], Field(min_length=1, max_length=256)]
+    table: Annotated[tuple[AgeBracket, ...], Field(min_length=1, max_length=256)]
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
-        _check_rising("table", [stage.monitored_age for stage in self.table])
+        _check_rising("table", [bracket.monitored_age for bracket in self.table])
         return self
 
     @classmethod
     def from_limits(cls, limits: LimitsPolicy) -> Self:
         """The same policy, written as a table. It must take samples."""
         rule = SampleRule(secondary_age=0, bands=limit_bands(limits.control_limit))
-        stage = Stage(monitored_age=0, at_sample=(rule,), at_secondary_failure=limit_bands(limits.opportunistic_limit))
+        bracket = AgeBracket(
+            monitored_age=0, at_sample=(rule,), at_secondary_failure=limit_bands(limits.opportunistic_limit)
+        )
         return cls.model_validate(
-            {**limits.model_dump(include={"sampling_interval", "replacement_age"}), "table": [stage]}
+            {**limits.model_dump(include={"sampling_interval", "replacement_age"}), "table": [bracket]}
         )
 
-    def stage(self, monitored_age: float) -> Stage:
+    def bracket(self, monitored_age: float) -> AgeBracket:
         reached = monitored_age * (1 + AGE_TOLERANCE)
-        return self.table[bisect_right(self.table, reached, lo=1, key=lambda stage: stage.monitored_age) - 1]
+        return self.table[bisect_right(self.table, reached, lo=1, key=lambda bracket: bracket.monitored_age) - 1]
+
+    def stage(self, monitored_age: float) -> AgeBracket:
+        """Another name for `bracket`."""
+        return self.bracket(monitored_age)
 
     def bands(self, monitored_age: float, secondary_age: float, *, secondary_failed: bool = False) -> tuple[Band, ...]:
         """The action for each range of the posterior, at a sample or at a secondary failure."""
-        stage = self.stage(monitored_age)
-        return stage.at_secondary_failure if secondary_failed else stage.bands(secondary_age)
+        bracket = self.bracket(monitored_age)
+        return bracket.at_secondary_failure if secondary_failed else bracket.bands(secondary_age)
 
 
 def _check_rising(field: str, starts: Sequence[float]) -> None:

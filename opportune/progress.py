@@ -19,22 +19,22 @@ def portion(progress: Progress, start: float, end: float) -> Progress:
     return lambda share: progress(start + (end - start) * share)
 
 
-class Stages:
-    """Progress through weighted stages whose parts take an unknown number of passes. It never moves backwards."""
+class Phases:
+    """Progress through weighted phases whose parts take an unknown number of passes. It never moves backwards."""
 
     def __init__(self, progress: Progress, *weights: float) -> None:
         self._progress = progress
         ends = list(accumulate(weight / sum(weights) for weight in weights))
-        self._stages = pairwise(ends)
+        self._phases = pairwise(ends)
         self._start, self._end, self._pulses = 0.0, ends[0], 0
 
     def next(self) -> None:
-        """Begin the next stage."""
-        self._enter(*next(self._stages))
+        """Begin the next phase."""
+        self._enter(*next(self._phases))
 
     def each(self, parts: Sequence[T]) -> Iterator[T]:
-        """Begin the next stage, which has an equal share for each of these parts."""
-        start, end = next(self._stages)
+        """Begin the next phase, which has an equal share for each of these parts."""
+        start, end = next(self._phases)
         for done, part in enumerate(parts):
             self._enter(*(start + (end - start) * count / len(parts) for count in (done, done + 1)))
             yield part

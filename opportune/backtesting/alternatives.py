@@ -7,7 +7,7 @@ import numpy as np
 
 from opportune.backtesting.accounts import Tariff
 from opportune.backtesting.replay import Course
-from opportune.fitting.records import Records
+from opportune.histories.records import Records
 from opportune.schema import SMALLEST
 
 _ROUND_DOWN = Context(prec=5, rounding=ROUND_FLOOR)

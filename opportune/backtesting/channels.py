@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from opportune.errors import InvalidInputError
-from opportune.fitting.histories import History
-from opportune.fitting.records import Records, listed, tabulate
+from opportune.histories.history import History
+from opportune.histories.records import Records, listed, tabulate
 from opportune.schema import SMALLEST
 from opportune.system import Monitored
 

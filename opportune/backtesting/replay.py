@@ -17,8 +17,8 @@ import numpy as np
 from opportune.backtesting.result import Counts, Outcome
 from opportune.filter import filter_for
 from opportune.fitting.onset import Slots
-from opportune.fitting.outliers import leaps_at_failure
-from opportune.fitting.records import Mask, Records
+from opportune.histories.outliers import leaps_at_failure
+from opportune.histories.records import Mask, Records
 from opportune.policy import AGE_TOLERANCE, Action, Policy, decide, final_age
 from opportune.progress import Progress, portion
 from opportune.schema import Array

@@ -1,9 +1,9 @@
 """Learns a model from a plant's records. `docs/fitting.md` tells how."""
 
-from opportune.fitting.histories import Channels, Histories, History
 from opportune.fitting.lifetime import LifetimeFit, LifetimeRecords, fit_lifetime
 from opportune.fitting.model import check_fit, fit
 from opportune.fitting.result import Fit
+from opportune.histories.history import Channels, Histories, History
 
 __all__ = [
     "Channels",

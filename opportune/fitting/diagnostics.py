@@ -9,11 +9,11 @@ from opportune.errors import Notice
 from opportune.fitting.estimation import Estimator, Pass, borrowed_share
 from opportune.fitting.lifetime import LifetimeRecords, fit_lifetime
 from opportune.fitting.onset import ONSET, SUDDEN, WORN
-from opportune.fitting.records import Records, listed
+from opportune.histories.records import Records, listed
 from opportune.schema import Array
 
 LEAST_VARIATION = math.sqrt(0.5)
-"""The model's lives are most regular when both stages last equally long. This is their coefficient of variation."""
+"""The model's lives are most regular when both states last equally long. This is their coefficient of variation."""
 
 STRONG_AUTOCORRELATION = 0.5
 FEW_FAILURES = 10

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opportune.fitting.records import Indices, Mask
+from opportune.histories.records import Indices, Mask
 from opportune.schema import Array
 
 _BLOCK_ENTRIES = 1 << 20

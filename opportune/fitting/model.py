@@ -9,13 +9,13 @@ import numpy as np
 from opportune.errors import InvalidInputError, LimitExceededError, Notice
 from opportune.fitting import diagnostics
 from opportune.fitting.gaussians import Moments, Readings
-from opportune.fitting.histories import History
 from opportune.fitting.intervals import rate_intervals, widening
 from opportune.fitting.rates import RateSearch
-from opportune.fitting.records import Records, listed, tabulate
 from opportune.fitting.result import ChannelFit, Fit, Outlier
 from opportune.fitting.screening import Screened, screen
 from opportune.fitting.search import Found, search
+from opportune.histories.history import History
+from opportune.histories.records import Records, listed, tabulate
 from opportune.progress import Progress, silent
 from opportune.schema import SMALLEST, Array
 from opportune.system import MAX_BASELINE_READINGS, Gaussian, Monitored, Rates

@@ -17,7 +17,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import exprel
 
-from opportune.fitting.records import Indices, Records
+from opportune.histories.records import Indices, Records
 from opportune.schema import Array
 
 ONSET, SUDDEN, WORN = 0, 1, 2

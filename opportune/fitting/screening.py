@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from opportune.errors import InvalidInputError, Notice
-from opportune.fitting.giveaways import answer_given_away, find_giveaways
-from opportune.fitting.outliers import frozen_values, gross_values, leaps_at_failure
-from opportune.fitting.records import Mask, Records, listed
+from opportune.histories.leakage import answer_given_away, find_leakage
+from opportune.histories.outliers import frozen_values, gross_values, leaps_at_failure
+from opportune.histories.records import Mask, Records, listed
 from opportune.schema import Array
 
 _FEWEST_VALUES = 3
@@ -49,7 +49,7 @@ def screen(given: Records, baseline_readings: int) -> Screened:
     set_aside([at for at in used if _is_empty(clean, at)], "empty_channel", "next to no values")
     set_aside([at for at in used if _is_stuck(clean, at)], "stuck_channel", "stuck at one value in each history")
 
-    found = find_giveaways(clean)
+    found = find_leakage(clean)
     countdowns, suspects, clocks = ([at for at in channels if at in used] for channels in found)
     used[:] = [at for at in used if at not in countdowns]
     warnings += answer_given_away(given, countdowns, "The model gives it no weight.", sure=True)

@@ -10,9 +10,9 @@ from opportune.evidence import UNEXPLAINED_CHANCE
 from opportune.fitting.estimation import Estimator, Pass
 from opportune.fitting.gaussians import Moments, Readings, Residuals
 from opportune.fitting.onset import Slots
-from opportune.fitting.outliers import spikes
 from opportune.fitting.rates import RateSearch, bounds
-from opportune.fitting.records import Indices, Mask, Records
+from opportune.histories.outliers import spikes
+from opportune.histories.records import Indices, Mask, Records
 from opportune.schema import Array
 
 _A_SIGN, _A_CLEAR_SIGN = (1e-2, 1.5), (1e-4, 2.0)

@@ -10,7 +10,7 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.special import expit
 
-from opportune.optimization.zoom import HIGHEST, cheapest, propose, subdivide
+from opportune.optimization.line_search import HIGHEST, cheapest, propose, subdivide
 from opportune.policy import LimitsPolicy
 from opportune.progress import Progress
 from opportune.schema import Array
@@ -26,7 +26,7 @@ NEVER = np.array([math.inf])
 
 _TAIL = 1e-3
 _SCAN_STEP = 1.5
-_SCAN_NOISE, _ZOOM_NOISE = 3e-3, 5e-4
+_SCAN_NOISE, _CLOSE_NOISE = 3e-3, 5e-4
 _SETTLED = 1e-4
 _MOST_ROUNDS = 12
 _MOST_ENTRIES = 2_000_000  # Larger tables are priced in parts, to bound memory.
@@ -90,7 +90,7 @@ class Landscape:
             columns = subdivide(columns, costs.min(axis=0))
             costs = self.cost_rates(rows, columns)
         for done in range(_MOST_ROUNDS):
-            noise = _ZOOM_NOISE if done else _SCAN_NOISE
+            noise = _CLOSE_NOISE if done else _SCAN_NOISE
             down = propose(rows, costs.min(axis=1), lowest=self.lowest, noise=noise)
             across = propose(columns, costs.min(axis=0), lowest=self.lowest, noise=noise)
             if len(down.positions) == len(across.positions) == 1 or (done and down.gain + across.gain < _SETTLED):

@@ -10,7 +10,7 @@ from opportune.optimization.result import Alternatives, IntervalResult, Optimiza
 from opportune.optimization.search import PolicyKind, Priced, Search, least
 from opportune.optimization.sensitivity import inputs, vary
 from opportune.policy import LimitsPolicy
-from opportune.progress import Progress, Stages, silent
+from opportune.progress import Phases, Progress, silent
 from opportune.solver.evaluation import MAX_ADAPTIVE_STEPS
 from opportune.solver.sensor import tabulate
 from opportune.system import System
@@ -40,13 +40,13 @@ def optimize(
         cost_surface=cost_surface,
         sensitivity=sensitivity,
     )
-    stages = Stages(progress, 2 * (sampling_intervals is None), 6, 2, 3 * cost_surface, 60 * bool(sensitivity))
-    search = Search(system, tabulate(system.monitored.healthy, system.monitored.warning), stages.pulse)
+    phases = Phases(progress, 2 * (sampling_intervals is None), 6, 2, 3 * cost_surface, 60 * bool(sensitivity))
+    search = Search(system, tabulate(system.monitored.healthy, system.monitored.warning), phases.pulse)
 
     offered, intervals = _intervals(search, policy_kind, sampling_intervals, sensitivity)
-    found = [search.best(policy_kind, interval) for interval in stages.each(intervals)]
+    found = [search.best(policy_kind, interval) for interval in phases.each(intervals)]
 
-    stages.next()
+    phases.next()
     plain = search.without_opportunistic_limit(offered)
     constant = least([plain, *map(search.limits, offered)])
     if constant.policy.sampling_interval in intervals:
@@ -65,7 +65,7 @@ def optimize(
         *best.evaluation.warnings,
     ]
 
-    stages.next()
+    phases.next()
     surface = None
     if cost_surface:
         centre = constant if constant.policy.sampling_interval else least(map(search.limits, _sampled(offered)))
@@ -74,7 +74,7 @@ def optimize(
     table: list[Sensitivity | None] = []
     if sensitivity:
         changes = [(path, change) for path in inputs(system) for change in (-sensitivity, sensitivity)]
-        table = [vary(search, policy_kind, best, intervals, *change) for change in stages.each(changes)]
+        table = [vary(search, policy_kind, best, intervals, *change) for change in phases.each(changes)]
 
     adaptive = policy_kind == "adaptive"
     result = Optimization(

@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from opportune.optimization.landscape import to_limit
+from opportune.optimization.line_search import HIGHEST
 from opportune.optimization.result import LimitRange
-from opportune.optimization.zoom import HIGHEST
 from opportune.schema import Array
 
 _NEARLY_AS_CHEAP = 0.01

@@ -7,7 +7,7 @@ from typing import Literal
 
 from opportune.optimization.age import best_replacement_age
 from opportune.optimization.landscape import Landscape
-from opportune.optimization.zoom import TIE
+from opportune.optimization.line_search import TIE
 from opportune.performance import Alternative
 from opportune.policy import AdaptivePolicy, LimitsPolicy, Policy
 from opportune.progress import Progress

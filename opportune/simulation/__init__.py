@@ -6,6 +6,6 @@ It shares no numerics with the solver, so where the two agree, both are very lik
 
 from opportune.simulation.effort import MAX_CYCLES, check_simulation
 from opportune.simulation.histories import draw_histories
-from opportune.simulation.summary import SimulatedPerformance, Simulation, simulate
+from opportune.simulation.run import SimulatedPerformance, Simulation, simulate
 
 __all__ = ["MAX_CYCLES", "SimulatedPerformance", "Simulation", "check_simulation", "draw_histories", "simulate"]

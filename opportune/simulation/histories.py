@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opportune.errors import InvalidInputError, LimitExceededError
-from opportune.fitting.histories import MAX_READINGS, History
+from opportune.histories.history import MAX_READINGS, History
 from opportune.simulation.draws import Sensor, draw_condition
 from opportune.system import Monitored
 

@@ -46,16 +46,18 @@ class Rules:
     """`opportune.policy.decide`, before the final age, for arrays."""
 
     def __init__(self, policy: Policy) -> None:
-        stages = {0.0: [0.0]}
+        brackets = {0.0: [0.0]}
         if isinstance(policy, AdaptivePolicy):
-            stages = {stage.monitored_age: [rule.secondary_age for rule in stage.at_sample] for stage in policy.table}
-        self._stage_ages = np.array(list(stages))
-        self._at_sample = [Table([(at, policy.bands(age, at)) for at in starts]) for age, starts in stages.items()]
-        self._at_failure = Table([(age, policy.bands(age, 0.0, secondary_failed=True)) for age in stages])
+            brackets = {
+                bracket.monitored_age: [rule.secondary_age for rule in bracket.at_sample] for bracket in policy.table
+            }
+        self._bracket_ages = np.array(list(brackets))
+        self._at_sample = [Table([(at, policy.bands(age, at)) for at in starts]) for age, starts in brackets.items()]
+        self._at_failure = Table([(age, policy.bands(age, 0.0, secondary_failed=True)) for age in brackets])
 
     def at_sample(self, monitored_age: float, secondary_ages: Array, log_odds: Array) -> dict[Action, Units]:
-        stage = self._stage_ages.searchsorted(monitored_age * (1 + AGE_TOLERANCE), side="right") - 1
-        return self._at_sample[stage].look_up(secondary_ages, log_odds)
+        bracket = self._bracket_ages.searchsorted(monitored_age * (1 + AGE_TOLERANCE), side="right") - 1
+        return self._at_sample[bracket].look_up(secondary_ages, log_odds)
 
     def at_secondary_failure(self, monitored_ages: Array, log_odds: Array) -> dict[Action, Units]:
         return self._at_failure.look_up(monitored_ages, log_odds)

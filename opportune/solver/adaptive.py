@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from opportune.policy import AGE_TOLERANCE, Action, AdaptivePolicy, Band, Stage
+from opportune.policy import AGE_TOLERANCE, Action, AdaptivePolicy, AgeBracket, Band
 from opportune.progress import Progress, silent
 from opportune.schema import Array
 from opportune.solver.cohorts import Cohorts
@@ -23,8 +23,10 @@ _CONTINUE, _INSPECT, _REPLACE, _RENEW = range(len(_ACTIONS))
 
 def thresholds(policy: AdaptivePolicy) -> Array:
     """Every posterior at which the policy changes its action, as odds."""
-    rules = [rule.bands for stage in policy.table for rule in stage.at_sample]
-    return np.concatenate([_starts(bands) for bands in rules + [stage.at_secondary_failure for stage in policy.table]])
+    rules = [rule.bands for bracket in policy.table for rule in bracket.at_sample]
+    return np.concatenate(
+        [_starts(bands) for bands in rules + [bracket.at_secondary_failure for bracket in policy.table]]
+    )
 
 
 def tally_adaptive(
@@ -41,10 +43,10 @@ def tally_adaptive(
     rules = _Rules(policy.table[0], whole, flow.cohorts)
     for sample in range(lattice.samples + 1):
         closed = sample < lattice.samples
-        stage = policy.stage(sample * lattice.interval)
-        if stage is not rules.stage or not closed:
+        bracket = policy.bracket(sample * lattice.interval)
+        if bracket is not rules.bracket or not closed:
             tally += rules.tally()
-            rules = _Rules(stage, whole if closed else last, flow.cohorts)
+            rules = _Rules(bracket, whole if closed else last, flow.cohorts)
         if sample:
             flow.sample(passage.quiet[0], rules)
         cells = lattice.cells if closed else lattice.last_interval / lattice.step
@@ -60,17 +62,17 @@ def tally_adaptive(
 
 
 class _Rules:
-    """One stage of the table as shares of each node, with a count of what was done under it."""
+    """One bracket of the table as shares of each node, with a count of what was done under it."""
 
-    def __init__(self, stage: Stage, interval: Interval, cohorts: Cohorts) -> None:
-        self.stage, self._cohorts = stage, cohorts
+    def __init__(self, bracket: AgeBracket, interval: Interval, cohorts: Cohorts) -> None:
+        self.bracket, self._cohorts = bracket, cohorts
         self.posterior = interval.posterior[0, : interval.grid.size]
-        self.shares = np.array([_at_nodes(interval.grid, rule.bands) for rule in stage.at_sample])
-        starts = [rule.secondary_age for rule in stage.at_sample]
+        self.shares = np.array([_at_nodes(interval.grid, rule.bands) for rule in bracket.at_sample])
+        starts = [rule.secondary_age for rule in bracket.at_sample]
         self.rule_of_cohort = np.searchsorted(starts, cohorts.ages * (1 + AGE_TOLERANCE), side="right") - 1
         self.done = np.zeros(self.shares.shape[1:])
 
-        bands = stage.at_secondary_failure
+        bands = bracket.at_secondary_failure
         at_failure = _by_action(bands, interval.above(_starts(bands))[0])[:, None, None]
         self.opportunities = Opportunities(interval, at_failure[_INSPECT], at_failure[_REPLACE])
 

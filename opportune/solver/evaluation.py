@@ -89,7 +89,7 @@ def evaluate_with(system: System, sensor: Sensor, policy: Policy, progress: Prog
     return Evaluation(
         performance=prices.performance(estimate / estimate[ENDINGS].sum()),
         numerical_error=cost_error,
-        warnings=(*_doubts(cost_error, count_error), *_oddities(policy), *_baseline(system, policy)),
+        warnings=(*_notices(cost_error, count_error), *_oddities(policy), *_baseline(system, policy)),
     )
 
 
@@ -141,7 +141,7 @@ def _tally_unmonitored(system: System, policy: LimitsPolicy, fineness: int) -> A
     return tally
 
 
-def _doubts(cost_error: float, count_error: float) -> Iterator[Notice]:
+def _notices(cost_error: float, count_error: float) -> Iterator[Notice]:
     if cost_error > _DOUBTFUL_COST or count_error > _DOUBTFUL_COUNT:
         yield Notice(
             code="numerical_error",

@@ -1,6 +1,6 @@
 """From the decisions of a backward sweep to a small table.
 
-The best rule changes quickly just before the age limit and hardly at all far from it, so stages grow geometrically
+The best rule changes quickly just before the age limit and hardly at all far from it, so brackets grow geometrically
 with the samples that are left. Neighbouring rules that differ too little to matter are then merged. Cost is flat
 around the best threshold, so this loses far less than it seems to; the table is evaluated afresh in any case.
 """
@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from opportune.policy import Action, AdaptivePolicy, Band, SampleRule, Stage, limit_bands
+from opportune.policy import Action, AdaptivePolicy, AgeBracket, Band, SampleRule, limit_bands
 from opportune.schema import Array
 from opportune.solver.grid import rounded_limit
 from opportune.solver.lattice import Lattice
@@ -37,12 +37,12 @@ def cheapest_bands(posterior: Array, values: Mapping[Action, Array]) -> tuple[Ba
 
 
 class TableBuilder:
-    """Collects the rules at one sample in the middle of each stage."""
+    """Collects the rules at one sample in the middle of each bracket."""
 
     def __init__(self, lattice: Lattice, interval: float) -> None:
         self._interval = interval
         self._lead = lattice.block // 2 * lattice.step
-        self._start_of = _stages(lattice)
+        self._start_of = _brackets(lattice)
         self._at_sample: dict[int, list[Rule]] = {}
         self._at_failure: dict[int, tuple[Band, ...]] = {}
 
@@ -62,35 +62,35 @@ class TableBuilder:
 
     def policy(self) -> AdaptivePolicy:
         never = limit_bands(None)
-        stages: list[Stage] = []
+        brackets: list[AgeBracket] = []
         for sample, start in sorted(self._start_of.items()):
             rules = self._at_sample.get(sample, [(0.0, never)])
-            stage = Stage(
+            bracket = AgeBracket(
                 monitored_age=_tidy(start * self._interval),
                 at_sample=tuple(SampleRule(secondary_age=age, bands=bands) for age, bands in rules),
                 at_secondary_failure=self._at_failure.get(sample, never),
             )
-            if not stages or not self._stages_alike(stage, stages[-1]):
-                stages.append(stage)
-        return AdaptivePolicy(sampling_interval=self._interval, table=tuple(stages))
+            if not brackets or not self._brackets_alike(bracket, brackets[-1]):
+                brackets.append(bracket)
+        return AdaptivePolicy(sampling_interval=self._interval, table=tuple(brackets))
 
-    def _stages_alike(self, one: Stage, other: Stage) -> bool:
+    def _brackets_alike(self, one: AgeBracket, other: AgeBracket) -> bool:
         ages = {rule.secondary_age for rule in one.at_sample + other.at_sample}
         return _alike(one.at_secondary_failure, other.at_secondary_failure) and all(
             _alike(one.bands(age), other.bands(age)) for age in ages
         )
 
 
-def _stages(lattice: Lattice) -> dict[int, int]:
-    """The first sample of each stage, keyed by the sample whose rules stand for it."""
+def _brackets(lattice: Lattice) -> dict[int, int]:
+    """The first sample of each bracket, keyed by the sample whose rules stand for it."""
     end = lattice.samples + 1
     if not lattice.ends_at_age_limit or end == 1:
         return {min(1, lattice.samples): 0}
     left = [0]
     while left[-1] < lattice.samples:
         left.append(min(max(left[-1] + 1, round(left[-1] * _STAGE_GROWTH)), lattice.samples))
-    stages = {end - round(math.sqrt((near + 1) * far)): end - far for near, far in pairwise(left)}
-    return {sample: 0 if start == 1 else start for sample, start in stages.items()}
+    brackets = {end - round(math.sqrt((near + 1) * far)): end - far for near, far in pairwise(left)}
+    return {sample: 0 if start == 1 else start for sample, start in brackets.items()}
 
 
 def _alike(one: tuple[Band, ...], other: tuple[Band, ...]) -> bool:

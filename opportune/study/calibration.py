@@ -14,8 +14,8 @@ import numpy as np
 from opportune.backtesting.accounts import Account, Tariff, resamples
 from opportune.backtesting.replay import count, replay_all
 from opportune.errors import Notice
-from opportune.fitting.records import Records
 from opportune.fitting.result import Fit
+from opportune.histories.records import Records
 from opportune.optimization import Optimization
 from opportune.policy import LimitsPolicy
 from opportune.progress import Progress, portion

@@ -30,7 +30,9 @@ def conclude(backtest: Backtest, blind_age: Performance, unit: TimeUnit) -> Verd
     return Verdict(code=code, message=message)
 
 
-def doubts(system: System, optimization: Optimization, backtest: Backtest, trials: Sequence[Trial]) -> Iterator[Notice]:
+def study_notices(
+    system: System, optimization: Optimization, backtest: Backtest, trials: Sequence[Trial]
+) -> Iterator[Notice]:
     if not Prices(system).cost[Count.ALARM] and system.costs.monitored_failure:
         message = (
             "By these costs a false alarm is free, so the best policy inspects at every sample, whatever it reads. "

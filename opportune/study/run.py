@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 
 from opportune.backtesting.accounts import Account, Tariff
-from opportune.backtesting.doubts import about_pace
-from opportune.backtesting.summary import assess
+from opportune.backtesting.notices import about_pace
+from opportune.backtesting.run import assess
 from opportune.errors import InvalidInputError, LimitExceededError
-from opportune.fitting.histories import History
 from opportune.fitting.model import MAX_PASS_WORK, check_records, fit_records
-from opportune.fitting.records import Records, tabulate
+from opportune.histories.history import History
+from opportune.histories.records import Records, tabulate
 from opportune.optimization import Optimization, PolicyKind, check_optimization, optimize
 from opportune.optimization.notices import replacement_is_free
 from opportune.progress import Progress, portion, silent
 from opportune.study.calibration import calibrate
-from opportune.study.conclusions import conclude, doubts
+from opportune.study.conclusions import conclude, study_notices
 from opportune.study.plant import Plant
 from opportune.study.result import Study
 from opportune.study.sampling import testable_intervals
@@ -92,7 +92,7 @@ def run_study(
         backtest=backtest,
         cross_validated_age_replacement=blind_age,
         folds=tuple(trial.fold for trial in trials),
-        warnings=(*fit.warnings, *passed_on, *doubts(system, optimization, backtest, trials)),
+        warnings=(*fit.warnings, *passed_on, *study_notices(system, optimization, backtest, trials)),
     )
 
 

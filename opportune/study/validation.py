@@ -10,8 +10,8 @@ from opportune.backtesting.alternatives import at_age, best_age
 from opportune.backtesting.replay import Course, Replay, replay_all
 from opportune.errors import InvalidInputError
 from opportune.fitting.model import fit_records
-from opportune.fitting.records import Mask, Records
 from opportune.fitting.result import Fit
+from opportune.histories.records import Mask, Records
 from opportune.optimization import Optimization
 from opportune.policy import LimitsPolicy
 from opportune.progress import Progress, portion

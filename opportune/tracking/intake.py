@@ -19,7 +19,7 @@ PATIENCE = 10.0
 """Seconds for which a new alarm waits for the other channels of a sample that is arriving one tag at a time."""
 
 
-class Status(StrEnum):
+class RowStatus(StrEnum):
     """What became of one row."""
 
     ACCEPTED = "accepted"
@@ -104,30 +104,30 @@ def stretch_for(plan: Plan, tracker: Tracker, earliest: float) -> Stretch | None
     return Stretch(tail.start, tail.state, dict(tail.readings), dict(tail.events))
 
 
-def merge(stretch: Stretch, report: Report) -> Status:
+def merge(stretch: Stretch, report: Report) -> RowStatus:
     """Put a report into a stretch. A reading adds its channels to any other at the same instant."""
     if isinstance(report, Reading):
         known = stretch.readings.get(report.at)
         if known is None:
             stretch.readings[report.at] = report.values
-            return Status.ACCEPTED
+            return RowStatus.ACCEPTED
         if report.values.items() <= known.items():
-            return Status.DUPLICATE
+            return RowStatus.DUPLICATE
         stretch.readings[report.at] = merged = known | report.values
-        return Status.ACCEPTED if known.items() <= merged.items() else Status.CORRECTED
+        return RowStatus.ACCEPTED if known.items() <= merged.items() else RowStatus.CORRECTED
     before = stretch.events.get(report.position)
     stretch.events[report.position] = report
-    return Status.ACCEPTED if before is None else Status.DUPLICATE if before == report else Status.CORRECTED
+    return RowStatus.ACCEPTED if before is None else RowStatus.DUPLICATE if before == report else RowStatus.CORRECTED
 
 
-def merge_all(stretch: Stretch, reports: Sequence[Report]) -> list[Status]:
+def merge_all(stretch: Stretch, reports: Sequence[Report]) -> list[RowStatus]:
     """`merge` each in turn. Reports that correct one another, and end where things stood, are all duplicates."""
     if len(reports) == 1:
         return [merge(stretch, reports[0])]
     before = [_held(stretch, report) for report in reports]
     statuses = [merge(stretch, report) for report in reports]
     return [
-        Status.DUPLICATE if held is not None and held == _held(stretch, report) else status
+        RowStatus.DUPLICATE if held is not None and held == _held(stretch, report) else status
         for report, held, status in zip(reports, before, statuses, strict=True)
     ]
 

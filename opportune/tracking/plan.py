@@ -47,7 +47,7 @@ def _least_for_work(policy: Policy) -> float:
     if isinstance(policy, LimitsPolicy):
         bands = list(policy.bands(0, 0))
     else:
-        bands = [band for stage in policy.table for rule in stage.at_sample for band in rule.bands]
+        bands = [band for bracket in policy.table for rule in bracket.at_sample for band in rule.bands]
     return min((start for start, action in bands if action is not Action.CONTINUE), default=math.inf)
 
 

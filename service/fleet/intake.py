@@ -8,7 +8,7 @@ from itertools import repeat
 from typing import Any
 
 from opportune.errors import Notice
-from opportune.tracking.intake import Outcome, Status, come_next, merge_all, stretch_for, take_next
+from opportune.tracking.intake import Outcome, RowStatus, come_next, merge_all, stretch_for, take_next
 from opportune.tracking.reports import Event, Reading
 from service.fleet import receipts
 from service.fleet.admission import Admission, Receipt, admit
@@ -27,7 +27,7 @@ _MANY_ROWS = 1000
 """So many rows for one asset are worked out off the event loop."""
 _FEW_ROWS = 4
 """Assets with no more rows than this are worked out side by side."""
-_ALL_ACCEPTED = repeat(Status.ACCEPTED)
+_ALL_ACCEPTED = repeat(RowStatus.ACCEPTED)
 
 
 async def take_in(fleet: Fleet, batch: Batch, counters: Mapping[str, Any]) -> dict[str, Any]:
@@ -107,7 +107,7 @@ def _merge(writer: Writer, rows: Admission, past: Past | None, now: float) -> Ed
 
     reports, known = rows.reports, set(stretch.readings)
     statuses = merge_all(stretch, reports)
-    changed = {report.at for report, status in zip(reports, statuses, strict=True) if status is not Status.DUPLICATE}
+    changed = {report.at for report, status in zip(reports, statuses, strict=True) if status is not RowStatus.DUPLICATE}
     if not changed:
         after, write, _ = look(writer, asset.id, asset, past)
         return Edit(after, write, receipts.of(rows, statuses, Outcome.of((after or asset).tracker)))

@@ -2,14 +2,14 @@
 
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
-from opportune.tracking.intake import Status
+from opportune.tracking.intake import RowStatus
 
 
 class FleetMetrics:
     def __init__(self, registry: CollectorRegistry) -> None:
         def by_status(name: str) -> dict[str, Counter]:
             counter = Counter(f"opportune_{name}", f"Rows of {name}, by outcome.", ["status"], registry=registry)
-            return {status: counter.labels(status) for status in Status}
+            return {status: counter.labels(status) for status in RowStatus}
 
         def gauge(name: str, meaning: str, *labels: str) -> Gauge:
             return Gauge(f"opportune_{name}", meaning, labels, registry=registry)

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from opportune.errors import Notice
 from opportune.tracking import outlook, reasons
-from opportune.tracking.intake import Moment, Outcome, Status
+from opportune.tracking.intake import Moment, Outcome, RowStatus
 from opportune.tracking.reports import Event, EventType
 from opportune.tracking.state import Remark
 from service.fleet.admission import Admission, Receipt
@@ -46,12 +46,12 @@ class RejectedRow(BaseModel):
 
 
 class BatchAnswer(BaseModel):
-    counts: dict[Status, int]
+    counts: dict[RowStatus, int]
     warnings: list[Notice]
     results: list[AppliedRow | RejectedRow] = Field(description="One for each row, in the order sent.")
 
 
-_WORDS = {status: status.value for status in Status}
+_WORDS = {status: status.value for status in RowStatus}
 _REMARKS = {
     Remark.UNEXPLAINED: outlook.UNEXPLAINED,
     Remark.NOT_RUNNING: Notice(
@@ -73,7 +73,7 @@ _BEFORE_WINDOW = Notice(
 )
 
 
-def of(rows: Admission, statuses: Iterable[Status], outcome: Outcome, floor: float | None = None) -> list[Receipt]:
+def of(rows: Admission, statuses: Iterable[RowStatus], outcome: Outcome, floor: float | None = None) -> list[Receipt]:
     """The results of all of an asset's rows."""
     asset, receipts = rows.asset, rows.refused.copy()
     plan, (tracker, _, _, moments, remarks) = asset.plan, outcome

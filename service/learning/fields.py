@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from opportune.errors import InvalidInputError, Notice, OpportuneError
-from opportune.fitting import History
+from opportune.histories import History
 from opportune.study import Plant
 from opportune.system import System, TimeUnit
 from service.bodies import validate

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opportune.errors import InvalidInputError, LimitExceededError, Notice
-from opportune.fitting.histories import MAX_HISTORIES, History
+from opportune.histories.history import MAX_HISTORIES, History
 from opportune.schema import Array, printable
 from opportune.system import TimeUnit
 from service.tables.ages import Clock, find_clock

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opportune.errors import InvalidInputError, LimitExceededError
-from opportune.fitting.histories import MAX_VALUES
+from opportune.histories.history import MAX_VALUES
 from opportune.schema import Array, printable
 from opportune.system import MAX_CHANNELS
 from service.tables.channels import Source, Taken, quality_scheme, tag_columns, tagged_source, wide_sources

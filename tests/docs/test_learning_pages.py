@@ -10,7 +10,7 @@ from opportune.backtesting.replay import SIMILAR_PACE
 from opportune.backtesting.result import Backtest, ReplayedAlternatives, Verdict
 from opportune.fitting import Fit, diagnostics
 from opportune.fitting.estimation import TOLERANCE
-from opportune.fitting.histories import MAX_HISTORIES, MAX_READINGS, MAX_VALUES
+from opportune.histories.history import MAX_HISTORIES, MAX_READINGS, MAX_VALUES
 from opportune.study.calibration import LADDER
 from tests.docs.markdown import names, page, says, table
 from tests.reference import ROOT

@@ -7,7 +7,8 @@ from pydantic import Field
 
 from opportune.backtesting import Backtest, backtest, check_backtest
 from opportune.errors import Notice
-from opportune.fitting import Channels, Fit, Histories, LifetimeFit, LifetimeRecords, check_fit, fit, fit_lifetime
+from opportune.fitting import Fit, LifetimeFit, LifetimeRecords, check_fit, fit, fit_lifetime
+from opportune.histories import Channels, Histories
 from opportune.optimization import PolicyKind
 from opportune.policy import Policy
 from opportune.progress import Progress

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from itertools import groupby, pairwise
 
-from opportune.policy import Action, AdaptivePolicy, Band, Stage, final_age
+from opportune.policy import Action, AdaptivePolicy, AgeBracket, Band, final_age
 from opportune.system import System
 from opportune.wording import duration
 from service.pages import words
@@ -21,23 +21,23 @@ def policy_maps(policy: AdaptivePolicy, system: System) -> list[tuple[str, Chart
     if end == float("inf"):
         end = 1.25 * table[-1].monitored_age or 1 / system.monitored.rates.leaving_healthy
     monitored = f"Age of the monitored unit, {unit}s"
-    at_sample = _map([(stage.monitored_age, stage.bands(0)) for stage in table], end, monitored)
+    at_sample = _map([(bracket.monitored_age, bracket.bands(0)) for bracket in table], end, monitored)
     if system.secondary is None:
         return [("At a sample", at_sample)]
 
-    def by_secondary_age(stage: Stage, last: float) -> Chart:
-        columns = [(rule.secondary_age, rule.bands) for rule in stage.at_sample]
+    def by_secondary_age(bracket: AgeBracket, last: float) -> Chart:
+        columns = [(rule.secondary_age, rule.bands) for rule in bracket.at_sample]
         return _map(columns, last, f"Age of the secondary unit, {unit}s")
 
     oldest = min(system.secondary.lifetime.quantile(0.99), end)
-    failures = [(stage.monitored_age, stage.at_secondary_failure) for stage in table]
+    failures = [(bracket.monitored_age, bracket.at_secondary_failure) for bracket in table]
     at_failure = _map(failures, end, monitored, {**words.ACTIONS, Action.CONTINUE: "Renew it and run on"})
     maps = [
         ("At a sample, with a new secondary unit", at_sample),
         ("When the secondary unit fails", at_failure),
         ("At a sample, early in the monitored unit’s life", by_secondary_age(table[0], oldest)),
     ]
-    if (late := policy.stage(0.9 * end)) is not table[0]:
+    if (late := policy.bracket(0.9 * end)) is not table[0]:
         title = f"At a sample, with the monitored unit {duration(0.9 * end, unit)} old"
         maps.append((title, by_secondary_age(late, oldest)))
     return maps

@@ -8,8 +8,8 @@ from opportune.errors import InvalidInputError, LimitExceededError
 from opportune.filter import Filter
 from opportune.fitting import History, check_fit, fit
 from opportune.fitting import model as fitting_model
-from opportune.fitting.histories import MAX_HISTORIES
-from opportune.fitting.records import tabulate
+from opportune.histories.history import MAX_HISTORIES
+from opportune.histories.records import tabulate
 from opportune.simulation import draw_histories
 from tests.histories import (
     CHANNELS,

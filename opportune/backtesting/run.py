@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from opportune.backtesting import doubts
+from opportune.backtesting import notices
 from opportune.backtesting.accounts import Account, Tariff, resamples
 from opportune.backtesting.alternatives import at_age, best_age, with_hindsight
 from opportune.backtesting.channels import as_the_system_sees
@@ -19,8 +19,8 @@ from opportune.backtesting.result import (
 )
 from opportune.backtesting.verdict import judge
 from opportune.errors import Notice
-from opportune.fitting.histories import History
-from opportune.fitting.records import Records
+from opportune.histories.history import History
+from opportune.histories.records import Records
 from opportune.policy import LimitsPolicy, Policy
 from opportune.progress import Progress, portion, silent
 from opportune.schema import Array
@@ -39,7 +39,7 @@ def backtest(
     given = as_the_system_sees(system.monitored, histories, channels)
     records = given.histories(given.fixed_order())
     replays = list(replay_all(system.monitored, policy, records, portion(progress, 0, 0.9), records.reading_interval))
-    warnings = (*doubts.about_channels(system.monitored, records), *doubts.about_pace(policy, records))
+    warnings = (*notices.about_channels(system.monitored, records), *notices.about_pace(policy, records))
     result = assess(system, records, replays, given.ids, warnings)
     progress(1.0)
     return result
@@ -81,11 +81,11 @@ def assess(
         counts=counts,
         histories=histories,
         warnings=(
-            *doubts.about_verdict(verdict),
+            *notices.about_verdict(verdict),
             *warnings,
-            *doubts.about_findings(replays),
-            *doubts.about_suspensions(system.monitored, records),
-            *doubts.about_records(tariff, records, replays, to_failure),
+            *notices.about_findings(replays),
+            *notices.about_suspensions(system.monitored, records),
+            *notices.about_records(tariff, records, replays, to_failure),
         ),
     )
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from opportune.baseline import Baseline
 from opportune.errors import InvalidInputError, LimitExceededError
-from opportune.fitting.histories import MAX_HISTORIES, MAX_READINGS, MAX_VALUES, History, first_repeat
+from opportune.histories.history import MAX_HISTORIES, MAX_READINGS, MAX_VALUES, History, first_repeat
 from opportune.policy import AGE_TOLERANCE
 from opportune.schema import Array, printable
 from opportune.system import MAX_CHANNELS

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opportune.errors import Notice
-from opportune.fitting.records import Indices, Records, listed
+from opportune.histories.records import Indices, Records, listed
 from opportune.schema import Array
 
 _CERTAIN = 1e-3
@@ -17,14 +17,14 @@ _FEWEST_READINGS = 10
 _ENOUGH_READINGS = 50_000
 
 
-class Giveaways(NamedTuple):
+class Leakage(NamedTuple):
     countdowns: list[int]
     suspects: list[int]
     clocks: list[int]
 
 
-def find_giveaways(records: Records) -> Giveaways:
-    found = Giveaways([], [], [])
+def find_leakage(records: Records) -> Leakage:
+    found = Leakage([], [], [])
     rows = np.flatnonzero(records.failed[records.owner])
     rows = rows[:: 1 + len(rows) // _ENOUGH_READINGS]
     ages, ends = records.ages[rows], records.end_ages[records.owner[rows]]

@@ -61,11 +61,11 @@ def simulate(
     error = math.sqrt(max(excess @ products @ excess, 0) / cycles / (cycles - 1)) / averages.cycle_length
     performance = SimulatedPerformance(**dict(averages), standard_error=error)
     return Simulation(
-        performance=performance, cycles=cycles, seed=seed, warnings=tuple(_doubts(system, performance, cycles))
+        performance=performance, cycles=cycles, seed=seed, warnings=tuple(_notices(system, performance, cycles))
     )
 
 
-def _doubts(system: System, performance: SimulatedPerformance, cycles: int) -> Iterator[Notice]:
+def _notices(system: System, performance: SimulatedPerformance, cycles: int) -> Iterator[Notice]:
     rate, costs = performance.cost_rate, system.costs
     one_failure = costs.setup + costs.monitored_failure + costs.downtime_rate * system.durations.failure
     if performance.standard_error > LARGE_ERROR * rate:

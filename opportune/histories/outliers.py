@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from opportune.fitting.records import Mask, Records
+from opportune.histories.records import Mask, Records
 from opportune.schema import Array
 
 _TAIL = 0.05

@@ -11,8 +11,8 @@ from opportune.backtesting.replay import SIMILAR_PACE, Replay, chances_of_warnin
 from opportune.backtesting.result import Verdict
 from opportune.errors import Notice
 from opportune.fitting.diagnostics import FEW_FAILURES
-from opportune.fitting.giveaways import answer_given_away, find_giveaways
-from opportune.fitting.records import Records, listed
+from opportune.histories.leakage import answer_given_away, find_leakage
+from opportune.histories.records import Records, listed
 from opportune.policy import Policy
 from opportune.system import Monitored
 
@@ -35,7 +35,7 @@ def about_channels(monitored: Monitored, records: Records) -> Iterator[Notice]:
     if empty := [weighed.channels[at] for at in np.flatnonzero(np.isnan(weighed.values).all(axis=0))]:
         message = f"The histories have no values for {listed(empty)}, so the policy is replayed on less than it needs."
         yield Notice(code="empty_channel", message=message)
-    found, consequence = find_giveaways(weighed), "Unless it is known at the time, this backtest flatters the policy."
+    found, consequence = find_leakage(weighed), "Unless it is known at the time, this backtest flatters the policy."
     yield from answer_given_away(weighed, found.countdowns, consequence, sure=True)
     yield from answer_given_away(weighed, found.suspects, consequence, sure=False)
 

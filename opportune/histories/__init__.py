@@ -1,0 +1,11 @@
+"""A plant's records of its units' lives, which fits, backtests and studies all read.
+
+history   one life, as a user writes it
+records   many lives, laid end to end in arrays
+outliers  values that are faults of the recording
+leakage   columns that give the time to failure away
+"""
+
+from opportune.histories.history import Channels, Histories, History
+
+__all__ = ["Channels", "Histories", "History"]
