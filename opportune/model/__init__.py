@@ -1,0 +1,1 @@
+"""The models of wear, and what turns readings into their evidence."""
