@@ -9,7 +9,8 @@ import numpy as np
 from hmmlearn.hmm import GaussianHMM
 
 from benchmarks.timing import race
-from opportune import Filter, Monitored, condition
+from opportune import Filter, Monitored
+from opportune.model import closed_forms
 from tests.reference import system
 
 SAMPLES = 100_000
@@ -18,7 +19,7 @@ INTERVAL = 1.0
 
 def _rival(monitored: Monitored) -> GaussianHMM:
     states = (monitored.healthy, monitored.warning)
-    chain = np.transpose(condition.occupancy(monitored.rates, [0, 1], INTERVAL))
+    chain = np.transpose(closed_forms.occupancy(monitored.rates, [0, 1], INTERVAL))
     model = GaussianHMM(2, covariance_type="full", implementation="scaling")
     model.transmat_ = chain / chain.sum(axis=1, keepdims=True)
     model.startprob_ = model.transmat_[0]

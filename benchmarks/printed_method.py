@@ -9,7 +9,8 @@ import math
 import numpy as np
 from scipy import sparse
 
-from opportune import System, condition
+from opportune import System
+from opportune.model import closed_forms
 from opportune.schema import Array
 from opportune.solver.sensor import tabulate
 from opportune.solver.tally import Count, Prices
@@ -42,7 +43,7 @@ def equations(system: System, interval: float, control: float, opportunistic: fl
         blocks[row, index[n, 0]] = sparse.coo_array(np.outer(inspect * (1 - posterior), posterior == 0))
 
         lasts, running = survival[h + 1] / survival[h], kernel.sum(axis=1)[~inspect]
-        counts[row, ~inspect, Count.UPTIME] = np.add(*condition.time_worked(rates, posterior[~inspect], interval))
+        counts[row, ~inspect, Count.UPTIME] = np.add(*closed_forms.time_worked(rates, posterior[~inspect], interval))
         counts[row, ~inspect, Count.FAILURE] = 1 - running
         counts[row, ~inspect, Count.SAMPLE] = running
         counts[row, ~inspect, Count.SECONDARY_FAILURE] = running * (1 - lasts)
@@ -57,7 +58,7 @@ def equations(system: System, interval: float, control: float, opportunistic: fl
 
 def _kernel(system: System, interval: float, posterior: Array) -> Array:
     """The chance of surviving an interval and landing in each cell."""
-    healthy, warning = condition.occupancy(system.monitored.rates, posterior[:, None], interval)
+    healthy, warning = closed_forms.occupancy(system.monitored.rates, posterior[:, None], interval)
     edges = np.arange(1, CELLS) / CELLS
     sensor = tabulate(system.monitored.healthy, system.monitored.warning)
     if_healthy, if_warning = sensor.cdf(np.log(edges / (1 - edges) * healthy / warning))

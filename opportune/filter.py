@@ -19,10 +19,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit, exprel
 
-from opportune import condition
 from opportune.baseline import Baseline
 from opportune.errors import InvalidInputError
-from opportune.evidence import Evidence
+from opportune.model import closed_forms
+from opportune.model.evidence import Evidence
 from opportune.schema import Array
 from opportune.system import Monitored
 
@@ -154,14 +154,14 @@ class Filter:
 
     def survival(self, belief: Belief, time: ArrayLike) -> Array:
         """The chance that the unit still works after `time`, if left alone."""
-        return condition.survival(self.monitored.rates, belief.posterior, time)
+        return closed_forms.survival(self.monitored.rates, belief.posterior, time)
 
     def mean_remaining_life(self, belief: Belief) -> float:
-        return condition.mean_life(self.monitored.rates, belief.posterior)
+        return closed_forms.mean_life(self.monitored.rates, belief.posterior)
 
     def remaining_life_quantile(self, belief: Belief, share: float) -> float:
         """The time within which the unit fails with probability `share`, if left alone."""
-        return condition.time_to_survival(self.monitored.rates, belief.posterior, 1 - share)
+        return closed_forms.time_to_survival(self.monitored.rates, belief.posterior, 1 - share)
 
     def _carry(self, log_odds: float, elapsed: float) -> float:
         if not 0 <= elapsed < math.inf:

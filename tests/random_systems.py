@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from opportune.condition import mean_life
+from opportune.model.closed_forms import mean_life
 from opportune.policy import LimitsPolicy
 from opportune.system import System
 

@@ -16,9 +16,9 @@ import numpy as np
 
 from opportune.backtesting.result import Counts, Outcome
 from opportune.filter import filter_for
-from opportune.fitting.onset import Slots
 from opportune.histories.outliers import leaps_at_failure
 from opportune.histories.records import Mask, Records
+from opportune.model.onset import Slots
 from opportune.policy import AGE_TOLERANCE, Action, Policy, decide, final_age
 from opportune.progress import Progress, portion
 from opportune.schema import Array

@@ -8,8 +8,8 @@ import numpy as np
 from opportune.errors import Notice
 from opportune.fitting.estimation import Estimator, Pass, borrowed_share
 from opportune.fitting.lifetime import LifetimeRecords, fit_lifetime
-from opportune.fitting.onset import ONSET, SUDDEN, WORN
 from opportune.histories.records import Records, listed
+from opportune.model.onset import ONSET, SUDDEN, WORN
 from opportune.schema import Array
 
 LEAST_VARIATION = math.sqrt(0.5)

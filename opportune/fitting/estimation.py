@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from opportune.fitting.gaussians import Moments, Readings, Residuals, at_least
-from opportune.fitting.onset import SUDDEN, Expectation, Slots
 from opportune.fitting.rates import RateSearch, bounds
 from opportune.histories.records import Records
+from opportune.model.onset import SUDDEN, Expectation, Slots
 from opportune.schema import Array
 
 TOLERANCE = 1e-5

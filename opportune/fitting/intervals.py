@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from opportune.fitting.estimation import Estimator, Pass
-from opportune.fitting.onset import Expectation
 from opportune.fitting.rates import RateSearch
 from opportune.fitting.result import Interval, RateIntervals
+from opportune.model.onset import Expectation
 from opportune.schema import Array
 
 _NUDGE = 0.05

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.optimize import brentq, minimize
 
-from opportune.fitting.onset import SUDDEN, Slots
+from opportune.model.onset import SUDDEN, Slots
 from opportune.schema import Array
 
 _DROP = 3.841458820694124 / 2

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from opportune.evidence import UNEXPLAINED_CHANCE
 from opportune.fitting.estimation import Estimator, Pass
 from opportune.fitting.gaussians import Moments, Readings, Residuals
-from opportune.fitting.onset import Slots
 from opportune.fitting.rates import RateSearch, bounds
 from opportune.histories.outliers import spikes
 from opportune.histories.records import Indices, Mask, Records
+from opportune.model.evidence import UNEXPLAINED_CHANCE
+from opportune.model.onset import Slots
 from opportune.schema import Array
 
 _A_SIGN, _A_CLEAR_SIGN = (1e-2, 1.5), (1e-4, 2.0)

@@ -1,1 +1,6 @@
-"""The models of wear, and what turns readings into their evidence."""
+"""How the monitored unit wears. `docs/model.md` describes the process.
+
+protocol      what every wear model offers. All code outside the solver and the fit knows only this
+two_state     healthy or in warning, with `closed_forms` for its times and `onset` for whole histories
+evidence      the Gaussian samples of each state: their likelihood, and random draws
+"""

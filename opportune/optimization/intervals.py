@@ -8,7 +8,7 @@ a plateau where no sample is acted on. The whole ladder is therefore scanned bef
 import math
 from collections.abc import Callable, Sequence
 
-from opportune import condition
+from opportune.model import closed_forms
 from opportune.optimization.search import Search
 from opportune.schema import LARGEST, SMALLEST
 from opportune.system import System
@@ -24,7 +24,7 @@ def ladder(system: System) -> list[float]:
     """Rising intervals, from a ten-thousandth of the time in warning up to the mean life."""
     rates = system.monitored.rates
     in_warning = 1 / rates.warning_to_failed
-    longest = min(condition.mean_life(rates), (system.monitored.age_limit or math.inf) / 2)
+    longest = min(closed_forms.mean_life(rates), (system.monitored.age_limit or math.inf) / 2)
     shortest = max(_SHORTEST * min(in_warning, longest), longest / _MOST_SAMPLES)
     decades = range(math.floor(math.log10(shortest / in_warning)), math.ceil(math.log10(longest / in_warning)) + 1)
     rungs = (float(f"{share * 10.0**decade * in_warning:.12g}") for decade in decades for share in _SHARES)

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from opportune.evidence import cholesky
 from opportune.lifetimes import Exponential, Gamma, Lognormal, Weibull
+from opportune.model.evidence import cholesky
 from opportune.schema import Array
 from opportune.system import Monitored, Rates, Secondary
 

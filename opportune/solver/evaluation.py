@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from pydantic import Field
 
-from opportune import condition
 from opportune.errors import LimitExceededError, Notice
+from opportune.model import closed_forms
 from opportune.performance import Performance
 from opportune.policy import AdaptivePolicy, LimitsPolicy, Policy, final_age
 from opportune.progress import Progress, portion, silent
@@ -168,7 +168,7 @@ def _oddities(policy: Policy) -> Iterator[Notice]:
 
 def _baseline(system: System, policy: Policy) -> Iterator[Notice]:
     blind = system.monitored.baseline_readings * (policy.sampling_interval or 0)
-    healthy, _ = condition.occupancy(system.monitored.rates, 0, blind)
+    healthy, _ = closed_forms.occupancy(system.monitored.rates, 0, blind)
     if 1 - healthy > _EARLY_TROUBLE:
         yield Notice(
             code="baseline_not_modelled",

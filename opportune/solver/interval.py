@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import exprel
 
-from opportune import condition
+from opportune.model import closed_forms
 from opportune.schema import Array
 from opportune.solver.grid import Grid
 from opportune.solver.lattice import Lattice
@@ -127,7 +127,7 @@ class Interval:
     def _outlook(self, times: Array) -> tuple[Array, Array, Array, Array]:
         """[control, time, state] of each field of an `Outlook`."""
         lags, posterior = (times[:, None] - self.born).clip(0, None), self.posterior[:, None, :]
-        healthy, warning = condition.occupancy(self.rates, posterior, lags)
-        time_healthy, time_in_warning = condition.time_worked(self.rates, posterior, lags)
+        healthy, warning = closed_forms.occupancy(self.rates, posterior, lags)
+        time_healthy, time_in_warning = closed_forms.time_worked(self.rates, posterior, lags)
         failed = self.rates.healthy_to_failed * time_healthy + self.rates.warning_to_failed * time_in_warning
         return healthy, warning, time_healthy + time_in_warning, failed

@@ -14,8 +14,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from opportune import condition
 from opportune.errors import LimitExceededError
+from opportune.model import closed_forms
 from opportune.policy import AGE_TOLERANCE
 from opportune.schema import Array
 from opportune.system import Rates, System
@@ -83,7 +83,7 @@ def lay_out(system: System, interval: float | None, final_age: float, *, finenes
     if system.secondary is not None:
         life = system.secondary.lifetime
         spread = max(life.quantile(0.75) - life.quantile(0.25), life.quantile(0.5) / 5)
-        cell = min(spread, life.mean, condition.mean_life(rates), span) / _CELLS_PER_LIFE
+        cell = min(spread, life.mean, closed_forms.mean_life(rates), span) / _CELLS_PER_LIFE
         cell = max(cell, span / _MOST_CELLS, interval / _MOST_CELLS_PER_INTERVAL)
         if interval * fineness > cell * (1 + AGE_TOLERANCE):
             # A finer lattice keeps the edges of a coarser one, which is where an adaptive policy changes its rule.
@@ -103,7 +103,7 @@ def lay_out(system: System, interval: float | None, final_age: float, *, finenes
 @lru_cache(maxsize=64)
 def followed_for(rates: Rates, final_age: float, tail: float) -> float:
     """The age up to which a cycle is followed: the final age, or that which only the share `tail` of units reach."""
-    return min(final_age, condition.time_to_survival(rates, 0, tail))
+    return min(final_age, closed_forms.time_to_survival(rates, 0, tail))
 
 
 def samples_before(age: float, interval: float) -> int:

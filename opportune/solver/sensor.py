@@ -21,7 +21,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from opportune.evidence import cholesky
+from opportune.model.evidence import cholesky
 from opportune.schema import Array
 from opportune.system import Gaussian
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from pydantic import Field
 
-from opportune import condition
 from opportune.errors import Notice
+from opportune.model import closed_forms
 from opportune.schema import Result
 from opportune.tracking import reasons
 from opportune.tracking.plan import Plan, Regime
@@ -56,7 +56,7 @@ def risk(regime: Regime, state: State) -> float:
 def failure_chance(regime: Regime, state: State, horizon: float) -> float:
     if state.failure is not None or horizon == regime.horizon:
         return risk(regime, state)
-    return float(condition.failure_chance(regime.system.monitored.rates, state.belief.posterior, horizon))
+    return float(closed_forms.failure_chance(regime.system.monitored.rates, state.belief.posterior, horizon))
 
 
 def remaining_life(regime: Regime, state: State) -> RemainingLife:

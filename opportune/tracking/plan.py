@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Literal, Self
 
-from opportune import condition
 from opportune.errors import InvalidInputError
 from opportune.filter import filter_for
+from opportune.model import closed_forms
 from opportune.policy import Action, LimitsPolicy, Policy, final_age
 from opportune.system import System
 from opportune.tracking.reports import Values
@@ -28,12 +28,12 @@ class Regime:
         self.policy = policy
         self.filter = filter_for(monitored)
         self.channels = monitored.channel_names
-        self.mean_life = condition.mean_life(monitored.rates)
+        self.mean_life = closed_forms.mean_life(monitored.rates)
         self.final_age = final_age(policy, monitored.age_limit)
         self.least_for_work = _least_for_work(policy)
         self.shortest_stay = 1 / max(monitored.rates.leaving_healthy, monitored.rates.warning_to_failed)
         self.horizon = horizon or policy.sampling_interval or self.mean_life / 10
-        risks = condition.failure_chance(monitored.rates, [0.0, 1.0], self.horizon)
+        risks = closed_forms.failure_chance(monitored.rates, [0.0, 1.0], self.horizon)
         self.risk_if_healthy, self.risk_in_warning = float(risks[0]), float(risks[1])
         self._channel_set = frozenset(self.channels)
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 from statistics import median
 
 from opportune.backtesting.result import Backtest, Range
-from opportune.condition import mean_life
 from opportune.errors import Notice
 from opportune.fitting.lifetime import FamilyFit, LifetimeFit
 from opportune.fitting.result import ChannelFit, Fit, Interval
+from opportune.model.closed_forms import mean_life
 from opportune.policy import Policy
 from opportune.schema import printable
 from opportune.study import Study

@@ -5,7 +5,8 @@ import re
 
 import pytest
 
-from opportune import Action, AdaptivePolicy, LimitsPolicy, System, condition, decide, evaluate, optimize
+from opportune import Action, AdaptivePolicy, LimitsPolicy, System, decide, evaluate, optimize
+from opportune.model import closed_forms
 from opportune.optimization import optimizer, request
 from opportune.optimization.result import Alternatives, Optimization, Trust
 from opportune.performance import Performance
@@ -95,6 +96,6 @@ def test_the_costs_of_the_papers_system(monkeypatch):
 
 def test_the_bound_on_the_papers_costs():
     rates = system("paper").monitored.rates
-    life = condition.mean_life(rates)
+    life = closed_forms.mean_life(rates)
     assert says(PAPER, f"(500 + 3 × 20) / ({life:.3f} + 3) = {560 / (life + 3):.1f}")
-    assert says(PAPER, f"within 2 hours with probability {condition.failure_chance(rates, 0, 2):.1%}")
+    assert says(PAPER, f"within 2 hours with probability {closed_forms.failure_chance(rates, 0, 2):.1%}")

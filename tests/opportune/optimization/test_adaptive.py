@@ -1,6 +1,7 @@
 import pytest
 
-from opportune import AdaptivePolicy, condition, decide, evaluate, optimize, simulate
+from opportune import AdaptivePolicy, decide, evaluate, optimize, simulate
+from opportune.model import closed_forms
 from tests.random_systems import random_system
 from tests.reference import CASES, system
 
@@ -22,7 +23,7 @@ def test_the_reference_cases(name):
 @pytest.mark.parametrize("seed", range(8))
 def test_on_random_systems_it_is_no_dearer_than_limits_and_the_simulator_confirms_it(seed):
     plant = random_system(seed)
-    interval = condition.mean_life(plant.monitored.rates) / (5 + 4 * seed)
+    interval = closed_forms.mean_life(plant.monitored.rates) / (5 + 4 * seed)
     result = optimize(plant, sampling_intervals=[interval], policy_kind="adaptive")
     cost, simulated = result.performance.cost_rate, simulate(plant, result.policy, cycles=30_000).performance
     assert cost <= result.alternatives.constant_limits.performance.cost_rate * (1 + 1e-6)

@@ -3,7 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from opportune import InvalidInputError, LimitExceededError, LimitsPolicy, condition, evaluate, optimize
+from opportune import InvalidInputError, LimitExceededError, LimitsPolicy, evaluate, optimize
+from opportune.model import closed_forms
 from tests.random_systems import in_channel_units, in_time_unit, random_system
 from tests.reference import CASES, system
 
@@ -38,7 +39,7 @@ def test_no_finite_age_is_best_when_failure_is_cheap():
 @pytest.mark.parametrize("seed", range(6))
 def test_no_pair_of_limits_beats_the_search(seed):
     plant = random_system(seed)
-    interval = condition.mean_life(plant.monitored.rates) / 12
+    interval = closed_forms.mean_life(plant.monitored.rates) / 12
     result = optimize(plant, sampling_intervals=[interval])
     best = result.policy
     control, opportunistic = (

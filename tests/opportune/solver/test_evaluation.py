@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from opportune import AdaptivePolicy, LimitExceededError, LimitsPolicy, condition, evaluate, simulate
+from opportune import AdaptivePolicy, LimitExceededError, LimitsPolicy, evaluate, simulate
+from opportune.model import closed_forms
 from opportune.solver.adaptive import tally_adaptive
 from opportune.solver.evaluation import lattice_for
 from opportune.solver.limits import tally_limits
@@ -47,11 +48,11 @@ def test_inspecting_at_every_sample_has_a_closed_form():
     """Each interval starts healthy, so one interval is itself a renewal cycle."""
     plant = system("pump", monitored__age_limit=None, secondary=None)
     rates = plant.monitored.rates
-    healthy, warning = condition.occupancy(rates, 0, 20)
+    healthy, warning = closed_forms.occupancy(rates, 0, 20)
     inspected, failed = healthy + warning, 1 - healthy - warning
     stopped = 0.1 * inspected + 0.5 * warning + 4 * failed
     cost = (15 + 2500 + 400) * inspected + 6000 * warning + (2500 + 45_000) * failed + 6000 * stopped
-    length = quad(lambda age: condition.survival(rates, 0, age), 0, 20)[0] + stopped
+    length = quad(lambda age: closed_forms.survival(rates, 0, age), 0, 20)[0] + stopped
     assert cost_rate(plant, LimitsPolicy(sampling_interval=20, control_limit=0)) == pytest.approx(cost / length)
 
 
@@ -67,7 +68,7 @@ def test_no_sample_is_taken_at_the_age_limit(interval, samples):
 def test_probability_is_conserved(seed):
     """Before any normalising, every cycle ends in exactly one way."""
     plant = random_system(seed)
-    life = condition.mean_life(plant.monitored.rates)
+    life = closed_forms.mean_life(plant.monitored.rates)
     policy = LimitsPolicy(
         sampling_interval=life / (2 + seed**2), control_limit=0.4, opportunistic_limit=0.1, replacement_age=life
     )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from opportune.evidence import Evidence
+from opportune.model.evidence import Evidence
 from opportune.solver.sensor import BLIND, tabulate
 from opportune.system import Gaussian
 from tests.random_systems import random_system
