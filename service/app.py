@@ -13,10 +13,10 @@ from service import fleet, health, jobs, pages, scoring, sign_in
 from service.access import Guard
 from service.context import Context, context_of
 from service.direct import DirectRouting
-from service.observation import Observation
 from service.openapi import describe
 from service.problems import problem_response
 from service.settings import Settings
+from service.telemetry import Telemetry
 from worker.kinds.kind import RELEASE
 
 _DESCRIPTION = """\
@@ -48,7 +48,7 @@ def create_app(settings: Settings) -> FastAPI:
     # The last one added is the first that a request meets.
     app.add_middleware(DirectRouting, routes=app.routes)
     app.add_middleware(Guard, keys=context.keys)
-    app.add_middleware(Observation, metrics=context.metrics)
+    app.add_middleware(Telemetry, metrics=context.metrics)
     return app
 
 

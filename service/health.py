@@ -13,7 +13,7 @@ from redis.exceptions import RedisError
 from opportune.schema import Result
 from service.context import context_of
 from service.problems import ProblemError
-from worker.jobs import Status
+from worker.jobs import JobStatus
 from worker.jobs.queue import Census
 from worker.kinds import KINDS
 from worker.kinds.kind import RELEASE
@@ -80,7 +80,7 @@ class _Snapshot:
         seconds = CounterMetricFamily("opportune_job_seconds", "Time spent running jobs.", labels=("kind",))
         recovered = CounterMetricFamily("opportune_jobs_recovered", "Jobs taken from a dead worker.", labels=("kind",))
         for kind in KINDS:
-            for status in (Status.SUCCEEDED, Status.FAILED, Status.CANCELLED):
+            for status in (JobStatus.SUCCEEDED, JobStatus.FAILED, JobStatus.CANCELLED):
                 ended.add_metric((kind, status), census.totals.get((status, kind), 0))
             seconds.add_metric((kind,), census.totals.get(("seconds", kind), 0))
             recovered.add_metric((kind,), census.totals.get(("recovered", kind), 0))

@@ -13,7 +13,7 @@ from redis.exceptions import RedisError
 
 from opportune.errors import OpportuneError
 from worker import logs
-from worker.jobs import Claim, Leases
+from worker.jobs import JobClaim, Leases
 from worker.kinds import KINDS
 from worker.problem import Problem
 from worker.settings import WorkerSettings
@@ -35,7 +35,7 @@ class _Interrupted(BaseException):
 class Execution:
     """The work runs in the calling thread and never waits for Redis. A second thread keeps the lease."""
 
-    def __init__(self, leases: Leases, settings: WorkerSettings, claim: Claim) -> None:
+    def __init__(self, leases: Leases, settings: WorkerSettings, claim: JobClaim) -> None:
         self._leases, self._claim, self._time_limit = leases, claim, settings.job_time_limit
         self._started = time.monotonic()
         self._progress = 0.0

@@ -1,4 +1,4 @@
-"""The worker process: a Celery pool for the jobs, and a thread each for the keeper and the webhooks.
+"""The worker process: a Celery pool for the jobs, and a thread each for the recovery of jobs and the webhooks.
 
 Every kind of job is imported here, so the pool's processes are forked with the solver already loaded.
 """
@@ -21,8 +21,8 @@ from worker.connections import DURABLE, connect, shortfalls
 from worker.execution import GRACE, execute
 from worker.jobs import Leases
 from worker.jobs.broker import TASK, create_celery
-from worker.keeper import Keeper
 from worker.logs import configure_logs
+from worker.recovery import Recovery
 from worker.settings import WorkerSettings
 
 _MEMORY_OF_A_PROCESS = 1 << 20
@@ -38,9 +38,9 @@ def run_worker(settings: WorkerSettings) -> int:
     name = f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(2)}"
     redis = connect(settings.redis_address)
     leases = Leases(redis, settings, name)
-    keeper, stopping = Keeper(leases, settings), threading.Event()
+    recovery, stopping = Recovery(leases, settings), threading.Event()
     duties = [
-        _duty("keeper", lambda: keeper.run(stopping), stopping),
+        _duty("keeper", lambda: recovery.run(stopping), stopping),
         _duty("webhooks", lambda: webhooks.deliver(settings, stopping), stopping),
     ]
 
@@ -55,7 +55,7 @@ def run_worker(settings: WorkerSettings) -> int:
             duty.start()
 
     def on_failure(task_id: str, args: list[str], **_: Any) -> None:
-        keeper.process_died(args[0], task_id)
+        recovery.process_died(args[0], task_id)
 
     def on_shutdown(**_: Any) -> None:
         if not stopping.is_set():

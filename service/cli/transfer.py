@@ -110,4 +110,5 @@ def _written_whole(path: Path) -> Iterator[IO[bytes]]:
 
 def _in_words(counts: Counter[str]) -> str:
     listed = [f"{counts[key]:,} {name}{'' if counts[key] == 1 else 's'}" for key, name in _NAMES.items()]
-    return f"{', '.join(listed)} and {counts['news']:,} {'entry' if counts['news'] == 1 else 'entries'} of the feed"
+    entries = counts["feed_entries"]
+    return f"{', '.join(listed)} and {entries:,} {'entry' if entries == 1 else 'entries'} of the feed"

@@ -1,4 +1,8 @@
-"""Stored systems, the assets that use them, their readings and events, and the feed of recommendations."""
+"""Stored systems, the assets that use them, their readings and events, and the feed of recommendations.
+
+Each resource has a folder, in which `routes` holds the HTTP handlers, `schemas` the requests and answers, and `calls`
+the work behind them. `storage` is how all of it lies in Redis, and `transfer` exports and imports it.
+"""
 
 import asyncio
 import time
@@ -11,14 +15,20 @@ from fastapi import APIRouter, FastAPI
 from opportune.policy import Policy
 from opportune.system import System
 from service.context import context_of
-from service.fleet import archive, assets, deliveries, feed, history, listing, reports, systems
+from service.fleet.assets.listing import count_assets
+from service.fleet.assets.routes import router as assets_router
 from service.fleet.fleet import Fleet, fleet_of
+from service.fleet.intake.routes import router as intake_router
+from service.fleet.recommendations.routes import router as recommendations_router
+from service.fleet.reports.routes import router as reports_router
 from service.fleet.reviews import keep_watch
 from service.fleet.storage import keys
+from service.fleet.systems.calls import find_record
+from service.fleet.systems.routes import router as systems_router
 
 router = APIRouter()
-for _part in (systems, listing, assets, history, reports, archive, feed, deliveries):
-    router.include_router(_part.router)
+for _part in (systems_router, assets_router, intake_router, reports_router, recommendations_router):
+    router.include_router(_part)
 
 
 @asynccontextmanager
@@ -35,16 +45,16 @@ async def lifespan(app: FastAPI) -> AsyncIterator[None]:
 
 
 async def find_system(app: FastAPI, system_id: str) -> tuple[System, Policy | None] | None:
-    record = await systems.find(fleet_of(app), system_id)
+    record = await find_record(fleet_of(app), system_id)
     return None if record is None else (record.document.system, record.document.policy)
 
 
 async def _read_gauges(fleet: Fleet) -> None:
-    metrics, counts = fleet.metrics, await listing.count_assets(fleet)
+    metrics, counts = fleet.metrics, await count_assets(fleet)
     for action, count in counts.by_action.items():
         metrics.assets.labels(action).set(count)
     metrics.overdue.set(counts.overdue)
-    metrics.reviews.set(await fleet.ledger.call("ZCOUNT", keys.REVIEWS, "-inf", time.time()))
-    metrics.feed.set(await fleet.ledger.call("LLEN", keys.FEED))
+    metrics.reviews.set(await fleet.store.call("ZCOUNT", keys.REVIEWS, "-inf", time.time()))
+    metrics.feed.set(await fleet.store.call("LLEN", keys.FEED))
     for status in ("pending", "failed"):
         metrics.webhooks.labels(status).set(await fleet.outbox.count(status))

@@ -1,28 +1,26 @@
 """The fleet as Python calls, for the pages. Each gives what the route of the same meaning answers."""
 
-from service.fleet.assets import AssetRequest, delete_asset, get_asset, put_asset
-from service.fleet.feed import FeedEntry, FeedPage, list_recommendations
-from service.fleet.fleet import Fleet, fleet_of
-from service.fleet.history import (
+from service.fleet.assets.calls import delete_asset, get_asset, put_asset
+from service.fleet.assets.history import asset_history, survival_curve
+from service.fleet.assets.listing import list_assets
+from service.fleet.assets.schemas import (
     AssetHistory,
+    AssetPage,
+    AssetQuery,
+    AssetRequest,
+    AssetView,
     ChannelHistory,
+    FleetCounts,
     HistoryEvent,
+    Recommendation,
     SurvivalCurve,
-    asset_history,
-    survival_curve,
 )
-from service.fleet.listing import AssetPage, AssetQuery, FleetCounts, list_assets
-from service.fleet.reports import take_events, take_readings
-from service.fleet.systems import (
-    StoredSystem,
-    SystemPage,
-    SystemRequest,
-    delete_system,
-    get_system,
-    list_systems,
-    put_system,
-)
-from service.fleet.views import AssetView, Recommendation
+from service.fleet.fleet import Fleet, fleet_of
+from service.fleet.intake.calls import take_events, take_readings
+from service.fleet.recommendations.calls import list_recommendations
+from service.fleet.recommendations.schemas import FeedEntry, FeedPage
+from service.fleet.systems.calls import delete_system, get_system, list_systems, put_system
+from service.fleet.systems.schemas import StoredSystem, SystemPage, SystemRequest
 
 __all__ = [
     "AssetHistory",

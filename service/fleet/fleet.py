@@ -8,8 +8,8 @@ from starlette.applications import Starlette
 from starlette.requests import HTTPConnection
 
 from service.fleet.metrics import FleetMetrics
-from service.fleet.storage.ledger import Ledger
 from service.fleet.storage.replays import renew
+from service.fleet.storage.store import Store
 from service.fleet.storage.writes import Writer
 from worker.webhooks.outbox import Outbox
 
@@ -19,7 +19,7 @@ class Fleet:
 
     def __init__(self, redis: Redis, *, window: int, registry: CollectorRegistry | None = None) -> None:
         self.writer = Writer(window)
-        self.ledger = Ledger(redis, partial(renew, self.writer))
+        self.store = Store(redis, partial(renew, self.writer))
         self.outbox = Outbox(redis)
         self.metrics = FleetMetrics(registry or CollectorRegistry())
 

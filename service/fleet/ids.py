@@ -2,12 +2,17 @@
 
 import re
 import unicodedata
+from typing import Annotated
+
+from fastapi import Query
 
 from opportune.errors import InvalidInputError
 from opportune.schema import printable
 from service.problems import ProblemError
 
 LONGEST_ID = 500
+
+AssetId = Annotated[str, Query(description="The asset's id.")]
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 _NOT_UTF8 = re.compile("[\ud800-\udfff\ufffd]")

@@ -29,22 +29,22 @@ def look(writer: Writer, asset_id: str, asset: Asset | None, past: Past | None) 
     """The operation that gives an asset as it stands now. It writes only if time has changed what the fleet shows."""
     if asset is None:
         return unchanged(asset_id, asset, asset)
-    now, plan, news = time.time(), asset.plan, list[Change]()
-    tracker = look_again(plan, asset.tracker, now, news)
+    now, plan, changes = time.time(), asset.plan, list[Change]()
+    tracker = look_again(plan, asset.tracker, now, changes)
     overdue = outlook.is_overdue(plan, carried(plan, tracker.state, plan.present(tracker.state.at, now)))
     if tracker is asset.tracker and overdue == asset.listing.overdue:
         return unchanged(asset_id, asset, asset)
-    edit = writer.edit(asset, tracker, now, None, commands=[], news=news)
+    edit = writer.edit(asset, tracker, now, None, commands=[], changes=changes)
     return Edit(edit.asset, edit.write, edit.asset)
 
 
 async def catch_up(fleet: Fleet, seconds: float) -> bool:
     """Make the reviews that are due, for about so long at most. Returns whether none is left."""
-    ledger, now, deadline = fleet.ledger, time.time(), time.monotonic() + seconds
+    store, now, deadline = fleet.store, time.time(), time.monotonic() + seconds
     while time.monotonic() < deadline:
-        due = await ledger.call("ZRANGEBYSCORE", keys.REVIEWS, "-inf", now, "LIMIT", 0, _AT_ONCE)
+        due = await store.call("ZRANGEBYSCORE", keys.REVIEWS, "-inf", now, "LIMIT", 0, _AT_ONCE)
         if due:
-            await ledger.update(partial(_review, fleet.writer), [name.decode() for name in due])
+            await store.update(partial(_review, fleet.writer), [name.decode() for name in due])
         if len(due) < _AT_ONCE:
             return True
     return False
@@ -66,6 +66,6 @@ async def keep_watch(fleet: Fleet) -> None:
 def _review(writer: Writer, asset_id: str, asset: Asset | None, past: Past | None) -> Edit[None]:
     if asset is None:
         return unchanged(asset_id, asset, None)
-    now, news = time.time(), list[Change]()
-    tracker = look_again(asset.plan, asset.tracker, now, news)
-    return writer.edit(replace(asset, listing=asset.listing.due()), tracker, now, None, commands=[], news=news)
+    now, changes = time.time(), list[Change]()
+    tracker = look_again(asset.plan, asset.tracker, now, changes)
+    return writer.edit(replace(asset, listing=asset.listing.due()), tracker, now, None, commands=[], changes=changes)

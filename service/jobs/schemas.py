@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field, create_model
 from pydantic_core import to_json
 
 from opportune.schema import Result
-from worker.jobs import JobRecord, Status
+from worker.jobs import JobRecord, JobStatus
 from worker.kinds import KINDS
 from worker.kinds.kind import JobKind
 from worker.problem import Problem
@@ -16,7 +16,7 @@ from worker.problem import Problem
 class _Job(Result):
     id: str
     kind: str
-    status: Status
+    status: JobStatus
     progress: float = Field(description="The share of the work that is done, from 0 to 1.")
     cached: bool = Field(description="Whether this submission was answered by an earlier job's result.")
     attempts: int = Field(description="How often a worker has started it.")

@@ -59,7 +59,7 @@ START_NAMES = (
 
 
 @dataclass(frozen=True)
-class Clock:
+class AgeReader:
     """How to read a table's ages: as dates or as numbers, and how many of their own units make one of ours."""
 
     table: Table
@@ -91,7 +91,7 @@ class Clock:
         return values
 
 
-def find_clock(table: Table, column: int, date_column: int | None, options: LifeOptions) -> Clock:
+def find_clock(table: Table, column: int, date_column: int | None, options: LifeOptions) -> AgeReader:
     """Ages are converted to the options' unit if the table names another."""
     name, wanted = printable(table.names[column]), options.time_unit
     if date_column is not None or holds_dates(table, column) or _holds_numbered_dates(table, column):
@@ -101,18 +101,18 @@ def find_clock(table: Table, column: int, date_column: int | None, options: Life
             )
         if wanted is None:
             table.warn("time_unit_assumed", "Ages are counted in days. For another unit, set `time_unit`.")
-        return Clock(table, True, _SECONDS[wanted or "day"], wanted or "day")
+        return AgeReader(table, True, _SECONDS[wanted or "day"], wanted or "day")
     words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
     named = [unit for unit, spellings in _UNITS.items() if words & set(spellings.split())]
     if len(named) != 1 or wanted == named[0]:
-        return Clock(table, False, 1, wanted)
+        return AgeReader(table, False, 1, wanted)
     if wanted is None:
-        return Clock(table, False, 1, _TIME_UNITS.get(named[0]))
+        return AgeReader(table, False, 1, _TIME_UNITS.get(named[0]))
     if "cycle" in (wanted, named[0]):
         table.warn("time_unit_differs", f"'{name}' seems to count {named[0]}s. Each was taken as one {wanted}.")
-        return Clock(table, False, 1, wanted)
+        return AgeReader(table, False, 1, wanted)
     table.warn("time_unit_converted", f"'{name}' counts {named[0]}s, which were converted to {wanted}s.")
-    return Clock(table, False, _SECONDS[wanted] / _SECONDS[named[0]], wanted)
+    return AgeReader(table, False, _SECONDS[wanted] / _SECONDS[named[0]], wanted)
 
 
 def _holds_numbered_dates(table: Table, column: int) -> bool:

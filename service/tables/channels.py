@@ -24,7 +24,7 @@ Taken = set[int | None]
 """The columns that have another meaning."""
 
 
-class Source(NamedTuple):
+class ChannelSource(NamedTuple):
     """A column of values, with each row's channel and quality flag."""
 
     column: int
@@ -49,7 +49,7 @@ def tag_columns(table: Table, options: ChannelOptions, taken: Taken) -> tuple[in
 
 def tagged_source(
     table: Table, options: ChannelOptions, tags: list[str], value: int, taken: Taken, separator: str | None = None
-) -> Source:
+) -> ChannelSource:
     """The values of a table with one tag to a row. A tag's channel is what follows its last `separator`."""
     quality = table.find("quality_column", (*_QUALITY, *_STATUS), taken)
     renamed = _renamed(options)
@@ -58,10 +58,10 @@ def tagged_source(
         name = tag.rpartition(separator)[2] if separator else tag
         channel_of[tag] = renamed.get(tag) or renamed.get(name, name)
     flags = None if quality is None else table.column(quality)
-    return Source(value, [channel_of[tag] for tag in tags], table.column(value), table.numbers(value), flags)
+    return ChannelSource(value, [channel_of[tag] for tag in tags], table.column(value), table.numbers(value), flags)
 
 
-def wide_sources(table: Table, options: ChannelOptions, taken: Taken) -> Iterator[Source]:
+def wide_sources(table: Table, options: ChannelOptions, taken: Taken) -> Iterator[ChannelSource]:
     """Each column that is a channel. `Flow Quality` beside `Flow` is its flag."""
     shared_quality = table.find("quality_column", _QUALITY, taken)
     unused = {*taken, shared_quality}
@@ -86,7 +86,7 @@ def wide_sources(table: Table, options: ChannelOptions, taken: Taken) -> Iterato
     for column, channel in channels.items():
         quality = quality_of.get(column, shared_quality)
         flags = None if quality is None else table.column(quality)
-        yield Source(column, [channel] * len(table.rows), table.column(column), table.numbers(column), flags)
+        yield ChannelSource(column, [channel] * len(table.rows), table.column(column), table.numbers(column), flags)
 
 
 def quality_scheme(table: Table) -> QualityScheme | None:

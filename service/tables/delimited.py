@@ -13,8 +13,8 @@ from itertools import islice
 
 from opportune.errors import InvalidInputError
 from service.tables.dates import is_clock, meanings
-from service.tables.grid import MAX_COLUMNS, Grid, check_size, is_datum
 from service.tables.options import SEPARATORS
+from service.tables.raw_table import MAX_COLUMNS, RawTable, check_size, is_datum
 from service.tables.values import Cell
 
 _DECLARED = re.compile(r'"?sep=([^"\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
@@ -24,7 +24,7 @@ _LONGEST_LINE = 100 * MAX_COLUMNS
 _MOST_LINES = 3_000_000
 
 
-def read_delimited(text: str, separator: str | None) -> Grid:
+def read_delimited(text: str, separator: str | None) -> RawTable:
     if declared := _DECLARED.match(text):  # Excel's own first line.
         separator, text = separator or declared[1], text[declared.end() :]
     if re.match(r'\s*(?:<[!?a-zA-Z][^,;\t]*>|\[?\s*\{\s*")', text[:1000]):
@@ -50,30 +50,30 @@ def _lines(text: str) -> Iterator[str]:
         yield line
 
 
-def _read_quoted(text: str, separator: str) -> Grid:
+def _read_quoted(text: str, separator: str) -> RawTable:
     """Read by the usual rules, under which a quoted cell may span lines."""
-    grid = Grid(separator=separator)
+    raw = RawTable(separator=separator)
     reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True, strict=True)
     has_formulas = '="' in text
     line = 1
     for row in reader:
         if reader.line_num > line and any(cell.count(separator) >= len(row) - 1 > 1 and "\n" in cell for cell in row):
             raise csv.Error("Two stray quotes have swallowed the rows between them.")
-        grid.add(line, [_unwrap(cell) for cell in row] if has_formulas else list(map(str.strip, row)))
+        raw.add(line, [_unwrap(cell) for cell in row] if has_formulas else list(map(str.strip, row)))
         line = reader.line_num + 1
-    return grid
+    return raw
 
 
-def _read_by_line(text: str, separator: str) -> Grid:
+def _read_by_line(text: str, separator: str) -> RawTable:
     """Read each line by itself, so that a stray quote spoils only its own row."""
-    grid = Grid(separator=separator)
+    raw = RawTable(separator=separator)
     for number, line in enumerate(_lines(text), 1):
-        grid.add(number, _split(line, separator))
+        raw.add(number, _split(line, separator))
         if line.count('"') % 2 and re.search(rf'(?:^|{re.escape(separator)}) *"[^"]*$', line):
-            grid.problems[number] = "A quote opens and does not close. The row may be cut short."
+            raw.problems[number] = "A quote opens and does not close. The row may be cut short."
     if separator == " ":
-        _rejoin_times(grid)
-    return grid
+        _rejoin_times(raw)
+    return raw
 
 
 def _split(line: str, separator: str) -> list[Cell]:
@@ -91,15 +91,15 @@ def _unwrap(cell: str) -> Cell:
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
-def _rejoin_times(grid: Grid) -> None:
+def _rejoin_times(raw: RawTable) -> None:
     """Spaces part a time from its date. Join them again, unless the header names them apart."""
-    if not grid.rows:
+    if not raw.rows:
         return
-    last = grid.rows[-1]
+    last = raw.rows[-1]
     at = next((at for at in range(1, len(last)) if is_clock(str(last[at])) and meanings(str(last[at - 1]))), None)
-    if at is None or any(len(row) == len(last) and not any(map(is_datum, row)) for row in grid.rows[:_SAMPLE_LINES]):
+    if at is None or any(len(row) == len(last) and not any(map(is_datum, row)) for row in raw.rows[:_SAMPLE_LINES]):
         return
-    for row in grid.rows:
+    for row in raw.rows:
         if len(row) > at and is_clock(str(row[at])):
             row[at - 1 : at + 1] = [f"{row[at - 1]} {row[at]}"]
 

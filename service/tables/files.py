@@ -9,8 +9,8 @@ import zlib
 from opportune.errors import InvalidInputError, LimitExceededError
 from service.tables.delimited import read_delimited
 from service.tables.encodings import decode
-from service.tables.grid import MAX_BYTES, Grid
 from service.tables.options import TableOptions
+from service.tables.raw_table import MAX_BYTES, RawTable
 from service.tables.workbooks import read_workbook
 
 TABLE_MEDIA_TYPES = (
@@ -41,7 +41,7 @@ def looks_like_table(data: bytes, content_type: str | None = None) -> bool:
     return not start.startswith("[") and ("\n" in start or "\r" in start or len(data) > 400)
 
 
-def read_grid(data: bytes, options: TableOptions) -> Grid:
+def read_raw_table(data: bytes, options: TableOptions) -> RawTable:
     """The rows of a text file or a workbook, packed or not."""
     if data.startswith(_GZIP):
         data = _gunzip(data)
@@ -55,9 +55,9 @@ def read_grid(data: bytes, options: TableOptions) -> Grid:
         if data.startswith(magic):
             raise InvalidInputError(f"The file is {kind}. Save the table as CSV or xlsx.")
     text, warnings = decode(data, options.encoding)
-    grid = read_delimited(text, options.separator)
-    grid.warnings += warnings
-    return grid
+    raw = read_delimited(text, options.separator)
+    raw.warnings += warnings
+    return raw
 
 
 def _gunzip(data: bytes) -> bytes:

@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Set
 
-from service.tables.grid import is_datum
+from service.tables.raw_table import is_datum
 from service.tables.values import Cell, as_text
 
 _SEARCHED_ROWS = 100

@@ -14,7 +14,7 @@ from opportune.errors import InvalidInputError, LimitExceededError, Notice
 from opportune.histories.history import MAX_HISTORIES, History
 from opportune.schema import Array, printable
 from opportune.system import TimeUnit
-from service.tables.ages import Clock, find_clock
+from service.tables.ages import AgeReader, find_clock
 from service.tables.history_columns import HISTORY_NAMES, find_columns, read_units
 from service.tables.lives import Life, Log, Rows, find_lives
 from service.tables.options import HistoryOptions
@@ -74,7 +74,7 @@ def read_histories(data: bytes, options: HistoryOptions) -> HistoryTable:
     return HistoryTable(histories, tuple(samples.channels), clock.time_unit, tuple(table.warnings))
 
 
-def _bounds(clock: Clock, column: int | None, option: str | None) -> Array | None:
+def _bounds(clock: AgeReader, column: int | None, option: str | None) -> Array | None:
     """The starts or ends of lives. Dates that merely stand beside a column of ages add nothing."""
     if column is None or (option is None and not clock.is_calendar and holds_dates(clock.table, column)):
         return None

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from opportune.errors import InvalidInputError, LimitExceededError, Notice
 from opportune.fitting.lifetime import MAX_RECORDS, LifetimeRecords
 from opportune.system import TimeUnit
-from service.tables.ages import AGE_NAMES, START_NAMES, Clock, find_clock, with_units
+from service.tables.ages import AGE_NAMES, START_NAMES, AgeReader, find_clock, with_units
 from service.tables.header import key
 from service.tables.options import LifetimeOptions
 from service.tables.outcomes import EVENT_NAMES, Mark, outcome_of_all, read_marks
@@ -62,7 +62,7 @@ def read_lifetimes(data: bytes, options: LifetimeOptions) -> LifetimeTable:
         # Records may have begun before a unit was installed.
         fields["entry_ages"] = (entries if start is None else np.maximum(entries, 0)).tolist()
     if count is not None:
-        fields["counts"] = Clock(table, False, 1, None).read(count, required=True).tolist()
+        fields["counts"] = AgeReader(table, False, 1, None).read(count, required=True).tolist()
     if event is not None and (blanks := table.column(event).count("")):
         table.warn("outcome_assumed", f"Rows with an empty event were taken as units that did not fail: {blanks:,}.")
     _name_unused(table, {age, event, entry, count, start})

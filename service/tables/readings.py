@@ -8,7 +8,14 @@ from typing import NamedTuple
 
 from opportune.errors import InvalidInputError, Notice
 from opportune.schema import printable
-from service.tables.channels import CHANNEL_NAMES, Source, quality_scheme, tag_columns, tagged_source, wide_sources
+from service.tables.channels import (
+    CHANNEL_NAMES,
+    ChannelSource,
+    quality_scheme,
+    tag_columns,
+    tagged_source,
+    wide_sources,
+)
 from service.tables.options import QualityScheme, ReadingOptions
 from service.tables.quality import is_good
 from service.tables.table import Table, read_table
@@ -72,7 +79,7 @@ def _reading(
     line: int,
     asset: str,
     at: object,
-    sources: list[Source],
+    sources: list[ChannelSource],
     scheme: QualityScheme | None,
     problem: str | None,
 ) -> ReadingRow:

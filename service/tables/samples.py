@@ -10,7 +10,7 @@ from opportune.errors import InvalidInputError, LimitExceededError
 from opportune.histories.history import MAX_VALUES
 from opportune.schema import Array, printable
 from opportune.system import MAX_CHANNELS
-from service.tables.channels import Source, Taken, quality_scheme, tag_columns, tagged_source, wide_sources
+from service.tables.channels import ChannelSource, Taken, quality_scheme, tag_columns, tagged_source, wide_sources
 from service.tables.header import key
 from service.tables.options import HistoryOptions
 from service.tables.quality import is_good
@@ -66,7 +66,7 @@ def join_tags(ages: Array, values: Array) -> tuple[Array, Array]:
     return joined_ages, joined
 
 
-def _measured(table: Table, sources: list[Source]) -> list[Source]:
+def _measured(table: Table, sources: list[ChannelSource]) -> list[ChannelSource]:
     """Leave out text, a second clock, and row numbers, which some programs write with no name above them."""
     kept, left_out = [], []
     for source in sources:
@@ -101,7 +101,7 @@ def _check_size(channels: Sequence[str], rows: int) -> None:
         )
 
 
-def _values(table: Table, source: Source) -> Array:
+def _values(table: Table, source: ChannelSource) -> Array:
     scheme, values = quality_scheme(table), np.full(len(source.numbers), np.nan)
     unreadable = []
     for row, number in enumerate(source.numbers):

@@ -10,10 +10,10 @@ from itertools import chain, takewhile
 from opportune.errors import InvalidInputError, Notice
 from opportune.schema import printable
 from service.tables.dates import meanings
-from service.tables.files import read_grid
-from service.tables.grid import Grid, check_size, is_datum
+from service.tables.files import read_raw_table
 from service.tables.header import count_unit_rows, find_header, first_data_row, key
 from service.tables.options import DecimalMark, TableOptions
+from service.tables.raw_table import RawTable, check_size, is_datum
 from service.tables.values import Cell, as_text, parse_value, parse_written, proven_marks
 
 Numeric = float | InvalidInputError | None
@@ -153,27 +153,27 @@ def listed(names: Sequence[str], most: int = 12) -> str:
 
 def read_table(data: bytes, options: TableOptions, usual_names: Iterable[str] = ()) -> Table:
     """The table in a file. `usual_names`, and the columns that the options name, help to find its header."""
-    grid = read_grid(data, options)
-    if not grid.rows:
+    raw = read_raw_table(data, options)
+    if not raw.rows:
         raise InvalidInputError("The file holds no rows.")
-    header = _header_index(grid, options, usual_names)
+    header = _header_index(raw, options, usual_names)
     if header is None:
-        start = first_data_row(grid.rows)
-        heading: list[Cell] = [""] * max(map(len, grid.rows[start : start + 1000]))
+        start = first_data_row(raw.rows)
+        heading: list[Cell] = [""] * max(map(len, raw.rows[start : start + 1000]))
     else:
-        start = header + 1 + count_unit_rows(grid.rows[header + 1 : header + 30])
-        heading = grid.rows[header]
+        start = header + 1 + count_unit_rows(raw.rows[header + 1 : header + 30])
+        heading = raw.rows[header]
     names = [as_text(name) or f"column_{number}" for number, name in enumerate(heading, 1)]
     if header is not None:
         names[0] = names[0].removeprefix("# ") if len(names) > 1 else names[0]
-    check_size(0, 0, len(names) * (len(grid.rows) - start))
-    table = Table(names, header is not None, [], [], grid.problems, grid.separator, options, grid.warnings)
-    for line, row in zip(grid.lines[start:], grid.rows[start:], strict=True):
+    check_size(0, 0, len(names) * (len(raw.rows) - start))
+    table = Table(names, header is not None, [], [], raw.problems, raw.separator, options, raw.warnings)
+    for line, row in zip(raw.lines[start:], raw.rows[start:], strict=True):
         if row != heading and not _is_comment(row):  # Joined exports repeat their header.
             table.rows.append(_fit(row, line, table))
             table.lines.append(line)
     skipped = [
-        line for index, line in enumerate(grid.lines[:start]) if index != header and not _is_comment(grid.rows[index])
+        line for index, line in enumerate(raw.lines[:start]) if index != header and not _is_comment(raw.rows[index])
     ]
     if skipped:
         table.warn("lines_skipped", f"Skipped as titles or units: {_lines(skipped)}. If wrong, set `header_row`.")
@@ -194,15 +194,15 @@ def _is_footer(row: list[Cell]) -> bool:
     return _SUMMARY.fullmatch(key(first)) is not None or (not others and len(row) > 1)
 
 
-def _header_index(grid: Grid, options: TableOptions, usual_names: Iterable[str]) -> int | None:
+def _header_index(raw: RawTable, options: TableOptions, usual_names: Iterable[str]) -> int | None:
     if options.header_row is None:
         given = [name for option, name in options if option.endswith("_column") and name and not name.isdecimal()]
-        return find_header(grid.rows, {name for group in usual_names for name in group.split()} | set(map(key, given)))
+        return find_header(raw.rows, {name for group in usual_names for name in group.split()} | set(map(key, given)))
     if options.header_row == 0:
         return None
-    if options.header_row not in grid.lines:
+    if options.header_row not in raw.lines:
         raise InvalidInputError(f"Line {options.header_row} is empty, so it is not the header.", field=("header_row",))
-    return grid.lines.index(options.header_row)
+    return raw.lines.index(options.header_row)
 
 
 def _is_comment(row: list[Cell]) -> bool:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from opportune.errors import InvalidInputError, LimitExceededError
 from opportune.schema import printable
-from service.tables.grid import MAX_BYTES, MAX_CELLS, Grid, is_datum
+from service.tables.raw_table import MAX_BYTES, MAX_CELLS, RawTable, is_datum
 from service.tables.values import Cell
 
 _LOADER = Path(__file__).with_name("workbook_loader.py")
@@ -21,7 +21,7 @@ _SECONDS = 120
 Sheets = dict[str, list[list[Cell]]]
 
 
-def read_workbook(data: bytes, sheet: str | None) -> Grid:
+def read_workbook(data: bytes, sheet: str | None) -> RawTable:
     names, sheets = _load(data, sheet)
     if sheet is not None and not sheets:
         raise InvalidInputError(f"There is no sheet '{printable(sheet)}'. Set `sheet` to one of {_listed(names)}.")
@@ -29,10 +29,10 @@ def read_workbook(data: bytes, sheet: str | None) -> Grid:
         sheets = {name: rows for name, rows in sheets.items() if _holds_data(rows)}
         if len(sheets) != 1:
             raise InvalidInputError(f"The workbook has several sheets. Set `sheet` to one of {_listed(names)}.")
-    grid = Grid()
+    raw = RawTable()
     for line, row in enumerate(next(iter(sheets.values()), []), 1):
-        grid.add(line, [cell.strip() if isinstance(cell, str) else cell for cell in row])
-    return grid
+        raw.add(line, [cell.strip() if isinstance(cell, str) else cell for cell in row])
+    return raw
 
 
 def _load(data: bytes, sheet: str | None) -> tuple[list[str], Sheets]:

@@ -18,8 +18,9 @@ from opportune.tracking.recommendations import ChangeKind
 from opportune.tracking.reports import Event, EventType
 from opportune.tracking.state import Alarm, Cause, Remark, settles
 from opportune.tracking.timeline import CHECKPOINT_EVERY
-from service.fleet import ids, paging, rows, times
+from service.fleet import ids, paging
 from service.fleet.api import AssetRequest, AssetView, FeedEntry
+from service.fleet.intake import rows, times
 from service.fleet.storage import keys as fleet_keys
 from service.fleet.storage.records import FORMAT
 from service.fleet.storage.writes import Writer
@@ -98,7 +99,7 @@ def test_the_fields_and_words_listed_are_the_apis():
         "id",
         "time_unit",
     }
-    assert listed(ASSETS, "Status") == list(intake.Status)
+    assert listed(ASSETS, "Status") == list(intake.RowStatus)
     assert listed(ASSETS, "Type") == list(EventType)
     assert listed(ASSETS, "Entry's status") == list(ChangeKind)
     assert {*listed(ASSETS, "Action"), "continue"} == set(Action)
@@ -107,7 +108,7 @@ def test_the_fields_and_words_listed_are_the_apis():
 
 
 def test_every_code_is_listed():
-    files = [*(ROOT / "service" / "fleet").glob("*.py"), *(ROOT / "opportune" / "tracking").glob("*.py")]
+    files = [*(ROOT / "service" / "fleet").rglob("*.py"), *(ROOT / "opportune" / "tracking").glob("*.py")]
     source = "".join(path.read_text(encoding="utf-8") for path in files)
     assert set(listed(ASSETS, "Rejected as")) == set(re.findall(r'RefusalError\("(\w+)"', source))
     assert set(listed(ASSETS, "Warning")) == {*re.findall(r'code="(\w+)"', source), *Remark}

@@ -10,11 +10,11 @@ from opportune.fitting.lifetime import MAX_RECORDS, LifetimeRecords, fit_lifetim
 from service.learning.uploads import UPLOADS
 from service.tables import HistoryOptions, LifetimeOptions, ReadingOptions, parse_instant, parse_value, read_readings
 from service.tables.ages import START_NAMES
-from service.tables.grid import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 from service.tables.header import key
 from service.tables.histories import read_histories
 from service.tables.history_columns import HISTORY_NAMES
 from service.tables.lifetimes import LIFETIME_NAMES, read_lifetimes
+from service.tables.raw_table import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 from tests.reference import ROOT, public_data
 
 TABLES, LIFETIMES = ((ROOT / "docs" / f"{name}.md").read_text() for name in ("tables", "lifetimes"))

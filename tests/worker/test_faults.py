@@ -95,7 +95,7 @@ def test_a_job_that_outlasts_its_lease_and_whose_message_comes_again_runs_once(p
     eventually(lambda: plant.starts(1))
     plant.redis.client.lpush(keys.MESSAGES, message)
     eventually(lambda: "succeeded in" in worker.log())
-    time.sleep(4.5)  # The lease, and one more round of the keeper.
+    time.sleep(4.5)  # The lease, and one more round of the recovery.
     plant.release()
     assert plant.outcome(location).items() >= {"status": "succeeded", "attempts": 1}.items()
     assert len(plant.starts(1)) == 1

@@ -8,8 +8,8 @@ Each change is one Lua script, so it happens whole or not at all. A message that
 and does nothing. A message that is lost is sent again. The API works through `JobQueue`, and workers through `Leases`.
 """
 
-from worker.jobs.leases import Claim, Leases
+from worker.jobs.leases import JobClaim, Leases
 from worker.jobs.queue import JobQueue, QueueFullError
-from worker.jobs.record import JobRecord, Status
+from worker.jobs.record import JobRecord, JobStatus
 
-__all__ = ["Claim", "JobQueue", "JobRecord", "Leases", "QueueFullError", "Status"]
+__all__ = ["JobClaim", "JobQueue", "JobRecord", "JobStatus", "Leases", "QueueFullError"]

@@ -7,12 +7,12 @@ from pydantic import BaseModel
 from redis import Redis
 
 from worker.jobs import keys, scripts
-from worker.jobs.record import Status
+from worker.jobs.record import JobStatus
 from worker.problem import Problem
 from worker.settings import WorkerSettings
 
 
-class Claim(NamedTuple):
+class JobClaim(NamedTuple):
     """One attempt at a job. Only its `holder` can renew or finish it."""
 
     job_id: str
@@ -35,26 +35,26 @@ class Leases:
         )
         self._giving_up = (settings.job_attempts, Problem.of(500, "worker_lost", detail).model_dump_json())
 
-    def claim(self, job_id: str, message_id: str) -> Claim | None:
+    def claim(self, job_id: str, message_id: str) -> JobClaim | None:
         """None if the job is not waiting: it is cancelled, done, or another's."""
         holder = f"{self._worker} {secrets.token_hex(8)}"
         reply = self._run(scripts.CLAIM, job_id, holder, message_id, self._lease)
         if not reply:
             return None
         kind, attempt, request_id, pieces, first_piece = reply
-        return Claim(job_id, holder, kind.decode(), attempt, request_id.decode(), pieces, first_piece or b"")
+        return JobClaim(job_id, holder, kind.decode(), attempt, request_id.decode(), pieces, first_piece or b"")
 
-    def request(self, claim: Claim) -> bytes:
+    def request(self, claim: JobClaim) -> bytes:
         rest = (self._redis.lindex(keys.REQUEST + claim.job_id, index) for index in range(1, claim.pieces))
         return b"".join([claim.first_piece, *(cast(bytes | None, piece) or b"" for piece in rest)])
 
-    def renew(self, claim: Claim, progress: float) -> bool:
+    def renew(self, claim: JobClaim, progress: float) -> bool:
         """False if the job is no longer this claim's."""
         return bool(self._run(scripts.RENEW, claim.job_id, claim.holder, progress, self._lease))
 
-    def finish(self, claim: Claim, outcome: BaseModel) -> Status | None:
+    def finish(self, claim: JobClaim, outcome: BaseModel) -> JobStatus | None:
         """Store a result or a `Problem`. None if the job is no longer this claim's."""
-        status = Status.FAILED if isinstance(outcome, Problem) else Status.SUCCEEDED
+        status = JobStatus.FAILED if isinstance(outcome, Problem) else JobStatus.SUCCEEDED
         stored = self._run(scripts.FINISH, claim.job_id, claim.holder, status.value, outcome.model_dump_json())
         return status if stored else None
 

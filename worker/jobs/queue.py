@@ -16,7 +16,7 @@ from redis.exceptions import RedisError
 from worker import logs
 from worker.jobs import keys, scripts
 from worker.jobs.broker import Broker
-from worker.jobs.record import JobRecord, Status
+from worker.jobs.record import JobRecord, JobStatus
 from worker.settings import WorkerSettings
 
 _ID = re.compile(r"[0-9a-f]{32}")
@@ -76,7 +76,7 @@ class JobQueue:
         job = JobRecord.from_reply(reply)
         if job.id == job_id:
             self._broker.send_soon(job_id)
-        return replace(job, cached=job.status is Status.SUCCEEDED)
+        return replace(job, cached=job.status is JobStatus.SUCCEEDED)
 
     async def get(self, job_id: str) -> JobRecord | None:
         return await self._record(scripts.READ, job_id)

@@ -10,7 +10,7 @@ FORMAT = 1
 """Stored in each record. A worker leaves alone a job of a later format."""
 
 
-class Status(StrEnum):
+class JobStatus(StrEnum):
     QUEUED = "queued"
     RUNNING = "running"
     SUCCEEDED = "succeeded"
@@ -24,7 +24,7 @@ class JobRecord:
 
     id: str
     kind: str
-    status: Status
+    status: JobStatus
     progress: float
     attempts: int
     created_at: datetime
@@ -36,7 +36,7 @@ class JobRecord:
 
     @property
     def finished(self) -> bool:
-        return self.status not in (Status.QUEUED, Status.RUNNING)
+        return self.status not in (JobStatus.QUEUED, JobStatus.RUNNING)
 
     @classmethod
     def from_reply(cls, reply: Sequence[bytes]) -> Self:
@@ -45,7 +45,7 @@ class JobRecord:
         return cls(
             id=fields[b"id"].decode(),
             kind=fields[b"kind"].decode(),
-            status=Status(fields[b"status"].decode()),
+            status=JobStatus(fields[b"status"].decode()),
             progress=float(fields[b"progress"]),
             attempts=int(fields[b"attempts"]),
             created_at=_instant(fields[b"created_at"]),

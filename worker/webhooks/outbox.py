@@ -55,7 +55,7 @@ class KnownEndpoint(Result):
     enqueued: int | None = Field(description="How far into the feed its deliveries have been made.")
 
 
-class Claim(NamedTuple):
+class DeliveryClaim(NamedTuple):
     """A delivery that this worker may attempt now."""
 
     id: int
@@ -93,13 +93,13 @@ class Outbox:
             end = min(length, start + _AT_ONCE)
             await self._enqueue(args=[endpoint_id, start, end, *range(start + 1, end + 1)])
 
-    async def claim(self, endpoint_id: str, lease: float, most: int) -> list[Claim]:
+    async def claim(self, endpoint_id: str, lease: float, most: int) -> list[DeliveryClaim]:
         return [
-            Claim(int(number), attempt, int(sequence), float(tried_for), from_json(entry))
+            DeliveryClaim(int(number), attempt, int(sequence), float(tried_for), from_json(entry))
             for number, attempt, sequence, tried_for, entry in await self._claim(args=[endpoint_id, lease, most])
         ]
 
-    async def finish(self, claim: Claim, attempt: Attempt, status: DeliveryStatus, pause: float = 0.0) -> None:
+    async def finish(self, claim: DeliveryClaim, attempt: Attempt, status: DeliveryStatus, pause: float = 0.0) -> None:
         outcome = attempt.model_dump_json()
         await self._finish(args=[claim.id, claim.attempt, status, pause, outcome, KEPT_ATTEMPTS, KEPT_DELIVERIES])
 

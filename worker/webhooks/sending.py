@@ -10,7 +10,7 @@ import httpx
 from pydantic_core import to_json
 from standardwebhooks import Webhook
 
-from worker.webhooks.outbox import Attempt, Claim
+from worker.webhooks.outbox import Attempt, DeliveryClaim
 
 FIRST_PAUSE = 1.0
 LONGEST_PAUSE = 600.0
@@ -28,7 +28,7 @@ def make_client() -> httpx.AsyncClient:
 
 
 async def send(
-    client: httpx.AsyncClient, url: str, secrets: Sequence[bytes], claim: Claim, timeout: float
+    client: httpx.AsyncClient, url: str, secrets: Sequence[bytes], claim: DeliveryClaim, timeout: float
 ) -> tuple[Attempt, float]:
     """What came of it, and the pause that the endpoint asked for. The answer's body is never read."""
     entry, now = claim.entry, datetime.now(UTC)

@@ -24,7 +24,7 @@ class Write(NamedTuple):
     system: str
     revision: str
     commands: Sequence[Command] = ()
-    news: Sequence[str] = ()
+    feed_entries: Sequence[str] = ()
     keep: int = 0
 
 

@@ -18,7 +18,7 @@ READINGS = "fleet:readings:"
 EVENTS = "fleet:events:"
 CHECKPOINTS = "fleet:checkpoints:"
 """These three are sorted sets, scored by time on the asset's clock."""
-NEWS = "fleet:news:"
+ASSET_FEED = "fleet:news:"
 """Sorted set: the sequence numbers of an asset's entries in the feed."""
 
 RANKING = "fleet:ranking"

@@ -44,7 +44,7 @@ def replan(writer: Writer, asset: Asset, past: Past, setup: Setup, system: Syste
     past.stretch.state = adopt(system.regime, past.stretch.state, same_channels=channels == former.channels)
     commands = writes.put_setup(asset, former.system)
     outcome = fold(asset, with_new_floor(asset, past), now, commands, rebuilt=past.earlier is not None)
-    return writer.edit(asset, outcome.tracker, now, None, commands=commands, news=outcome.news, trim=True)
+    return writer.edit(asset, outcome.tracker, now, None, commands=commands, changes=outcome.news, trim=True)
 
 
 def renew(writer: Writer, asset_id: str, asset: Asset | None, past: Past | None) -> Edit[None] | Need:

@@ -9,7 +9,7 @@ from service.fleet.storage import keys
 _PRELUDE = f"""
 local ASSET, SYSTEM, SYSTEMS, MEMBERS = '{keys.ASSET}', '{keys.SYSTEM}', '{keys.SYSTEMS}', '{keys.MEMBERS}'
 local READINGS, EVENTS, CHECKPOINTS = '{keys.READINGS}', '{keys.EVENTS}', '{keys.CHECKPOINTS}'
-local NEWS, FEED, REVIEWS = '{keys.NEWS}', '{keys.FEED}', '{keys.REVIEWS}'
+local ASSET_FEED, FEED, REVIEWS = '{keys.ASSET_FEED}', '{keys.FEED}', '{keys.REVIEWS}'
 local call, quote = redis.call, cjson.encode
 local function array(items) return '[' .. table.concat(items, ',') .. ']' end
 local function texts(items) return #items > 0 and quote(items) or '[]' end
@@ -20,7 +20,7 @@ local function revision(system)
 end
 local function announce(id, entry)
   local sequence = call('RPUSH', FEED, entry)
-  call('ZADD', NEWS .. id, sequence, sequence)
+  call('ZADD', ASSET_FEED .. id, sequence, sequence)
 end
 local asked, answers = cjson.decode(ARGV[1]), {{}}
 """
@@ -70,12 +70,12 @@ local function forget(id, keep)
   call('HSET', ASSET .. id, 'floor', floor)
 end
 for n, write in ipairs(asked) do
-  local id, version, system, expected, commands, news, keep = unpack(write)
+  local id, version, system, expected, commands, feed_entries, keep = unpack(write)
   local current = (call('HGET', ASSET .. id, 'version') or '') == version
     and (system == '' or revision(system) == expected)
   if current then
     for i = 1, #commands do call(unpack(commands[i])) end
-    for i = 1, #news do announce(id, news[i]) end
+    for i = 1, #feed_entries do announce(id, feed_entries[i]) end
     if keep > 0 then forget(id, keep) end
   end
   answers[n] = current and 'true' or 'false'

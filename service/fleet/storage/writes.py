@@ -13,7 +13,7 @@ from opportune.tracking.state import carried
 from opportune.tracking.timeline import CHECKPOINT_EVERY, Checkpoint
 from service.fleet.storage import keys
 from service.fleet.storage.edits import Command, Edit, Write
-from service.fleet.storage.news import feed_entry
+from service.fleet.storage.feed_entry import feed_entry
 from service.fleet.storage.records import Asset, Listing, encode, spell_checkpoint, spell_reading, spell_record
 
 T = TypeVar("T")
@@ -37,7 +37,7 @@ class Writer:
         result: T,
         *,
         commands: list[Command],
-        news: Sequence[Change] = (),
+        changes: Sequence[Change] = (),
         trim: bool = False,
     ) -> Edit[T]:
         """Store a new tracker along with `commands`. `trim` lets old readings leave the window."""
@@ -46,7 +46,7 @@ class Writer:
         record = encode(spell_record(tracker, listing, asset.setup.columns))
         commands.append(("HSET", keys.ASSET + name, "version", version, "record", record))
         after = Asset(name, version, asset.setup, system, asset.plan, tracker, listing)
-        entries = [feed_entry(after, change, now) for change in news] if news else ()
+        entries = [feed_entry(after, change, now) for change in changes] if changes else ()
         keep = self.checkpoints_kept if trim else 0
         return Edit(after, Write(name, asset.version, system.id, system.revision, commands, entries, keep), result)
 

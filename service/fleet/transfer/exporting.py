@@ -15,9 +15,17 @@ from opportune.progress import Progress, silent
 from service.fleet.fleet import Fleet
 from service.fleet.storage import keys, records
 from service.fleet.storage.edits import Edit, Need, Past, unchanged
-from service.fleet.storage.news import News
+from service.fleet.storage.feed_entry import StoredFeedEntry
 from service.fleet.storage.records import Asset, SystemRecord
-from service.fleet.transfer.lines import AssetLine, DeliveryLine, EndpointLine, Line, NewsLine, SystemLine, write_lines
+from service.fleet.transfer.lines import (
+    AssetLine,
+    DeliveryLine,
+    EndpointLine,
+    FeedEntryLine,
+    Line,
+    SystemLine,
+    write_lines,
+)
 
 _AT_ONCE = 50
 _FEED_AT_ONCE = 5000
@@ -43,11 +51,11 @@ class _Spool:
 
 async def export_fleet(fleet: Fleet, file: IO[bytes], progress: Progress = silent) -> Counter[str]:
     """Write everything to a file, and return how much that was."""
-    call = fleet.ledger.call
+    call = fleet.store.call
     if await call("EXISTS", keys.IMPORTING):
         raise OpportuneError("An import into this installation has not ended. Run it again first.")
     webhooks = await _webhook_lines(fleet)
-    found = [await fleet.ledger.system(name.decode()) for name in await call("ZRANGE", keys.SYSTEMS, 0, -1)]
+    found = [await fleet.store.system(name.decode()) for name in await call("ZRANGE", keys.SYSTEMS, 0, -1)]
     systems = {system.id: system for system in found if system is not None}
     feed = await _feed_from(fleet, 0)
     ids = [name.decode() for name in await call("ZRANGE", keys.RANKING, 0, -1)]
@@ -56,17 +64,17 @@ async def export_fleet(fleet: Fleet, file: IO[bytes], progress: Progress = silen
         spool = _Spool(spool_file)
         for _ in range(_MOST_ROUNDS):
             await _spool_assets(fleet, ids, spool, systems, progress)
-            if not (news := await _feed_from(fleet, len(feed))):
+            if not (added := await _feed_from(fleet, len(feed))):
                 break
-            feed += news
-            ids, progress = list({entry.asset for entry in news}), silent
+            feed += added
+            ids, progress = list({entry.asset for entry in added}), silent
         else:
             raise OpportuneError("Recommendations change faster than they can be exported. Pause the senders.")
         before: list[Line] = [SystemLine(id=name, document=system.document) for name, system in systems.items()]
-        before += [*(NewsLine(entry=entry) for entry in feed), *webhooks]
+        before += [*(FeedEntryLine(entry=entry) for entry in feed), *webhooks]
         write_lines(file, chain((line.model_dump_json().encode() for line in before), spool.lines()))
 
-    counts = Counter(systems=len(systems), news=len(feed))
+    counts = Counter(systems=len(systems), feed_entries=len(feed))
     for _, _, of_asset in spool.places.values():
         counts.update(of_asset)
     return counts
@@ -77,7 +85,7 @@ async def _spool_assets(
 ) -> None:
     for start in range(0, len(ids), _AT_ONCE):
         progress(start / len(ids))
-        for asset_id, found in (await fleet.ledger.update(_read, ids[start : start + _AT_ONCE])).items():
+        for asset_id, found in (await fleet.store.update(_read, ids[start : start + _AT_ONCE])).items():
             if found is None:
                 spool.places.pop(asset_id, None)
             else:
@@ -102,12 +110,12 @@ def _read(asset_id: str, asset: Asset | None, past: Past | None) -> Edit[tuple[A
     return unchanged(asset_id, asset, (line, asset.system))
 
 
-async def _feed_from(fleet: Fleet, start: int) -> list[News]:
-    entries: list[News] = []
+async def _feed_from(fleet: Fleet, start: int) -> list[StoredFeedEntry]:
+    entries: list[StoredFeedEntry] = []
     while True:
         first = start + len(entries)
-        texts = await fleet.ledger.call("LRANGE", keys.FEED, first, first + _FEED_AT_ONCE - 1)
-        entries += map(News.model_validate_json, texts)
+        texts = await fleet.store.call("LRANGE", keys.FEED, first, first + _FEED_AT_ONCE - 1)
+        entries += map(StoredFeedEntry.model_validate_json, texts)
         if len(texts) < _FEED_AT_ONCE:
             return entries
 

@@ -19,7 +19,7 @@ from service.fleet.storage.records import Asset, Listing, SystemRecord
 from service.fleet.storage.replays import replan
 from service.fleet.storage.writes import Writer
 from service.fleet.transfer import lines
-from service.fleet.transfer.lines import AssetLine, DeliveryLine, EndpointLine, NewsLine, SystemLine
+from service.fleet.transfer.lines import AssetLine, DeliveryLine, EndpointLine, FeedEntryLine, SystemLine
 from worker.webhooks.keys import CURSORS
 
 _ASSETS_AT_ONCE = 50
@@ -38,16 +38,16 @@ async def import_fleet(fleet: Fleet, file: IO[bytes], progress: Progress = silen
     await _begin(fleet, checksum)
 
     systems = {line.id: await _store_system(fleet, line) for line in others if isinstance(line, SystemLine)}
-    feed = [line.entry.model_dump_json() for line in others if isinstance(line, NewsLine)]
-    for start in range(await fleet.ledger.call("LLEN", keys.FEED), len(feed), _FEED_AT_ONCE):
-        await fleet.ledger.run(scripts.EXTEND_FEED, feed[start : start + _FEED_AT_ONCE])
+    feed = [line.entry.model_dump_json() for line in others if isinstance(line, FeedEntryLine)]
+    for start in range(await fleet.store.call("LLEN", keys.FEED), len(feed), _FEED_AT_ONCE):
+        await fleet.store.run(scripts.EXTEND_FEED, feed[start : start + _FEED_AT_ONCE])
 
     waiting, done = dict[str, AssetLine](), 0
     for line in lines.read_lines(file):
         if isinstance(line, AssetLine):
             waiting[line.id], done = line, done + 1
         if len(waiting) == _ASSETS_AT_ONCE or (waiting and done == counts["assets"]):
-            await fleet.ledger.update(partial(_restore, fleet.writer, systems, waiting), list(waiting))
+            await fleet.store.update(partial(_restore, fleet.writer, systems, waiting), list(waiting))
             progress(done / counts["assets"])
             waiting = {}
 
@@ -55,13 +55,13 @@ async def import_fleet(fleet: Fleet, file: IO[bytes], progress: Progress = silen
         if isinstance(line, EndpointLine):
             await fleet.outbox.restore_endpoint(line.endpoint)
     await fleet.outbox.restore_deliveries([line.delivery for line in others if isinstance(line, DeliveryLine)])
-    await fleet.ledger.call("DEL", keys.IMPORTING)
-    counts.update(systems=len(systems), news=len(feed))
+    await fleet.store.call("DEL", keys.IMPORTING)
+    counts.update(systems=len(systems), feed_entries=len(feed))
     return counts
 
 
 async def _begin(fleet: Fleet, checksum: str) -> None:
-    call = fleet.ledger.call
+    call = fleet.store.call
     begun = await call("GET", keys.IMPORTING)
     if begun is None and not await call("EXISTS", keys.SYSTEMS, keys.RANKING, keys.FEED):
         await call("SET", keys.IMPORTING, checksum)
@@ -76,8 +76,8 @@ async def _begin(fleet: Fleet, checksum: str) -> None:
 async def _store_system(fleet: Fleet, line: SystemLine) -> SystemRecord:
     text = line.document.model_dump_json()
     system = SystemRecord.decode(line.id, text.encode())
-    await fleet.ledger.run(scripts.CHANGE_SYSTEM, (line.id, "", system.revision, text, False))
-    return await fleet.ledger.system(line.id) or system
+    await fleet.store.run(scripts.CHANGE_SYSTEM, (line.id, "", system.revision, text, False))
+    return await fleet.store.system(line.id) or system
 
 
 def _restore(

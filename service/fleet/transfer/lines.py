@@ -18,7 +18,7 @@ from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 from pydantic_core import from_json, to_json
 
 from opportune.errors import InvalidInputError
-from service.fleet.storage.news import News
+from service.fleet.storage.feed_entry import StoredFeedEntry
 from service.fleet.storage.records import FORMAT, Setup, SystemDocument, check_format
 from worker.webhooks.outbox import Delivery, KnownEndpoint
 
@@ -44,9 +44,9 @@ class AssetLine(BaseModel):
     events: list[Any]
 
 
-class NewsLine(BaseModel):
+class FeedEntryLine(BaseModel):
     kind: Literal["news"] = "news"
-    entry: News
+    entry: StoredFeedEntry
 
 
 class EndpointLine(BaseModel):
@@ -59,7 +59,7 @@ class DeliveryLine(BaseModel):
     delivery: Delivery
 
 
-Line = SystemLine | AssetLine | NewsLine | EndpointLine | DeliveryLine
+Line = SystemLine | AssetLine | FeedEntryLine | EndpointLine | DeliveryLine
 
 _LINE: TypeAdapter[Line] = TypeAdapter(Annotated[Line, Field(discriminator="kind")])
 

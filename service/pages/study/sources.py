@@ -41,7 +41,7 @@ _SYNTHETIC = Notice(code="synthetic_data", message="These histories are syntheti
 
 
 @dataclass(frozen=True)
-class Records:
+class TableRecords:
     """The part of a request that came from a table, as a JSON object, and what it holds."""
 
     json: bytes
@@ -57,7 +57,7 @@ class Source:
     """`given` is the request, less its `records`. Without records it has a whole system."""
 
     given: dict[str, Any]
-    records: Records | None
+    records: TableRecords | None
 
     @property
     def kind(self) -> str:
@@ -145,7 +145,7 @@ def _split(batch: Batch) -> Source:
         return Source(given, None)
     table = {name: given.pop(name) for name in _FROM_TABLE}
     histories = table["histories"]
-    records = Records(
+    records = TableRecords(
         json=to_json(table),
         histories=len(histories),
         failures=sum(history["failed"] for history in histories),

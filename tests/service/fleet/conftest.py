@@ -44,10 +44,10 @@ def receiver():
 
 
 @pytest.fixture
-def courier(redis_url, monkeypatch):
+def dispatcher(redis_url, monkeypatch):
     """Starts a worker's webhook thread in this process, with short pauses. It returns a function that stops it."""
     monkeypatch.setattr("worker.webhooks.sending.FIRST_PAUSE", 0.05)
-    monkeypatch.setattr("worker.webhooks.courier._POLL", 0.02)
+    monkeypatch.setattr("worker.webhooks.dispatcher._POLL", 0.02)
     with ThreadPoolExecutor(4) as threads, ExitStack() as stops:
 
         def start(**settings):

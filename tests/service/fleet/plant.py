@@ -85,7 +85,7 @@ class Plant:
     def feed(self, **params):
         return self.listed("/v1/recommendations", **params)
 
-    def news(self, **params):
+    def feed_entries(self, **params):
         return [(entry["status"], entry["action"]) for entry in self.feed(**params)]
 
     def deliveries(self, **params):

@@ -83,7 +83,7 @@ def test_processes_that_race_for_one_asset_apply_each_reading_once(make_client):
     assert statuses.count("accepted") == 40
     assert statuses.count("duplicate") == 200
     assert plants[1].state("raced") == plants[2].state("alone")
-    assert plants[0].news(asset="raced") == [("raised", "inspect")]
+    assert plants[0].feed_entries(asset="raced") == [("raised", "inspect")]
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -43,7 +43,7 @@ def test_an_adaptive_policy_decides_by_both_ages(plant):
     assert actions == ["continue"] * 9 + ["replace_secondary"]
     assert plant.report(20, "secondary_replaced")["recommendation"]["action"] == "continue"
     assert plant.read(52, LOUD)["recommendation"]["action"] == "replace_monitored"
-    assert [status for status, _ in plant.news()] == ["raised", "settled", "raised"]
+    assert [status for status, _ in plant.feed_entries()] == ["raised", "settled", "raised"]
     limits = plant.get("/v1/history", asset="P-1")["samples"]["control_limit"]
     assert limits == [0.5] * 9 + [0.3, 0.2]
 

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from opportune.tracking.timeline import CHECKPOINT_EVERY
-from service.fleet.rows import MAX_ROWS
+from service.fleet.intake.rows import MAX_ROWS
 from tests.service.fleet.plant import LOUD, QUIET, RAISED, codes, days_ago, rows, statuses
 
 
@@ -253,7 +253,7 @@ def test_a_meter_that_leaps_draws_a_warning_and_can_be_taken_back(plant):
     assert "meter_leap" in codes(plant.read(40_000, QUIET))
     plant.ok("DELETE", "/v1/readings", params={"asset": "P-1", "at": 40_000})
     assert plant.state() == before
-    assert plant.news() == [("raised", "replace_monitored"), ("withdrawn", "replace_monitored")]
+    assert plant.feed_entries() == [("raised", "replace_monitored"), ("withdrawn", "replace_monitored")]
     assert plant.client.delete("/v1/readings", params={"asset": "P-1", "at": 40_000}).status_code == 404
 
 

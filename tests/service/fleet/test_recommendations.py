@@ -60,7 +60,7 @@ def test_an_event_settles_it(plant, event, then, posterior, at):
 @pytest.mark.parametrize("event", ["stopped", "restarted", "secondary_failed", "secondary_replaced"])
 def test_other_events_leave_it_standing(plant, event):
     assert advice(plant.read(2, LOUD)) == advice(plant.report(3, event))
-    assert plant.news() == [("raised", "inspect")]
+    assert plant.feed_entries() == [("raised", "inspect")]
 
 
 def test_a_corrected_reading_withdraws_it(plant):
@@ -74,7 +74,7 @@ def test_a_late_reading_withdraws_it(plant):
     plant.read(2, RAISED)
     assert advice(plant.read(10, [2.6, 1.6, 1.0]))[1] == "inspect"
     plant.send(rows("P-1", [QUIET] * 3, start=4))
-    assert plant.news() == [("raised", "inspect"), ("withdrawn", "inspect")]
+    assert plant.feed_entries() == [("raised", "inspect"), ("withdrawn", "inspect")]
 
 
 def test_a_correction_that_only_moves_the_alarm_makes_no_second_work_order(plant):
@@ -82,7 +82,7 @@ def test_a_correction_that_only_moves_the_alarm_makes_no_second_work_order(plant
     for at, values, raised_at in ((4, QUIET, 6), (2, LOUD, 2)):
         moved = plant.read(at, values)
         assert (advice(moved), moved["recommendation"]["raised_at"]) == (advice(first), raised_at)
-    assert plant.news() == [("raised", "inspect")]
+    assert plant.feed_entries() == [("raised", "inspect")]
 
 
 def test_a_late_alarm_that_work_has_already_answered_is_not_announced(plant):
@@ -95,7 +95,7 @@ def test_an_inspection_can_be_corrected(plant):
     plant.report(2, "inspected", found="warning")
     assert plant.report(2, "inspected", found="healthy")["status"] == "corrected"
     assert [event["found"] for event in plant.listed("/v1/events", asset="P-1")] == ["healthy"]
-    assert plant.news() == [("raised", "replace_monitored"), ("withdrawn", "replace_monitored")]
+    assert plant.feed_entries() == [("raised", "replace_monitored"), ("withdrawn", "replace_monitored")]
 
 
 def test_the_age_limit_outranks_an_inspection_under_the_same_id(plant):
@@ -104,7 +104,7 @@ def test_the_age_limit_outranks_an_inspection_under_the_same_id(plant):
     assert advice(plant.report(720, "inspected", found="healthy")) == (first, "replace_monitored")
     assert "its age limit of 720 days" in plant.asset()["recommendation"]["reason"]
     plant.report(721, "monitored_replaced")
-    assert [status for status, _ in plant.news()] == ["raised", "changed", "settled"]
+    assert [status for status, _ in plant.feed_entries()] == ["raised", "changed", "settled"]
 
 
 def test_a_policy_may_replace_by_age_alone(plant):
@@ -123,13 +123,13 @@ def test_the_age_limit_is_announced_with_no_reading_and_no_request(plant, shared
         (entry["id"], "replace_monitored")
     ]
     plant.report(time.time(), "monitored_replaced", "C-1")
-    assert [status for status, _ in plant.news()] == ["raised", "settled"]
+    assert [status for status, _ in plant.feed_entries()] == ["raised", "settled"]
 
 
 def test_a_stop_that_is_reported_late_withdraws_the_age_limit(plant):
     assert advice(plant.register("C-1", clock="calendar", installed_at=days_ago(725)))[1] == "replace_monitored"
     assert advice(plant.report(days_ago(10), "stopped", "C-1")) == (None, "continue")
-    assert [status for status, _ in plant.news()] == ["raised", "withdrawn"]
+    assert [status for status, _ in plant.feed_entries()] == ["raised", "withdrawn"]
 
 
 def test_an_alarm_waits_for_the_rest_of_a_sample(plant):
@@ -148,7 +148,7 @@ COUPLED = [[1, 0.9, 0], [0.9, 1, 0], [0, 0, 1]]
 def test_but_not_for_ever(plant, monkeypatch):
     monkeypatch.setattr(intake, "PATIENCE", 0.3)
     assert advice(plant.send([{"asset": "P-1", "at": 2, "tag": "vibration", "value": 7}])[0]) == (None, "continue")
-    assert eventually(plant.news) == [("raised", "inspect")]
+    assert eventually(plant.feed_entries) == [("raised", "inspect")]
 
 
 def test_the_feed_is_followed_by_its_cursor(plant):

@@ -50,12 +50,12 @@ def test_it_shows_what_it_showed_and_takes_more(opened, folder):
     assert_holds(carry_on(opened), answers["carried_on"])
 
 
-def test_a_pending_webhook_is_still_sent(opened, receiver, courier, monkeypatch):
+def test_a_pending_webhook_is_still_sent(opened, receiver, dispatcher, monkeypatch):
     (endpoint,), pending = opened.get("/v1/webhooks")["items"], opened.deliveries(status="pending")
     monkeypatch.setattr(
-        "worker.webhooks.courier.read_endpoints", lambda _: [Endpoint(endpoint["id"], receiver.url, "")]
+        "worker.webhooks.dispatcher.read_endpoints", lambda _: [Endpoint(endpoint["id"], receiver.url, "")]
     )
-    courier(**receiver.settings())
+    dispatcher(**receiver.settings())
     eventually(lambda: not opened.deliveries(status="pending"))
     assert [request.headers["webhook-id"] for request in receiver.requests] == [each["message_id"] for each in pending]
     assert pending

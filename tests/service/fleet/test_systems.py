@@ -2,7 +2,7 @@
 
 import pytest
 
-from service.fleet import systems
+from service.fleet.systems import calls
 from tests.reference import system_json
 from tests.service.fleet.plant import LOUD, POLICY, QUIET, RAISED, Plant, rows
 from tests.stack import eventually
@@ -31,17 +31,17 @@ def test_a_changed_system_holds_as_if_it_always_had(plant, make_client):
 
 def test_a_changed_policy_raises_keeps_and_withdraws_recommendations(plant):
     plant.read(2, RAISED)
-    for limit, news in ((0.15, ["raised"]), (0.1, ["raised"]), (0.4, ["raised", "withdrawn"])):
+    for limit, expected in ((0.15, ["raised"]), (0.1, ["raised"]), (0.4, ["raised", "withdrawn"])):
         plant.store(policy=POLICY | {"control_limit": limit})
-        assert [status for status, _ in plant.news()] == news
+        assert [status for status, _ in plant.feed_entries()] == expected
 
 
 def test_assets_that_the_answer_did_not_wait_for_follow_by_themselves(plant, shared_redis, monkeypatch):
-    monkeypatch.setattr(systems, "_REPLAY_WAIT", 0)
+    monkeypatch.setattr(calls, "_REPLAY_WAIT", 0)
     plant.read(2, RAISED)
     plant.store(policy=POLICY | {"control_limit": 0.1})
     eventually(lambda: shared_redis.client.llen("fleet:feed"))
-    assert plant.news() == [("raised", "inspect")]
+    assert plant.feed_entries() == [("raised", "inspect")]
 
 
 def test_readings_are_kept_by_channel_name(plant):

@@ -135,9 +135,9 @@ def test_an_alarm_raised_during_the_export_is_not_announced_again(plant, new, re
     assert new.feed() == plant.feed()
 
 
-def test_webhooks_go_on_where_they_were(plant, new, receiver, courier, redis_url, new_url, tmp_path):
+def test_webhooks_go_on_where_they_were(plant, new, receiver, dispatcher, redis_url, new_url, tmp_path):
     receiver.answer = lambda request: 204 if request.entry["sequence"] == 1 else 503
-    stop = courier(**receiver.settings())
+    stop = dispatcher(**receiver.settings())
     plant.read(2, LOUD)
     receiver.wait_for(1)
     plant.report(2, "inspected", found="warning")
@@ -146,7 +146,7 @@ def test_webhooks_go_on_where_they_were(plant, new, receiver, courier, redis_url
     plant.report(2, "monitored_replaced")
     assert run_command("export", tmp_path / "fleet", "--redis-url", redis_url).code == 0
 
-    courier(**receiver.settings(), redis_url=new_url)
+    dispatcher(**receiver.settings(), redis_url=new_url)
     eventually(lambda: new.get("/v1/webhooks")["items"])
     receiver.requests, receiver.answer = [], lambda request: 204
     assert run_command("import", tmp_path / "fleet", "--redis-url", new_url).code == 0

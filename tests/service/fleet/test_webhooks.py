@@ -37,8 +37,8 @@ def in_turn(*answers):
     return lambda request: next(remaining, 204)
 
 
-def test_each_entry_of_the_feed_arrives_signed(plant, receiver, courier):
-    courier(**receiver.settings())
+def test_each_entry_of_the_feed_arrives_signed(plant, receiver, dispatcher):
+    dispatcher(**receiver.settings())
     served(plant)
     name = 'Süd/7 "x"\u2028<b>'
     plant.register(name)
@@ -59,17 +59,17 @@ def test_each_entry_of_the_feed_arrives_signed(plant, receiver, courier):
     assert [(each["sequence"], each["attempts"]) for each in ended(plant, 5)] == [(n, 1) for n in range(1, 6)]
 
 
-def test_either_of_two_secrets_verifies(plant, receiver, courier):
+def test_either_of_two_secrets_verifies(plant, receiver, dispatcher):
     newer = base64.b64encode(KEY[::-1]).decode()
-    courier(webhook_urls=receiver.url, webhook_secrets=f"{SECRET}, {newer}")
+    dispatcher(webhook_urls=receiver.url, webhook_secrets=f"{SECRET}, {newer}")
     plant.read(2, LOUD)
     (request,) = receiver.wait_for(1)
     assert all(Webhook(secret).verify(request.body, dict(request.headers)) for secret in (SECRET, newer))
 
 
-def test_it_is_retried_with_back_off_and_one_id(plant, receiver, courier):
+def test_it_is_retried_with_back_off_and_one_id(plant, receiver, dispatcher):
     receiver.answer = in_turn(500, 404, None, 410, (429, {"retry-after": "1"}))
-    courier(**receiver.settings())
+    dispatcher(**receiver.settings())
     plant.read(2, LOUD)
     (delivery,) = ended(plant)
     assert [attempt["http_status"] for attempt in delivery["history"]] == [500, 404, None, 410, 429, 204]
@@ -88,10 +88,10 @@ def test_the_pause_doubles_up_to_a_limit():
     assert (pause_after(1, 90), pause_after(1, float("inf"))) == (90, LONGEST_PAUSE)
 
 
-def test_an_endpoint_that_does_not_answer_is_tried_again(plant, receiver, courier):
+def test_an_endpoint_that_does_not_answer_is_tried_again(plant, receiver, dispatcher):
     woken = threading.Event()
     receiver.answer = lambda request: woken.wait(20) and 204
-    courier(**receiver.settings(), webhook_timeout=0.3)
+    dispatcher(**receiver.settings(), webhook_timeout=0.3)
     plant.read(2, LOUD)
     receiver.wait_for(2)
     woken.set()
@@ -99,44 +99,44 @@ def test_an_endpoint_that_does_not_answer_is_tried_again(plant, receiver, courie
 
 
 @pytest.mark.parametrize("status", [301, 302, 307, 308])
-def test_a_redirect_is_not_followed(plant, receiver, courier, status):
+def test_a_redirect_is_not_followed(plant, receiver, dispatcher, status):
     receiver.answer = lambda request: (status, {"location": f"{receiver.url}/elsewhere"})
-    courier(**receiver.settings(), webhook_patience=0)
+    dispatcher(**receiver.settings(), webhook_patience=0)
     plant.read(2, LOUD)
     assert "redirects are not followed" in ended(plant, status="failed")[0]["history"][0]["error"]
     assert [request.path for request in receiver.requests] == ["/hook"]
 
 
-def test_no_proxy_is_used(plant, receiver, courier, monkeypatch):
+def test_no_proxy_is_used(plant, receiver, dispatcher, monkeypatch):
     with Receiver() as proxy:
         for name, value in {"http_proxy": proxy.url, "all_proxy": proxy.url, "no_proxy": ""}.items():
             monkeypatch.setenv(name, value)
-        courier(**receiver.settings())
+        dispatcher(**receiver.settings())
         plant.read(2, LOUD)
         ended(plant)
         assert (len(receiver.requests), proxy.requests) == (1, [])
 
 
 @pytest.mark.skipif(not shutil.which("openssl"), reason="a certificate is made with openssl")
-def test_a_certificate_must_be_trusted(plant, courier, tmp_path, monkeypatch):
+def test_a_certificate_must_be_trusted(plant, dispatcher, tmp_path, monkeypatch):
     options = "-x509 -newkey rsa:2048 -nodes -subj /CN=receiver -addext subjectAltName=IP:127.0.0.1 -keyout k -out c"
     subprocess.run(["openssl", "req", *options.split()], cwd=tmp_path, check=True, capture_output=True)
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     tls.load_cert_chain(tmp_path / "c", tmp_path / "k")
     with Receiver(tls) as receiver:
-        stop = courier(**receiver.settings(), webhook_patience=0)
+        stop = dispatcher(**receiver.settings(), webhook_patience=0)
         plant.read(2, LOUD)
         assert "certificate verify failed" in ended(plant, status="failed")[0]["history"][0]["error"]
         stop()
         monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "c"))
-        courier(**receiver.settings())
+        dispatcher(**receiver.settings())
         plant.ok("POST", "/v1/webhooks/deliveries/1/retry")
         assert len(ended(plant)) == len(receiver.requests) == 1
 
 
-def test_an_assets_entries_keep_their_order_and_hold_up_nothing_else(plant, receiver, courier):
+def test_an_assets_entries_keep_their_order_and_hold_up_nothing_else(plant, receiver, dispatcher):
     receiver.answer = lambda request: 503 if (request.path, request.entry["asset"]) == ("/a", "P-1") else 204
-    courier(webhook_urls=f"{receiver.url}/a,{receiver.url}/b", webhook_secrets=SECRET)
+    dispatcher(webhook_urls=f"{receiver.url}/a,{receiver.url}/b", webhook_secrets=SECRET)
     eventually(lambda: len(served(plant)) == 2)
     plant.register("P-2")
     for asset in ("P-1", "P-2"):
@@ -156,9 +156,9 @@ def test_an_assets_entries_keep_their_order_and_hold_up_nothing_else(plant, rece
     assert held_up == [1] * (len(held_up) - 1) + [2]
 
 
-def test_many_workers_send_each_entry_once(plant, receiver, courier):
+def test_many_workers_send_each_entry_once(plant, receiver, dispatcher):
     for _ in range(3):
-        courier(**receiver.settings())
+        dispatcher(**receiver.settings())
     for number in range(30):
         plant.register(f"P-{number}")
     plant.send([{"asset": f"P-{number}", "at": 2, "values": LOUD} for number in range(30)])
@@ -167,18 +167,18 @@ def test_many_workers_send_each_entry_once(plant, receiver, courier):
     assert [each["id"] for each in plant.deliveries(limit=7)] == list(range(1, 31))
 
 
-def test_a_new_endpoint_gets_what_stands_and_not_the_past(plant, receiver, courier):
+def test_a_new_endpoint_gets_what_stands_and_not_the_past(plant, receiver, dispatcher):
     plant.read(2, LOUD)
     plant.report(2, "monitored_replaced")
     standing = plant.read(4, LOUD)["recommendation"]["id"]
-    courier(**receiver.settings())
+    dispatcher(**receiver.settings())
     assert [each["recommendation"] for each in ended(plant)] == [standing]
     assert len(plant.deliveries()) == 1
 
 
-def test_what_was_given_up_can_be_sent_again_by_an_admin(plant, receiver, courier, make_client):
+def test_what_was_given_up_can_be_sent_again_by_an_admin(plant, receiver, dispatcher, make_client):
     receiver.answer = in_turn(500)
-    courier(**receiver.settings(), webhook_patience=0)
+    dispatcher(**receiver.settings(), webhook_patience=0)
     plant.read(2, LOUD)
     (failed,) = ended(plant, status="failed")
     keyed = make_client(api_keys=f"write:{'w' * 16},admin:{'a' * 16}")
@@ -189,11 +189,11 @@ def test_what_was_given_up_can_be_sent_again_by_an_admin(plant, receiver, courie
     assert [request.headers["webhook-id"] for request in receiver.requests] == [failed["message_id"]] * 2
 
 
-def test_the_log_is_bounded(plant, receiver, courier, monkeypatch, shared_redis):
+def test_the_log_is_bounded(plant, receiver, dispatcher, monkeypatch, shared_redis):
     monkeypatch.setattr("worker.webhooks.outbox.KEPT_DELIVERIES", 2)
     monkeypatch.setattr("worker.webhooks.outbox.KEPT_ATTEMPTS", 2)
     receiver.answer = in_turn(204, 204, 500, 501, 502)
-    courier(**receiver.settings())
+    dispatcher(**receiver.settings())
     served(plant)
     plant.read(2, LOUD)
     plant.report(2, "inspected", found="warning")
@@ -203,15 +203,15 @@ def test_the_log_is_bounded(plant, receiver, courier, monkeypatch, shared_redis)
 
 
 def test_what_is_pending_follows_a_changed_token_and_fails_with_a_removed_endpoint(
-    plant, receiver, courier, monkeypatch
+    plant, receiver, dispatcher, monkeypatch
 ):
     receiver.answer = lambda request: 204 if request.path == "/a?token=new" else 401
-    stop = courier(webhook_urls=f"{receiver.url}/a?token=old {receiver.url}/b", webhook_secrets=SECRET)
+    stop = dispatcher(webhook_urls=f"{receiver.url}/a?token=old {receiver.url}/b", webhook_secrets=SECRET)
     plant.read(2, LOUD)
     eventually(lambda: sum(bool(each["history"]) for each in plant.deliveries()) == 2)
     stop()
-    monkeypatch.setattr("worker.webhooks.courier._HOUSEKEEPING", 0.1)
-    courier(**receiver.settings("/a?token=new"), webhook_patience=0.5)
+    monkeypatch.setattr("worker.webhooks.dispatcher._HOUSEKEEPING", 0.1)
+    dispatcher(**receiver.settings("/a?token=new"), webhook_patience=0.5)
     assert len(ended(plant)) == 1
     assert "No worker is set" in ended(plant, status="failed")[0]["history"][-1]["error"]
     eventually(lambda: len(plant.get("/v1/webhooks")["items"]) == 1)

@@ -47,4 +47,4 @@ def test_an_alarm_outlasts_its_reading_until_an_event_settles_it(narrow):
     narrow.store(policy=POLICY | {"control_limit": 0.5})
     assert narrow.asset()["recommendation"] == alarm
     narrow.report(403, "inspected", found="healthy")
-    assert narrow.news() == [("raised", "inspect"), ("settled", "inspect")]
+    assert narrow.feed_entries() == [("raised", "inspect"), ("settled", "inspect")]

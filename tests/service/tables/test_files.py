@@ -20,9 +20,9 @@ from service.tables import (
     parse_instant,
     read_readings,
 )
-from service.tables.grid import MAX_BYTES, MAX_COLUMNS
 from service.tables.histories import read_histories
 from service.tables.lifetimes import read_lifetimes
+from service.tables.raw_table import MAX_BYTES, MAX_COLUMNS
 
 HEADER = "asset,timestamp,vibration,température\n"
 ROWS = "TT-100/Pump 7 Süd,2025-11-13 08:00:00,1.25,1061.5\n000000001042,2025-11-03 09:30:00,-0.5,Bad\n"

@@ -11,7 +11,7 @@ from opportune.errors import InvalidInputError, LimitExceededError, Notice
 from opportune.schema import printable
 from opportune.tracking.reports import Event, EventType, Values
 from service.fleet.ids import is_text, no_such_asset
-from service.fleet.times import RefusalError
+from service.fleet.intake.times import RefusalError
 from service.tables import CellOptions, ReadingTable, is_good, parse_value
 
 MAX_ROWS = 200_000
@@ -36,7 +36,7 @@ Row = tuple[int, object, Cells | Event]
 """A row's place in its batch, its time as written, and what it reports. An event's own `at` is not set yet."""
 
 
-class Batch:
+class RowBatch:
     """Rows by asset, and a result for each. Those that are rejected at sight have theirs already."""
 
     def __init__(self, size: int, options: CellOptions) -> None:
@@ -55,16 +55,16 @@ class Batch:
             self.rows[asset] = [row]
 
 
-def readings_of_json(rows: Sequence[Any], options: CellOptions) -> Batch:
+def readings_of_json(rows: Sequence[Any], options: CellOptions) -> RowBatch:
     return _of_json(rows, options, _READING_FIELDS, _cells)
 
 
-def events_of_json(rows: Sequence[Any], options: CellOptions) -> Batch:
+def events_of_json(rows: Sequence[Any], options: CellOptions) -> RowBatch:
     return _of_json(rows, options, _EVENT_FIELDS, _event)
 
 
-def readings_of_table(table: ReadingTable, options: CellOptions) -> Batch:
-    batch = Batch(len(table.rows), options)
+def readings_of_table(table: ReadingTable, options: CellOptions) -> RowBatch:
+    batch = RowBatch(len(table.rows), options)
     batch.warnings += table.warnings
     for index, row in enumerate(table.rows):
         if row.problem is None:
@@ -91,8 +91,8 @@ def _of_json(
     options: CellOptions,
     known: frozenset[str],
     read: Callable[[dict[str, Any], CellOptions], Cells | Event],
-) -> Batch:
-    batch, fields = Batch(len(rows), options), set[str]()
+) -> RowBatch:
+    batch, fields = RowBatch(len(rows), options), set[str]()
     for index, row in enumerate(rows):
         asset = None
         try:

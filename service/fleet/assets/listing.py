@@ -7,50 +7,19 @@ Other filters read the ranking's ids once. Either way only the page's own assets
 import time
 from bisect import bisect_left
 from functools import partial
-from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
-from pydantic import Field, TypeAdapter
+from pydantic import TypeAdapter
 
 from opportune.policy import Action
-from opportune.schema import Input, Result
-from service.bodies import json_response
-from service.fleet.fleet import Fleet, fleet_of
-from service.fleet.ids import LONGEST_ID
-from service.fleet.paging import PAGE, Cursor, Finite, Limit, NextCursor, Offset, make_cursor, read_cursor
+from service.fleet.assets.schemas import AssetPage, AssetQuery, FleetCounts
+from service.fleet.assets.views import asset_view
+from service.fleet.fleet import Fleet
+from service.fleet.paging import Finite, make_cursor, read_cursor
 from service.fleet.reviews import catch_up, look
 from service.fleet.storage import keys, scripts
-from service.fleet.views import AssetView, asset_view
-
-router = APIRouter(tags=["Assets"])
 
 _PLACE = TypeAdapter(tuple[Finite, str])
 _REVIEW_WAIT = 0.05
-
-
-class AssetQuery(Input):
-    action: Action | None = Field(default=None, description="Only assets with this recommendation.")
-    search: str | None = Field(default=None, max_length=LONGEST_ID, description="Part of the id, in any case.")
-    system: str | None = Field(default=None, max_length=LONGEST_ID, description="Only the assets of this system.")
-    overdue: bool | None = Field(default=None, description="Only assets whose next sample is overdue, or is not.")
-    offset: Offset = Field(default=0, description="So many are left out from the top, unless there is a `cursor`.")
-    cursor: Cursor = None
-    limit: Limit = PAGE
-
-
-class FleetCounts(Result):
-    """The whole fleet, whatever the filters."""
-
-    assets: int
-    by_action: dict[Action, int]
-    overdue: int
-
-
-class AssetPage(Result):
-    items: list[AssetView]
-    next_cursor: NextCursor
-    total: int = Field(description="How many assets pass the filters.")
-    fleet: FleetCounts
 
 
 async def list_assets(fleet: Fleet, query: AssetQuery) -> AssetPage:
@@ -59,7 +28,7 @@ async def list_assets(fleet: Fleet, query: AssetQuery) -> AssetPage:
     filtered = query.search or query.system is not None or query.overdue is not None
     ids, total, last = await (_filtered_page if filtered else _plain_page)(fleet, query, place)
 
-    assets = await fleet.ledger.update(partial(look, fleet.writer), ids)
+    assets = await fleet.store.update(partial(look, fleet.writer), ids)
     now = time.time()
     items = [asset_view(asset, now) for name in ids if (asset := assets[name]) is not None]
     # A calendar asset has drifted a little since it was ranked, and any asset may just have had a report.
@@ -70,7 +39,7 @@ async def list_assets(fleet: Fleet, query: AssetQuery) -> AssetPage:
 
 
 async def count_assets(fleet: Fleet) -> FleetCounts:
-    async with fleet.ledger.redis.pipeline() as pipeline:
+    async with fleet.store.redis.pipeline() as pipeline:
         for action in Action:
             pipeline.zcard(keys.BY_ACTION[action])
         pipeline.scard(keys.OVERDUE)
@@ -90,7 +59,7 @@ def _ranking(query: AssetQuery) -> str:
 async def _plain_page(fleet: Fleet, query: AssetQuery, place: _Place | None) -> _Found:
     after = () if place is None else (repr(place[0]), place[1])
     question = _ranking(query), query.offset, query.limit, *after
-    offset, total, page = await fleet.ledger.run(scripts.RANKED_PAGE, question)
+    offset, total, page = await fleet.store.run(scripts.RANKED_PAGE, question)
     return page[::2], total, (float(page[-1]), page[-2]) if offset + query.limit < total else None
 
 
@@ -102,7 +71,7 @@ async def _filtered_page(fleet: Fleet, query: AssetQuery, place: _Place | None) 
         conditions.append((keys.OVERDUE, query.overdue))
     after = () if place is None else (repr(place[0]), place[1])
     question = _ranking(query), [key for key, _ in conditions], *after
-    start, ranking, *sets = await fleet.ledger.run(scripts.CANDIDATES, question)
+    start, ranking, *sets = await fleet.store.run(scripts.CANDIDATES, question)
 
     ranks: range | list[int] = range(len(ranking))
     if query.search:
@@ -114,10 +83,4 @@ async def _filtered_page(fleet: Fleet, query: AssetQuery, place: _Place | None) 
     ids = [ranking[rank] for rank in ranks[offset : offset + query.limit]]
     if offset + query.limit >= len(ranks):
         return ids, len(ranks), None
-    return ids, len(ranks), (await fleet.ledger.call("ZSCORE", _ranking(query), ids[-1]) or -1.0, ids[-1])
-
-
-@router.get("/v1/assets", response_model=AssetPage, name="list_assets")
-async def _list(request: Request, query: Annotated[AssetQuery, Query()]) -> Response:
-    """List the fleet, riskiest first: by `failure_probability`, each asset within its system's horizon."""
-    return json_response(await list_assets(fleet_of(request), query))
+    return ids, len(ranks), (await fleet.store.call("ZSCORE", _ranking(query), ids[-1]) or -1.0, ids[-1])

@@ -20,7 +20,7 @@ _PATIENCE = 2.0
 log = structlog.get_logger()
 
 
-class Keeper:
+class Recovery:
     """Every worker has one, and any of them may mend any job."""
 
     def __init__(self, leases: Leases, settings: WorkerSettings) -> None:

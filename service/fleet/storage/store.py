@@ -37,7 +37,7 @@ _LONGEST_RUN = 0.005
 _CONTENTION_LIMIT = 20.0
 
 
-class Ledger:
+class Store:
     """Assets and systems in one Redis, as one event loop sees them.
 
     `renew` is the operation that brings an asset up to date with a changed system. It goes before any other.

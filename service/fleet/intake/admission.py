@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from opportune.tracking.reports import EventType, Reading, Report
-from service.fleet.channels import channel_values
-from service.fleet.rows import Batch, Cells
+from service.fleet.intake.channels import channel_values
+from service.fleet.intake.rows import Cells, RowBatch
+from service.fleet.intake.times import LONGEST_LEAP, RefusalError, before_installation, read_time, spell
 from service.fleet.storage.records import Asset
-from service.fleet.times import LONGEST_LEAP, RefusalError, before_installation, read_time, spell
 
 Receipt = tuple[int, dict[str, object]]
 """A row's place in its batch, and its result."""
@@ -40,7 +40,7 @@ class Admission:
                 self.origins.append(origin)
 
 
-def admit(batch: Batch, asset: Asset, now: float) -> Admission:
+def admit(batch: RowBatch, asset: Asset, now: float) -> Admission:
     plan, setup, admission = asset.plan, asset.setup, Admission(asset, [], [], [])
     farthest = asset.tracker.state.at + LONGEST_LEAP * plan.regime.mean_life
     for index, written, content in batch.rows[asset.id]:

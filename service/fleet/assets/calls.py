@@ -2,56 +2,30 @@
 
 import time
 from functools import partial
-from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Request, Response
-from pydantic import Field
 from redis.exceptions import TimeoutError as RedisTimeoutError
 
 from opportune.errors import InvalidInputError
-from opportune.schema import LARGEST, SMALLEST, Input, NonNegative, printable
+from opportune.schema import printable
 from opportune.tracking.intake import Tracker, look_again
-from opportune.tracking.plan import Clock
 from opportune.tracking.recommendations import Change, ChangeKind
-from service.access import ADMIN
-from service.bodies import json_response, read_model
-from service.fleet import systems
-from service.fleet.fleet import Fleet, fleet_of
-from service.fleet.ids import LONGEST_ID, check_new_id, is_text, no_such_system, unknown_asset
+from service.fleet.assets.schemas import AssetRequest, AssetView
+from service.fleet.assets.views import asset_view
+from service.fleet.fleet import Fleet
+from service.fleet.ids import check_new_id, is_text, no_such_system, unknown_asset
+from service.fleet.intake.times import read_time
 from service.fleet.reviews import look
 from service.fleet.storage import writes
 from service.fleet.storage.edits import Edit, Need, Past, Write, unchanged
-from service.fleet.storage.news import feed_entry
+from service.fleet.storage.feed_entry import feed_entry
 from service.fleet.storage.records import Asset, Listing, Setup, SystemRecord
 from service.fleet.storage.replays import replan
 from service.fleet.storage.writes import Writer
-from service.fleet.times import read_time
-from service.fleet.views import AssetView, asset_view
-from service.openapi import json_body
+from service.fleet.systems.calls import find_record
 from service.problems import ProblemError
-from service.tables import CellOptions, ZoneName
-
-router = APIRouter(tags=["Assets"])
-
-Written = Annotated[Any, Field(json_schema_extra={"type": ["number", "string"]})]
-"""A meter reading or a time, which can be read only once the asset's clock is known."""
+from service.tables import CellOptions
 
 _MOST_TRIES = 200
-
-
-class AssetRequest(Input):
-    """A machine, and the clock by which it ages."""
-
-    system: str = Field(max_length=LONGEST_ID, description="The id of a stored system.")
-    clock: Clock = Field(description="`meter`: every `at` is its cumulative meter. `calendar`: a timestamp.")
-    installed_at: Written = Field(description="When the monitored unit was new, on that clock.")
-    timezone: ZoneName | None = Field(default=None, description="The zone of times that name none.")
-    secondary_installed_at: Annotated[Any, Field(json_schema_extra={"type": ["number", "string", "null"]})] = Field(
-        default=None, description="When the secondary unit was new, if not at `installed_at`."
-    )
-    join_tolerance: NonNegative | None = Field(
-        default=None, description="Readings of different channels that lie this close make one sample; in `time_unit`."
-    )
 
 
 async def put_asset(fleet: Fleet, asset_id: str, request: AssetRequest) -> AssetView:
@@ -60,7 +34,7 @@ async def put_asset(fleet: Fleet, asset_id: str, request: AssetRequest) -> Asset
     for _ in range(_MOST_TRIES):
         system = await _usable_system(fleet, request.system)
         register = partial(_register, fleet.writer, _setup(request, system), system)
-        outcome = await fleet.ledger.try_once(register, asset_id)
+        outcome = await fleet.store.try_once(register, asset_id)
         if isinstance(outcome, ProblemError):
             raise outcome
         if outcome is not None:
@@ -70,7 +44,7 @@ async def put_asset(fleet: Fleet, asset_id: str, request: AssetRequest) -> Asset
 
 async def current(fleet: Fleet, asset_id: str) -> Asset:
     """An asset as it stands now."""
-    asset = await fleet.ledger.update_one(partial(look, fleet.writer), asset_id) if is_text(asset_id) else None
+    asset = await fleet.store.update_one(partial(look, fleet.writer), asset_id) if is_text(asset_id) else None
     if asset is None:
         raise unknown_asset(asset_id)
     return asset
@@ -82,12 +56,12 @@ async def get_asset(fleet: Fleet, asset_id: str, horizon: float | None = None) -
 
 async def delete_asset(fleet: Fleet, asset_id: str) -> None:
     """Delete an asset with its readings and events, and withdraw its recommendation."""
-    if not (is_text(asset_id) and await fleet.ledger.update_one(_remove, asset_id)):
+    if not (is_text(asset_id) and await fleet.store.update_one(_remove, asset_id)):
         raise unknown_asset(asset_id)
 
 
 async def _usable_system(fleet: Fleet, system_id: str) -> SystemRecord:
-    system = await systems.find(fleet, system_id)
+    system = await find_record(fleet, system_id)
     if system is None:
         raise ProblemError(422, "unknown_system", no_such_system(system_id), field=("system",))
     if system.document.policy is None:
@@ -120,10 +94,10 @@ def _register(
         looked = look(writer, asset_id, asset, past)
         return Edit(looked.asset, looked.write, looked.asset)
     if asset is None:
-        now, plan, news = time.time(), setup.plan(system.regime), list[Change]()
+        now, plan, changes = time.time(), setup.plan(system.regime), list[Change]()
         asset = Asset(asset_id, "", setup, system, plan, Tracker.new(plan), Listing())
-        tracker = look_again(plan, asset.tracker, now, news)
-        edit = writer.edit(asset, tracker, now, None, commands=writes.put_setup(asset, None), news=news)
+        tracker = look_again(plan, asset.tracker, now, changes)
+        edit = writer.edit(asset, tracker, now, None, commands=writes.put_setup(asset, None), changes=changes)
     elif past is None:
         return Need()
     elif (past.stretch.readings or past.stretch.events) and (conflict := _conflict(asset, setup, system)):
@@ -148,43 +122,8 @@ def _conflict(asset: Asset, setup: Setup, system: SystemRecord) -> ProblemError 
 def _remove(asset_id: str, asset: Asset | None, past: Past | None) -> Edit[bool]:
     if asset is None:
         return unchanged(asset_id, asset, False)
-    now, news = time.time(), []
+    now, entries = time.time(), []
     if asset.tracker.standing is not None:
         change = Change(ChangeKind.WITHDRAWN, asset.tracker.standing, asset.plan.present(asset.tracker.state.at, now))
-        news.append(feed_entry(asset, change, now, "Withdrawn: the asset was deleted."))
-    return Edit(None, Write(asset_id, asset.version, "", "", writes.remove(asset), news), True)
-
-
-_EXAMPLES = {
-    "meter": {"system": "pump", "clock": "meter", "installed_at": 0},
-    "calendar": {
-        "system": "pump",
-        "clock": "calendar",
-        "installed_at": "2026-03-02 06:00",
-        "timezone": "Europe/Berlin",
-    },
-}
-
-
-@router.put(
-    "/v1/assets/{id:path}", response_model=AssetView, name="put_asset", openapi_extra=json_body(AssetRequest, _EXAMPLES)
-)
-async def _put(request: Request, id: str) -> Response:
-    """Register a machine, or change how it is registered. Its readings and events are kept."""
-    return json_response(await put_asset(fleet_of(request), id, await read_model(request, AssetRequest)))
-
-
-@router.get("/v1/assets/{id:path}", response_model=AssetView, name="get_asset")
-async def _get(
-    request: Request,
-    id: str,
-    horizon: Annotated[float | None, Query(ge=SMALLEST, le=LARGEST, description="For `failure_probability`.")] = None,
-) -> Response:
-    """Read a machine's state, outlook and recommendation."""
-    return json_response(await get_asset(fleet_of(request), id, horizon))
-
-
-@router.delete("/v1/assets/{id:path}", status_code=204, name="delete_asset", dependencies=[ADMIN])
-async def _delete(request: Request, id: str) -> None:
-    """Delete a machine with its readings and events. A recommendation that stands is withdrawn."""
-    await delete_asset(fleet_of(request), id)
+        entries.append(feed_entry(asset, change, now, "Withdrawn: the asset was deleted."))
+    return Edit(None, Write(asset_id, asset.version, "", "", writes.remove(asset), entries), True)

@@ -18,7 +18,7 @@ _BUCKETS = (0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 60)
 _SAFE_IN_A_BROWSER = ((b"x-content-type-options", b"nosniff"), (b"x-frame-options", b"SAMEORIGIN"))
 
 
-class Observation:
+class Telemetry:
     def __init__(self, app: ASGIApp, metrics: CollectorRegistry) -> None:
         self._app, self._log = app, structlog.get_logger().bind()
         self._seconds = Histogram(

@@ -1,62 +1,14 @@
 """An asset as the API shows it."""
 
-from typing import Any, Literal
+from typing import Any
 
-from pydantic import Field
-
-from opportune.errors import Notice
-from opportune.policy import Action
-from opportune.schema import Result
-from opportune.system import TimeUnit
 from opportune.tracking import outlook, reasons
 from opportune.tracking.intake import Tracker
-from opportune.tracking.outlook import RemainingLife
-from opportune.tracking.plan import Clock, Plan
-from opportune.tracking.state import Alarm, Cause, State, carried
-from service.fleet.storage.news import Instant, instant
+from opportune.tracking.plan import Plan
+from opportune.tracking.state import Alarm, State, carried
+from service.fleet.assets.schemas import AssetView, DueSample, Recommendation
+from service.fleet.storage.feed_entry import Instant, instant
 from service.fleet.storage.records import Asset
-
-
-class Recommendation(Result):
-    """What to do, and why."""
-
-    id: str | None = Field(description="The same from the alarm until an event settles it. Null for `continue`.")
-    action: Action
-    reason: str
-    cause: Cause | None
-    raised_at: Instant | None
-
-
-class DueSample(Result):
-    at: Instant | None = Field(description="Null while a calendar asset stands still.")
-    due_in: float = Field(description="In operating time; negative once it has passed.")
-    overdue: bool
-
-
-class AssetView(Result):
-    """A machine as of now. Ages and durations are operating time, in `time_unit`."""
-
-    id: str
-    system: str
-    clock: Clock
-    timezone: str | None
-    time_unit: TimeUnit
-    installed_at: Instant
-    secondary_installed_at: Instant | None
-    join_tolerance: float
-    as_of: Instant = Field(description="The present on its clock: now, or the highest meter reported.")
-    state: Literal["running", "stopped", "failed"]
-    posterior: float = Field(description="The chance that the monitored unit is in warning; 1 once it has failed.")
-    monitored_age: float
-    secondary_age: float | None
-    horizon: float
-    failure_probability: float = Field(description="The chance that the monitored unit fails within `horizon`.")
-    remaining_life: RemainingLife
-    time_to_final_age: float | None = Field(description="Until the age limit or replacement age, if there is one.")
-    last_sample_at: Instant | None
-    next_sample: DueSample | None
-    recommendation: Recommendation
-    warnings: list[Notice]
 
 
 def present_state(asset: Asset, now: float) -> State:

@@ -1,55 +1,18 @@
-"""What a sender is told about each row. The models describe the answer; for speed it is built as plain data."""
+"""What a sender is told about each row: an `AppliedRow`, built as plain data for speed."""
 
 from collections.abc import Iterable
-from typing import Any, Literal
-
-from pydantic import BaseModel, Field
+from typing import Any
 
 from opportune.errors import Notice
 from opportune.tracking import outlook, reasons
 from opportune.tracking.intake import Moment, Outcome, RowStatus
 from opportune.tracking.reports import Event, EventType
 from opportune.tracking.state import Remark
-from service.fleet.admission import Admission, Receipt
-from service.fleet.storage.news import Instant, instant
+from service.fleet.assets.views import call_for_work, carry_on, recommendation
+from service.fleet.intake.admission import Admission, Receipt
+from service.fleet.intake.times import DOUBTFUL_LEAP, spell
+from service.fleet.storage.feed_entry import instant
 from service.fleet.storage.records import Asset
-from service.fleet.times import DOUBTFUL_LEAP, spell
-from service.fleet.views import Recommendation, call_for_work, carry_on, recommendation
-
-
-class AppliedRow(BaseModel):
-    """The asset as this row left it. For a row that is late or repeated, as its latest report left it."""
-
-    status: Literal["accepted", "duplicate", "corrected"]
-    asset: str
-    at: Instant = Field(description="The row's time, as it was understood.")
-    posterior: float
-    recommendation: Recommendation
-    missing: list[str] = Field(description="The channels that this row leaves without a value.")
-    warnings: list[Notice]
-    line: int | None = Field(default=None, description="The row's line, if it came in a table.")
-
-
-class RowError(BaseModel):
-    code: str = Field(description="Stable name, for programs.")
-    field: str | None
-    message: str
-
-
-class RejectedRow(BaseModel):
-    """Nothing was stored of this row. Sent again as it is, it would be rejected again."""
-
-    status: Literal["rejected"]
-    asset: str | None
-    error: RowError
-    line: int | None = None
-
-
-class BatchAnswer(BaseModel):
-    counts: dict[RowStatus, int]
-    warnings: list[Notice]
-    results: list[AppliedRow | RejectedRow] = Field(description="One for each row, in the order sent.")
-
 
 _WORDS = {status: status.value for status in RowStatus}
 _REMARKS = {

@@ -10,18 +10,21 @@ from typing import Any
 from opportune.errors import Notice
 from opportune.tracking.intake import Outcome, RowStatus, come_next, merge_all, stretch_for, take_next
 from opportune.tracking.reports import Event, Reading
-from service.fleet import receipts
-from service.fleet.admission import Admission, Receipt, admit
 from service.fleet.fleet import Fleet
 from service.fleet.ids import no_such_asset
+from service.fleet.intake import receipts
+from service.fleet.intake.admission import Admission, Receipt, admit
+from service.fleet.intake.rows import RowBatch, events_of_json, listed, readings_of_json
+from service.fleet.intake.times import RefusalError
 from service.fleet.reviews import look
-from service.fleet.rows import Batch, listed
 from service.fleet.storage import keys, writes
 from service.fleet.storage.edits import Command, Edit, Need, Past, unchanged
 from service.fleet.storage.records import Asset
 from service.fleet.storage.replays import fold, with_new_floor
 from service.fleet.storage.writes import Writer
-from service.fleet.times import RefusalError
+from service.tables import CellOptions
+
+NO_OPTIONS = CellOptions()
 
 _MANY_ROWS = 1000
 """So many rows for one asset are worked out off the event loop."""
@@ -30,13 +33,13 @@ _FEW_ROWS = 4
 _ALL_ACCEPTED = repeat(RowStatus.ACCEPTED)
 
 
-async def take_in(fleet: Fleet, batch: Batch, counters: Mapping[str, Any]) -> dict[str, Any]:
+async def take_in(fleet: Fleet, batch: RowBatch, counters: Mapping[str, Any]) -> dict[str, Any]:
     """Apply a batch, and return its answer as plain data. When this returns, Redis has stored all of it."""
     results = batch.results
     slow = [name for name, rows in batch.rows.items() if len(rows) >= _MANY_ROWS] if len(results) >= _MANY_ROWS else ()
     shortcut = partial(_apply_together, fleet.writer, batch) if len(batch.rows) > 1 else None
     apply = partial(_apply, fleet.writer, batch)
-    for of_asset in (await fleet.ledger.update(apply, list(batch.rows), slow=slow, shortcut=shortcut)).values():
+    for of_asset in (await fleet.store.update(apply, list(batch.rows), slow=slow, shortcut=shortcut)).values():
         for index, result in of_asset:
             results[index] = result
 
@@ -52,7 +55,7 @@ async def take_in(fleet: Fleet, batch: Batch, counters: Mapping[str, Any]) -> di
 
 
 def _apply(
-    writer: Writer, batch: Batch, asset_id: str, asset: Asset | None, past: Past | None
+    writer: Writer, batch: RowBatch, asset_id: str, asset: Asset | None, past: Past | None
 ) -> Edit[list[Receipt]] | Need:
     if asset is None:
         result = RefusalError("unknown_asset", "asset", no_such_asset(asset_id)).as_result(asset_id)
@@ -65,7 +68,7 @@ def _apply(
     return appended[0] if appended else _merge(writer, rows, past, now)
 
 
-def _apply_together(writer: Writer, batch: Batch, assets: Sequence[Asset]) -> list[Edit[list[Receipt]]]:
+def _apply_together(writer: Writer, batch: RowBatch, assets: Sequence[Asset]) -> list[Edit[list[Receipt]]]:
     now = time.time()
     return _append(writer, [admit(batch, each, now) for each in assets if len(batch.rows[each.id]) <= _FEW_ROWS], now)
 
@@ -84,11 +87,13 @@ def _append(writer: Writer, admissions: Sequence[Admission], now: float) -> list
     taken = list(zip(usual, outcomes, strict=True))
     answers = [receipts.of(rows, _ALL_ACCEPTED, outcome) for (rows, _, _), outcome in taken]
     edits = []
-    for ((_, asset, readings), (tracker, checkpoints, news, _, _)), answer in zip(taken, answers, strict=True):
+    for ((_, asset, readings), (tracker, checkpoints, changes, _, _)), answer in zip(taken, answers, strict=True):
         commands = writes.put_readings(asset, writer.still_kept(readings, checkpoints))
         if checkpoints:
             commands += writes.put_checkpoints(asset, checkpoints, after=readings[0].at)
-        edits.append(writer.edit(asset, tracker, now, answer, commands=commands, news=news, trim=bool(checkpoints)))
+        edits.append(
+            writer.edit(asset, tracker, now, answer, commands=commands, changes=changes, trim=bool(checkpoints))
+        )
     return edits
 
 
@@ -127,4 +132,14 @@ def _merge(writer: Writer, rows: Admission, past: Past | None, now: float) -> Ed
         commands += writes.put_readings(asset, writer.still_kept(readings, outcome.checkpoints))
     answers = receipts.of(rows, statuses, outcome, floor=stretch.start if rebuilt else None)
     trim = bool(outcome.checkpoints)
-    return writer.edit(asset, outcome.tracker, now, answers, commands=commands, news=outcome.news, trim=trim)
+    return writer.edit(asset, outcome.tracker, now, answers, commands=commands, changes=outcome.news, trim=trim)
+
+
+async def take_readings(fleet: Fleet, rows: Sequence[Any], options: CellOptions = NO_OPTIONS) -> dict[str, Any]:
+    """Apply rows like those of `POST /v1/readings`, and return a `BatchAnswer` as plain data."""
+    return await take_in(fleet, readings_of_json(rows, options), fleet.metrics.readings)
+
+
+async def take_events(fleet: Fleet, rows: Sequence[Any], options: CellOptions = NO_OPTIONS) -> dict[str, Any]:
+    """The same for `POST /v1/events`."""
+    return await take_in(fleet, events_of_json(rows, options), fleet.metrics.events)

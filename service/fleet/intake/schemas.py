@@ -1,11 +1,18 @@
-"""How OpenAPI describes a batch. The rows themselves are read one by one, so that a bad one cannot fail the rest."""
+"""How OpenAPI describes a batch and its answer.
 
-from typing import Annotated, Any
+The rows themselves are read one by one, so that a bad one cannot fail the rest. For speed, the answer is plain data.
+"""
+
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field
 
+from opportune.errors import Notice
+from opportune.tracking.intake import RowStatus
 from opportune.tracking.reports import EventType, Finding
-from service.fleet.rows import MAX_ROWS
+from service.fleet.assets.schemas import Recommendation
+from service.fleet.intake.rows import MAX_ROWS
+from service.fleet.storage.feed_entry import Instant
 from service.openapi import json_body
 from service.tables import TABLE_MEDIA_TYPES, CellOptions, ReadingOptions
 
@@ -63,3 +70,37 @@ READINGS = _parameters(ReadingOptions) | json_body(
 EVENTS = _parameters(CellOptions) | json_body(
     SentEvents, {"an inspection": {"events": [{"asset": "P-101", "at": 2, "type": "inspected", "found": "healthy"}]}}
 )
+
+
+class AppliedRow(BaseModel):
+    """The asset as this row left it. For a row that is late or repeated, as its latest report left it."""
+
+    status: Literal["accepted", "duplicate", "corrected"]
+    asset: str
+    at: Instant = Field(description="The row's time, as it was understood.")
+    posterior: float
+    recommendation: Recommendation
+    missing: list[str] = Field(description="The channels that this row leaves without a value.")
+    warnings: list[Notice]
+    line: int | None = Field(default=None, description="The row's line, if it came in a table.")
+
+
+class RowError(BaseModel):
+    code: str = Field(description="Stable name, for programs.")
+    field: str | None
+    message: str
+
+
+class RejectedRow(BaseModel):
+    """Nothing was stored of this row. Sent again as it is, it would be rejected again."""
+
+    status: Literal["rejected"]
+    asset: str | None
+    error: RowError
+    line: int | None = None
+
+
+class BatchAnswer(BaseModel):
+    counts: dict[RowStatus, int]
+    warnings: list[Notice]
+    results: list[AppliedRow | RejectedRow] = Field(description="One for each row, in the order sent.")

@@ -1,76 +1,26 @@
-"""Stored systems, each with the policy that its assets follow."""
+"""Storing, reading and deleting systems, each with the policy that its assets follow."""
 
 from collections.abc import Callable
-from typing import Any
 
-from fastapi import APIRouter, Request, Response
-from pydantic import Field, TypeAdapter, model_validator
+from pydantic import TypeAdapter
 
-from opportune.policy import Policy
-from opportune.schema import Input, Positive, Result, printable
-from opportune.system import System, TimeUnit
-from service.access import ADMIN
-from service.bodies import json_response, read_model
-from service.fleet.fleet import Fleet, fleet_of
+from opportune.schema import printable
+from service.fleet.fleet import Fleet
 from service.fleet.ids import check_new_id, is_text, no_such_system
-from service.fleet.paging import PAGE, Cursor, Limit, NextCursor, make_cursor, read_cursor
+from service.fleet.paging import PAGE, make_cursor, read_cursor
 from service.fleet.reviews import catch_up
 from service.fleet.storage import keys, scripts
 from service.fleet.storage.records import SystemDocument, SystemRecord
-from service.openapi import json_body
+from service.fleet.systems.schemas import StoredSystem, SystemPage, SystemRequest, SystemSummary
 from service.problems import ProblemError
-from worker.examples import example_system
-
-router = APIRouter(tags=["Systems"])
 
 _PLACE = TypeAdapter(str)
 _REPLAY_WAIT = 2.0
 """Seconds for which the answer to a changed system waits for its assets. The rest follow in the background."""
 
 
-class SystemRequest(Input):
-    """A system, and the policy that its assets follow."""
-
-    system: System
-    policy: Policy | None = Field(default=None, description="Jobs and scoring can do without one; assets cannot.")
-    horizon: Positive | None = Field(
-        default=None, description="The time within which an asset's risk counts. By default, the sampling interval."
-    )
-
-    @model_validator(mode="before")
-    @classmethod
-    def _drop_read_only(cls, data: Any) -> Any:
-        """What GET gave may be edited and stored again."""
-        if not isinstance(data, dict):
-            return data
-        return {name: value for name, value in data.items() if name not in ("id", "assets")}
-
-
-class StoredSystem(Result):
-    id: str
-    system: System
-    policy: Policy | None
-    horizon: float | None
-    assets: int = Field(description="How many assets use it.")
-
-
-class SystemSummary(Result):
-    id: str
-    time_unit: TimeUnit
-    channels: tuple[str, ...]
-    policy_kind: str | None
-    sampling_interval: float | None
-    assets: int
-
-
-class SystemPage(Result):
-    items: list[SystemSummary]
-    next_cursor: NextCursor
-    total: int
-
-
-async def find(fleet: Fleet, system_id: str) -> SystemRecord | None:
-    return await fleet.ledger.system(system_id) if is_text(system_id) else None
+async def find_record(fleet: Fleet, system_id: str) -> SystemRecord | None:
+    return await fleet.store.system(system_id) if is_text(system_id) else None
 
 
 async def put_system(fleet: Fleet, system_id: str, request: SystemRequest) -> StoredSystem:
@@ -86,7 +36,7 @@ async def put_system(fleet: Fleet, system_id: str, request: SystemRequest) -> St
 
 async def get_system(fleet: Fleet, system_id: str) -> StoredSystem:
     record = await _existing(fleet, system_id)
-    return _stored(record, await fleet.ledger.call("SCARD", keys.MEMBERS + system_id))
+    return _stored(record, await fleet.store.call("SCARD", keys.MEMBERS + system_id))
 
 
 async def delete_system(fleet: Fleet, system_id: str) -> None:
@@ -96,11 +46,11 @@ async def delete_system(fleet: Fleet, system_id: str) -> None:
 
 async def list_systems(fleet: Fleet, cursor: str | None = None, limit: int = PAGE) -> SystemPage:
     """Systems in the order of their ids."""
-    call, start = fleet.ledger.call, f"({read_cursor(cursor, _PLACE)}" if cursor else "-"
+    call, start = fleet.store.call, f"({read_cursor(cursor, _PLACE)}" if cursor else "-"
     ids = [name.decode() for name in await call("ZRANGEBYLEX", keys.SYSTEMS, start, "+", "LIMIT", 0, limit + 1)]
     items = []
     for system_id in ids[:limit]:
-        if (record := await find(fleet, system_id)) is not None:
+        if (record := await find_record(fleet, system_id)) is not None:
             policy = record.document.policy
             summary = SystemSummary(
                 id=system_id,
@@ -116,7 +66,7 @@ async def list_systems(fleet: Fleet, cursor: str | None = None, limit: int = PAG
 
 
 async def _existing(fleet: Fleet, system_id: str) -> SystemRecord:
-    if (record := await find(fleet, system_id)) is None:
+    if (record := await find_record(fleet, system_id)) is None:
         raise ProblemError(404, "unknown_system", no_such_system(system_id))
     return record
 
@@ -131,10 +81,10 @@ async def _change(
     """Store or delete a system, unless it has assets and there is an objection. Returns the number of its assets."""
     answer = None
     while answer is None:
-        old = await find(fleet, system_id)
+        old = await find_record(fleet, system_id)
         objection = object_to(old)
         question = system_id, old.revision if old else "", revision, text, objection is not None
-        answer = await fleet.ledger.run(scripts.CHANGE_SYSTEM, question)
+        answer = await fleet.store.run(scripts.CHANGE_SYSTEM, question)
     done, assets = answer
     if not done:
         users = "1 asset uses" if assets == 1 else f"{assets} assets use"
@@ -159,39 +109,3 @@ def _stored(record: SystemRecord, assets: int) -> StoredSystem:
     return StoredSystem(
         id=record.id, system=document.system, policy=document.policy, horizon=document.horizon, assets=assets
     )
-
-
-_EXAMPLE = {
-    "system": example_system("pump"),
-    "policy": {"sampling_interval": 2, "control_limit": 0.3, "opportunistic_limit": 0.1},
-}
-
-
-@router.get("/v1/systems", response_model=SystemPage, name="list_systems")
-async def _list(request: Request, cursor: Cursor = None, limit: Limit = PAGE) -> Response:
-    """List the stored systems."""
-    return json_response(await list_systems(fleet_of(request), cursor, limit))
-
-
-@router.put(
-    "/v1/systems/{id:path}",
-    response_model=StoredSystem,
-    name="put_system",
-    dependencies=[ADMIN],
-    openapi_extra=json_body(SystemRequest, {"pump": _EXAMPLE}),
-)
-async def _put(request: Request, id: str) -> Response:
-    """Store a system with its policy. A change is applied to its assets' kept reports, as if it had always held."""
-    return json_response(await put_system(fleet_of(request), id, await read_model(request, SystemRequest)))
-
-
-@router.get("/v1/systems/{id:path}", response_model=StoredSystem, name="get_system")
-async def _get(request: Request, id: str) -> Response:
-    """Read a stored system."""
-    return json_response(await get_system(fleet_of(request), id))
-
-
-@router.delete("/v1/systems/{id:path}", status_code=204, name="delete_system", dependencies=[ADMIN])
-async def _delete(request: Request, id: str) -> None:
-    """Delete a system that no asset uses."""
-    await delete_system(fleet_of(request), id)

@@ -2,62 +2,28 @@
 
 import time
 from functools import partial
-from typing import Annotated, Any
+from typing import Any
 
-from fastapi import APIRouter, Query, Request, Response
-from pydantic import Field, TypeAdapter
+from pydantic import TypeAdapter
 from pydantic_core import from_json
 
-from opportune.schema import Result
-from opportune.tracking.reports import Event, EventType, Finding, Values
-from service.access import ADMIN
-from service.bodies import json_response
-from service.fleet.assets import current
-from service.fleet.fleet import Fleet, fleet_of
-from service.fleet.paging import PAGE, Cursor, Finite, Limit, NextCursor, make_cursor, read_cursor
+from opportune.tracking.reports import Event, EventType
+from service.fleet.assets.calls import current
+from service.fleet.fleet import Fleet
+from service.fleet.intake.times import read_time, spell
+from service.fleet.paging import PAGE, Finite, make_cursor, read_cursor
+from service.fleet.reports.schemas import EventPage, KeptEvent, KeptReading, ReadingPage
 from service.fleet.storage import keys, records, writes
 from service.fleet.storage.edits import Edit, Need, Past, unchanged
-from service.fleet.storage.news import Instant, instant
+from service.fleet.storage.feed_entry import instant
 from service.fleet.storage.records import Asset
 from service.fleet.storage.replays import fold, with_new_floor
 from service.fleet.storage.writes import Writer
-from service.fleet.times import read_time, spell
 from service.problems import ProblemError
 from service.tables import CellOptions
 
-router = APIRouter(tags=["Readings and events"])
-
-AssetId = Annotated[str, Query(description="The asset's id.")]
-At = Annotated[str, Query(description="Its meter reading or time, as it was sent or as it is listed.")]
-
 _PLACE = TypeAdapter(Finite)
 _EVENT_PLACE = TypeAdapter(tuple[Finite, int])
-
-
-class KeptReading(Result):
-    asset: str
-    at: Instant
-    values: Values = Field(description="Null was reported as missing. A channel that is absent was not reported.")
-
-
-class KeptEvent(Result):
-    asset: str
-    at: Instant
-    type: EventType
-    found: Finding | None
-    secondary_renewed: bool
-
-
-class ReadingPage(Result):
-    items: list[KeptReading]
-    next_cursor: NextCursor
-    total: int
-
-
-class EventPage(Result):
-    items: list[KeptEvent]
-    next_cursor: NextCursor
-    total: int
 
 
 async def list_readings(fleet: Fleet, asset_id: str, cursor: str | None = None, limit: int = PAGE) -> ReadingPage:
@@ -89,14 +55,14 @@ async def delete_report(fleet: Fleet, asset_id: str, written: object, event_type
     """Delete the reading at an instant, or the event of a type there, as if it had never been sent."""
     asset = await current(fleet, asset_id)
     at = read_time(written, asset.setup.clock, asset.setup.timezone, CellOptions(), time.time())
-    if not await fleet.ledger.update_one(partial(_retract, fleet.writer, at, event_type), asset_id):
+    if not await fleet.store.update_one(partial(_retract, fleet.writer, at, event_type), asset_id):
         kind = "reading in its window" if event_type is None else f"event '{event_type}'"
         raise ProblemError(404, "unknown_report", f"The asset has no {kind} at {spell(asset.plan, at)}.")
 
 
 async def _rows(fleet: Fleet, key: str, start: str, limit: int) -> tuple[list[Any], int]:
-    members = await fleet.ledger.call("ZRANGEBYSCORE", key, start, "+inf", "LIMIT", 0, limit)
-    return [from_json(member) for member in members], await fleet.ledger.call("ZCARD", key)
+    members = await fleet.store.call("ZRANGEBYSCORE", key, start, "+inf", "LIMIT", 0, limit)
+    return [from_json(member) for member in members], await fleet.store.call("ZCARD", key)
 
 
 def _retract(
@@ -119,28 +85,4 @@ def _retract(
         commands += writes.put_events(asset, [event for event in events.values() if event.at == at])
     rebuilt = at < stretch.start
     outcome = fold(asset, with_new_floor(asset, past) if rebuilt else stretch, now, commands, rebuilt=rebuilt)
-    return writer.edit(asset, outcome.tracker, now, True, commands=commands, news=outcome.news)
-
-
-@router.get("/v1/readings", response_model=ReadingPage, name="list_readings")
-async def _get_readings(request: Request, asset: AssetId, cursor: Cursor = None, limit: Limit = PAGE) -> Response:
-    """List the readings in an asset's window, oldest first."""
-    return json_response(await list_readings(fleet_of(request), asset, cursor, limit))
-
-
-@router.get("/v1/events", response_model=EventPage, name="list_events")
-async def _get_events(request: Request, asset: AssetId, cursor: Cursor = None, limit: Limit = PAGE) -> Response:
-    """List an asset's events, oldest first."""
-    return json_response(await list_events(fleet_of(request), asset, cursor, limit))
-
-
-@router.delete("/v1/readings", status_code=204, name="delete_reading", dependencies=[ADMIN])
-async def _delete_reading(request: Request, asset: AssetId, at: At) -> None:
-    """Delete a reading that was sent with a wrong time or asset. A wrong value needs only to be sent again, mended."""
-    await delete_report(fleet_of(request), asset, at)
-
-
-@router.delete("/v1/events", status_code=204, name="delete_event", dependencies=[ADMIN])
-async def _delete_event(request: Request, asset: AssetId, at: At, type: EventType) -> None:
-    """Delete an event that was sent by mistake."""
-    await delete_report(fleet_of(request), asset, at, type)
+    return writer.edit(asset, outcome.tracker, now, True, commands=commands, changes=outcome.news)

@@ -1,7 +1,6 @@
 """The routes that take readings and events in."""
 
 import asyncio
-from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from fastapi import APIRouter, Request, Response
@@ -9,33 +8,21 @@ from fastapi import APIRouter, Request, Response
 from opportune.errors import InvalidInputError, Notice
 from service.bodies import json_response, parse_json, read_body, validate
 from service.direct import DirectRoute
-from service.fleet import contract
 from service.fleet.fleet import Fleet, fleet_of
-from service.fleet.intake import take_in
-from service.fleet.receipts import BatchAnswer
-from service.fleet.rows import Batch, events_of_json, ignored_fields, readings_of_json, readings_of_table
+from service.fleet.intake import schemas
+from service.fleet.intake.calls import NO_OPTIONS, take_in
+from service.fleet.intake.rows import RowBatch, events_of_json, ignored_fields, readings_of_json, readings_of_table
+from service.fleet.intake.schemas import BatchAnswer
 from service.tables import CellOptions, ReadingOptions, looks_like_table, read_readings
 
 router = APIRouter(route_class=DirectRoute, tags=["Readings and events"])
 
 Options = TypeVar("Options", bound=CellOptions)
-
-_NO_OPTIONS = CellOptions()
 _REPEATED_OPTIONS = ("rename", "ignore")
 _MANY_ROWS = 5000
 
 
-async def take_readings(fleet: Fleet, rows: Sequence[Any], options: CellOptions = _NO_OPTIONS) -> dict[str, Any]:
-    """Apply rows like those of `POST /v1/readings`, and return a `BatchAnswer` as plain data."""
-    return await take_in(fleet, readings_of_json(rows, options), fleet.metrics.readings)
-
-
-async def take_events(fleet: Fleet, rows: Sequence[Any], options: CellOptions = _NO_OPTIONS) -> dict[str, Any]:
-    """The same for `POST /v1/events`."""
-    return await take_in(fleet, events_of_json(rows, options), fleet.metrics.events)
-
-
-@router.post("/v1/readings", response_model=BatchAnswer, name="send_readings", openapi_extra=contract.READINGS)
+@router.post("/v1/readings", response_model=BatchAnswer, name="send_readings", openapi_extra=schemas.READINGS)
 async def _post_readings(request: Request) -> Response:
     """Send readings, as JSON or as a table (CSV or xlsx). Each row gets its own result, and may be sent again."""
     fleet, body = fleet_of(request), await read_body(request)
@@ -50,7 +37,7 @@ async def _post_readings(request: Request) -> Response:
     return json_response(await take_in(fleet, batch, fleet.metrics.readings))
 
 
-@router.post("/v1/events", response_model=BatchAnswer, name="send_events", openapi_extra=contract.EVENTS)
+@router.post("/v1/events", response_model=BatchAnswer, name="send_events", openapi_extra=schemas.EVENTS)
 async def _post_events(request: Request) -> Response:
     """Report inspections, failures, replacements and stops. `secondary_failed` is answered with what to do now."""
     fleet = fleet_of(request)
@@ -61,7 +48,7 @@ async def _post_events(request: Request) -> Response:
 
 
 async def _take_table(fleet: Fleet, body: bytes, options: ReadingOptions) -> dict[str, Any]:
-    def read() -> tuple[Batch, list[int]]:
+    def read() -> tuple[RowBatch, list[int]]:
         table = read_readings(body, options)
         return readings_of_table(table, options), [row.line for row in table.rows]
 
@@ -78,7 +65,7 @@ def _unwrap(request: Request, body: Any, name: str) -> tuple[list[Any], CellOpti
     if not isinstance(rows, list):
         raise InvalidInputError(f'Send an object with a list of rows: {{"{name}": [...]}}.', field=(name,))
     if len(body) == 1 and not request.scope["query_string"]:
-        return rows, _NO_OPTIONS, []
+        return rows, NO_OPTIONS, []
     known = CellOptions.model_fields.keys()
     if misplaced := (ReadingOptions.model_fields.keys() - known) & set(request.query_params):
         message = "This option is for a table of readings. In JSON, each row has its own `asset` and `at`."

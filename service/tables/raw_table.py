@@ -13,7 +13,7 @@ MAX_CELLS = 8_000_000
 
 
 @dataclass
-class Grid:
+class RawTable:
     """The rows that are not blank, each without its trailing empty cells."""
 
     rows: list[list[Cell]] = field(default_factory=list)

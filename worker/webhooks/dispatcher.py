@@ -12,7 +12,7 @@ from redis.exceptions import RedisError
 from worker.connections import connect_async
 from worker.settings import WorkerSettings
 from worker.webhook_settings import Endpoint, read_endpoints, read_secrets
-from worker.webhooks.outbox import Attempt, Claim, DeliveryStatus, Outbox
+from worker.webhooks.outbox import Attempt, DeliveryClaim, DeliveryStatus, Outbox
 from worker.webhooks.sending import make_client, pause_after, send
 
 _POLL = 0.2
@@ -42,7 +42,7 @@ async def _serve(outbox: Outbox, endpoint: Endpoint, settings: WorkerSettings) -
     secrets, timeout = read_secrets(settings.webhook_secrets.get_secret_value()), settings.webhook_timeout
     under_way: set[asyncio.Task[None]] = set()
 
-    async def attempt(claim: Claim) -> None:
+    async def attempt(claim: DeliveryClaim) -> None:
         outcome, asked = await send(client, endpoint.url, secrets, claim, timeout)
         status: DeliveryStatus = "delivered"
         if outcome.error is not None:

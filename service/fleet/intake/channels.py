@@ -9,8 +9,8 @@ from typing import Any
 
 from opportune.tracking.plan import Regime
 from opportune.tracking.reports import Values
-from service.fleet.rows import Cells, listed
-from service.fleet.times import RefusalError
+from service.fleet.intake.rows import Cells, listed
+from service.fleet.intake.times import RefusalError
 
 _UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]$")
 

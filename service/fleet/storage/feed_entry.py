@@ -22,8 +22,8 @@ _CLOSING_REASONS = {
 }
 
 
-class News(Result):
-    """What became of one recommendation."""
+class StoredFeedEntry(Result):
+    """What became of one recommendation. The API's `FeedEntry` adds its place in the feed."""
 
     format: int = Field(default=FORMAT, description="The version of this shape.")
     message_id: str = Field(description="This entry's own id, which a webhook carries as `webhook-id`.")
@@ -45,7 +45,7 @@ def instant(plan: Plan, at: float) -> Instant:
 
 def feed_entry(asset: Asset, change: Change, now: float, reason: str | None = None) -> str:
     plan, state, alarm = asset.plan, asset.tracker.state, change.recommendation.alarm
-    return News(
+    return StoredFeedEntry(
         message_id=f"msg_{secrets.token_hex(12)}",
         id=change.recommendation.id,
         asset=asset.id,

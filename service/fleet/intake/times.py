@@ -3,7 +3,7 @@
 from opportune.errors import InvalidInputError
 from opportune.schema import LARGEST
 from opportune.tracking.plan import Clock, Plan
-from service.fleet.storage.news import instant
+from service.fleet.storage.feed_entry import instant
 from service.tables import CellOptions, find_zone, parse_instant, parse_meter
 
 CLOCK_SKEW = 3600.0

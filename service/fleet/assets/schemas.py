@@ -1,0 +1,153 @@
+"""An asset as it is registered, listed and shown, and the data of its charts."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from opportune.errors import Notice
+from opportune.policy import Action
+from opportune.schema import Input, NonNegative, Result
+from opportune.system import TimeUnit
+from opportune.tracking.outlook import RemainingLife
+from opportune.tracking.plan import Clock
+from opportune.tracking.reports import EventType, Finding
+from opportune.tracking.state import Cause
+from service.fleet.ids import LONGEST_ID
+from service.fleet.paging import PAGE, Cursor, Limit, NextCursor, Offset
+from service.fleet.storage.feed_entry import Instant
+from service.tables import ZoneName
+
+Written = Annotated[Any, Field(json_schema_extra={"type": ["number", "string"]})]
+"""A meter reading or a time, which can be read only once the asset's clock is known."""
+
+
+class AssetRequest(Input):
+    """A machine, and the clock by which it ages."""
+
+    system: str = Field(max_length=LONGEST_ID, description="The id of a stored system.")
+    clock: Clock = Field(description="`meter`: every `at` is its cumulative meter. `calendar`: a timestamp.")
+    installed_at: Written = Field(description="When the monitored unit was new, on that clock.")
+    timezone: ZoneName | None = Field(default=None, description="The zone of times that name none.")
+    secondary_installed_at: Annotated[Any, Field(json_schema_extra={"type": ["number", "string", "null"]})] = Field(
+        default=None, description="When the secondary unit was new, if not at `installed_at`."
+    )
+    join_tolerance: NonNegative | None = Field(
+        default=None, description="Readings of different channels that lie this close make one sample; in `time_unit`."
+    )
+
+
+class Recommendation(Result):
+    """What to do, and why."""
+
+    id: str | None = Field(description="The same from the alarm until an event settles it. Null for `continue`.")
+    action: Action
+    reason: str
+    cause: Cause | None
+    raised_at: Instant | None
+
+
+class DueSample(Result):
+    at: Instant | None = Field(description="Null while a calendar asset stands still.")
+    due_in: float = Field(description="In operating time; negative once it has passed.")
+    overdue: bool
+
+
+class AssetView(Result):
+    """A machine as of now. Ages and durations are operating time, in `time_unit`."""
+
+    id: str
+    system: str
+    clock: Clock
+    timezone: str | None
+    time_unit: TimeUnit
+    installed_at: Instant
+    secondary_installed_at: Instant | None
+    join_tolerance: float
+    as_of: Instant = Field(description="The present on its clock: now, or the highest meter reported.")
+    state: Literal["running", "stopped", "failed"]
+    posterior: float = Field(description="The chance that the monitored unit is in warning; 1 once it has failed.")
+    monitored_age: float
+    secondary_age: float | None
+    horizon: float
+    failure_probability: float = Field(description="The chance that the monitored unit fails within `horizon`.")
+    remaining_life: RemainingLife
+    time_to_final_age: float | None = Field(description="Until the age limit or replacement age, if there is one.")
+    last_sample_at: Instant | None
+    next_sample: DueSample | None
+    recommendation: Recommendation
+    warnings: list[Notice]
+
+
+class AssetQuery(Input):
+    action: Action | None = Field(default=None, description="Only assets with this recommendation.")
+    search: str | None = Field(default=None, max_length=LONGEST_ID, description="Part of the id, in any case.")
+    system: str | None = Field(default=None, max_length=LONGEST_ID, description="Only the assets of this system.")
+    overdue: bool | None = Field(default=None, description="Only assets whose next sample is overdue, or is not.")
+    offset: Offset = Field(default=0, description="So many are left out from the top, unless there is a `cursor`.")
+    cursor: Cursor = None
+    limit: Limit = PAGE
+
+
+class FleetCounts(Result):
+    """The whole fleet, whatever the filters."""
+
+    assets: int
+    by_action: dict[Action, int]
+    overdue: int
+
+
+class AssetPage(Result):
+    items: list[AssetView]
+    next_cursor: NextCursor
+    total: int = Field(description="How many assets pass the filters.")
+    fleet: FleetCounts
+
+
+class SampleHistory(Result):
+    """Columns with one entry for each sample, oldest first."""
+
+    at: list[Instant]
+    monitored_age: list[float]
+    posterior: list[float]
+    control_limit: list[float | None] = Field(description="Null means never. An adaptive policy's limits vary.")
+    opportunistic_limit: list[float | None]
+    alarm: list[bool] = Field(description="Whether this sample raised a recommendation.")
+    weighed: list[bool] = Field(description="False while the machine stood still.")
+
+
+class ChannelHistory(Result):
+    """One channel at each sample. The healthy range is the mean ± 2 standard deviations, once its level is known."""
+
+    name: str
+    values: list[float | None]
+    healthy_low: list[float | None]
+    healthy_high: list[float | None]
+
+
+class HistoryEvent(Result):
+    at: Instant
+    type: EventType
+    found: Finding | None
+    posterior_before: float
+    posterior: float
+
+
+class AssetHistory(Result):
+    asset: str
+    clock: Clock
+    time_unit: TimeUnit
+    samples: SampleHistory
+    channels: list[ChannelHistory]
+    events: list[HistoryEvent]
+    truncated: bool = Field(description="Whether the asset has had samples before these.")
+
+
+class SurvivalCurve(Result):
+    """The chance that the monitored unit still works after each operating time from now, if it is left alone."""
+
+    asset: str
+    time_unit: TimeUnit
+    times: list[float]
+    survival: list[float]
+    survival_if_new: list[float]
+    time_to_final_age: float | None

@@ -1,0 +1,1 @@
+"""The feed of recommendations, and its deliveries to webhooks."""

@@ -1,0 +1,53 @@
+"""The feed of recommendations: every change, in the order in which it was announced. It only grows."""
+
+from pydantic import TypeAdapter
+
+from service.fleet.fleet import Fleet
+from service.fleet.paging import PAGE, Offset, bad_cursor, make_cursor, read_cursor
+from service.fleet.recommendations.schemas import DeliveryPage, FeedEntry, FeedPage
+from service.fleet.reviews import catch_up
+from service.fleet.storage import keys, scripts
+from service.problems import ProblemError
+from worker.webhooks.outbox import DeliveryStatus
+
+_PLACE: TypeAdapter[int] = TypeAdapter(Offset)
+_REVIEW_WAIT = 0.05
+
+
+async def list_recommendations(
+    fleet: Fleet, asset: str | None = None, cursor: str | None = None, limit: int = PAGE, *, newest_first: bool = False
+) -> FeedPage:
+    await catch_up(fleet, _REVIEW_WAIT)
+    call = fleet.store.call
+    length = await call("LLEN", keys.FEED)
+    place = read_cursor(cursor, _PLACE) if cursor else length + 1 if newest_first else 0
+    if cursor and place > length:
+        raise bad_cursor()
+
+    sequences: list[int]
+    if asset is None:
+        sequences = list((range(place - 1, 0, -1) if newest_first else range(place + 1, length + 1))[: limit + 1])
+    else:
+        command, end = ("ZREVRANGEBYSCORE", 0) if newest_first else ("ZRANGEBYSCORE", length)
+        found = await call(command, keys.ASSET_FEED + asset, f"({place}", end, "LIMIT", 0, limit + 1)
+        sequences = list(map(int, found))
+    entries = await fleet.store.run(scripts.FEED_ENTRIES, sequences[:limit])
+    more = len(sequences) > limit
+    return FeedPage(
+        items=[FeedEntry(**entry, sequence=sequence) for entry, sequence in zip(entries, sequences, strict=False)],
+        next_cursor=make_cursor(sequences[limit - 1]) if more else None,
+        resume_cursor=make_cursor(sequences[limit - 1] if more and not newest_first else length),
+    )
+
+
+async def delivery_log(fleet: Fleet, status: DeliveryStatus | None, cursor: str | None, limit: int) -> DeliveryPage:
+    """The feed's deliveries to webhooks, newest first."""
+    outbox = fleet.outbox
+    numbers = await outbox.numbers(status, below=read_cursor(cursor, _PLACE) if cursor else None, limit=limit + 1)
+    next_cursor = make_cursor(numbers[limit - 1]) if len(numbers) > limit else None
+    return DeliveryPage(items=await outbox.deliveries(numbers[:limit]), next_cursor=next_cursor)
+
+
+async def send_again(fleet: Fleet, delivery_id: int) -> None:
+    if not await fleet.outbox.send_again(delivery_id):
+        raise ProblemError(404, "unknown_delivery", f"The log has no delivery {delivery_id}.")

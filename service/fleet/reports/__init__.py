@@ -1,0 +1,1 @@
+"""The readings and events that an asset keeps. `intake` takes them in."""

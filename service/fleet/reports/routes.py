@@ -1,0 +1,41 @@
+"""The routes that list and delete readings and events."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from opportune.tracking.reports import EventType
+from service.access import ADMIN
+from service.bodies import json_response
+from service.fleet.fleet import fleet_of
+from service.fleet.ids import AssetId
+from service.fleet.paging import PAGE, Cursor, Limit
+from service.fleet.reports.calls import delete_report, list_events, list_readings
+from service.fleet.reports.schemas import EventPage, ReadingPage
+
+router = APIRouter(tags=["Readings and events"])
+At = Annotated[str, Query(description="Its meter reading or time, as it was sent or as it is listed.")]
+
+
+@router.get("/v1/readings", response_model=ReadingPage, name="list_readings")
+async def _get_readings(request: Request, asset: AssetId, cursor: Cursor = None, limit: Limit = PAGE) -> Response:
+    """List the readings in an asset's window, oldest first."""
+    return json_response(await list_readings(fleet_of(request), asset, cursor, limit))
+
+
+@router.get("/v1/events", response_model=EventPage, name="list_events")
+async def _get_events(request: Request, asset: AssetId, cursor: Cursor = None, limit: Limit = PAGE) -> Response:
+    """List an asset's events, oldest first."""
+    return json_response(await list_events(fleet_of(request), asset, cursor, limit))
+
+
+@router.delete("/v1/readings", status_code=204, name="delete_reading", dependencies=[ADMIN])
+async def _delete_reading(request: Request, asset: AssetId, at: At) -> None:
+    """Delete a reading that was sent with a wrong time or asset. A wrong value needs only to be sent again, mended."""
+    await delete_report(fleet_of(request), asset, at)
+
+
+@router.delete("/v1/events", status_code=204, name="delete_event", dependencies=[ADMIN])
+async def _delete_event(request: Request, asset: AssetId, at: At, type: EventType) -> None:
+    """Delete an event that was sent by mistake."""
+    await delete_report(fleet_of(request), asset, at, type)

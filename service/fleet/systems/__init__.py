@@ -1,0 +1,1 @@
+"""Stored systems, each with the policy that its assets follow."""

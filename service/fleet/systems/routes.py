@@ -1,0 +1,50 @@
+"""The routes under /v1/systems."""
+
+from fastapi import APIRouter, Request, Response
+
+from service.access import ADMIN
+from service.bodies import json_response, read_model
+from service.fleet.fleet import fleet_of
+from service.fleet.paging import PAGE, Cursor, Limit
+from service.fleet.systems.calls import delete_system, get_system, list_systems, put_system
+from service.fleet.systems.schemas import StoredSystem, SystemPage, SystemRequest
+from service.openapi import json_body
+from worker.examples import example_system
+
+router = APIRouter(tags=["Systems"])
+
+
+_EXAMPLE = {
+    "system": example_system("pump"),
+    "policy": {"sampling_interval": 2, "control_limit": 0.3, "opportunistic_limit": 0.1},
+}
+
+
+@router.get("/v1/systems", response_model=SystemPage, name="list_systems")
+async def _list(request: Request, cursor: Cursor = None, limit: Limit = PAGE) -> Response:
+    """List the stored systems."""
+    return json_response(await list_systems(fleet_of(request), cursor, limit))
+
+
+@router.put(
+    "/v1/systems/{id:path}",
+    response_model=StoredSystem,
+    name="put_system",
+    dependencies=[ADMIN],
+    openapi_extra=json_body(SystemRequest, {"pump": _EXAMPLE}),
+)
+async def _put(request: Request, id: str) -> Response:
+    """Store a system with its policy. A change is applied to its assets' kept reports, as if it had always held."""
+    return json_response(await put_system(fleet_of(request), id, await read_model(request, SystemRequest)))
+
+
+@router.get("/v1/systems/{id:path}", response_model=StoredSystem, name="get_system")
+async def _get(request: Request, id: str) -> Response:
+    """Read a stored system."""
+    return json_response(await get_system(fleet_of(request), id))
+
+
+@router.delete("/v1/systems/{id:path}", status_code=204, name="delete_system", dependencies=[ADMIN])
+async def _delete(request: Request, id: str) -> None:
+    """Delete a system that no asset uses."""
+    await delete_system(fleet_of(request), id)
