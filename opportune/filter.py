@@ -1,32 +1,26 @@
-"""The Bayesian filter: from samples and survival to the chance that the monitored unit is in warning.
+"""The Bayesian filter: from a unit's samples, and its survival, to a belief about its hidden condition.
 
-With δ = ν₀ − ν₁, surviving a time t turns the odds of warning into
-
-    odds · e^(δt) + λ₀₁ (e^(δt) − 1)/δ,
-
-which is odds + λ₀₁t when δ = 0. A sample then multiplies them by its likelihood ratio. All of it is done in
-log-odds, so a posterior that rounds to 0 or 1 loses nothing. Certainty is the finite log-odds ±`CERTAIN`, which no
-sample can move and JSON can carry.
+Time moves a belief on, and a sample then weighs it. The filter checks its input and keeps a unit's own level. The
+arithmetic belongs to the wear model, so the filter is the same for every kind.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import expit, exprel
+from scipy.special import expit
 
 from opportune.baseline import Baseline
 from opportune.errors import InvalidInputError
-from opportune.model import closed_forms
-from opportune.model.evidence import Evidence
+from opportune.model.protocol import CERTAIN, WearModel
+from opportune.model.two_state import TwoStates
 from opportune.schema import Array
 from opportune.system import Monitored
 
-CERTAIN = 1e300
 _LARGEST_VALUE = 1e150
 
 
@@ -81,10 +75,9 @@ class Filter:
 
     def __init__(self, monitored: Monitored) -> None:
         self.monitored = monitored
-        self.evidence = Evidence(monitored)
+        self.model: WearModel = TwoStates(monitored)
+        self.evidence = self.model.evidence
         self._channels = monitored.channel_count
-        self._onset = monitored.rates.healthy_to_warning
-        self._gap = monitored.rates.leaving_healthy - monitored.rates.warning_to_failed
 
     def start(
         self, posterior: float = 0.0, *, log_odds: float | None = None, baseline: Baseline | None = None
@@ -101,25 +94,31 @@ class Filter:
         if baseline is not None and len(baseline.level) != self._channels:
             message = f"The baseline has {len(baseline.level)} channels, but the system has {self._channels}."
             raise InvalidInputError(message, field=("baseline",))
-        return Belief(min(max(log_odds, -CERTAIN), CERTAIN), baseline)
+        return self._belief(self.model.given_log_odds(min(max(log_odds, -CERTAIN), CERTAIN), 0.0), baseline)
+
+    def state(self, belief: Belief) -> Array:
+        """A belief as the `model` takes it."""
+        return self.model.unpack((belief.log_odds, None))
 
     def inspected(self, belief: Belief, *, warning: bool) -> Belief:
-        """The belief once an inspection has shown the true state. The unit keeps its level."""
-        return Belief(CERTAIN if warning else -CERTAIN, belief.baseline)
+        """The belief once an inspection has shown whether the unit is in warning. The unit keeps its level."""
+        return self._belief(self.model.inspected(self.state(belief), warning=warning), belief.baseline)
 
     def advance(self, belief: Belief, elapsed: float) -> Belief:
         """The belief after the unit has survived `elapsed` more operating time with no sample."""
-        return Belief(self._carry(belief.log_odds, elapsed), belief.baseline)
+        _check_interval(elapsed)
+        return self._belief(self.model.carry(self.state(belief), elapsed), belief.baseline)
 
     def update(self, belief: Belief, elapsed: float, sample: ArrayLike) -> Step:
         """Survive `elapsed`, then see one sample."""
         values, baseline = np.asarray(sample, dtype=float), belief.baseline
         if values.shape != (self._channels,):
             raise self._wrong_channels(values.size)
+        _check_interval(elapsed)
         if baseline is not None:
             baseline, (values,) = self._departures(baseline, values[None])
-        log_ratio, unexplained = self.evidence.weigh_one(values)
-        return Step(Belief(self._carry(belief.log_odds, elapsed) + log_ratio, baseline), log_ratio, unexplained)
+        (log_odds, _), log_ratio, unexplained = self.model.step((belief.log_odds, None), elapsed, values)
+        return Step(Belief(log_odds, baseline), log_ratio, unexplained)
 
     def run(self, belief: Belief, intervals: ArrayLike, samples: ArrayLike) -> Track:
         """`update` for each row of `samples` in turn. `intervals` is one time, or the time before each row."""
@@ -134,41 +133,44 @@ class Filter:
         baseline = belief.baseline
         if baseline is not None:
             baseline, rows = self._departures(baseline, rows)
-        log_ratio, unexplained = self.evidence.weigh(rows)
-        growth, inflow = self.drift(times)
-        log_odds = _scan(belief.log_odds, growth + log_ratio, inflow + log_ratio)
-        return Track(Belief(float(log_odds[-1]), baseline), log_odds, unexplained)
+        log_ratios, unexplained = self.evidence.weigh(rows)
+        states = self.model.scan(self.state(belief), times, log_ratios)
+        return Track(self._belief(states[..., -1], baseline), self.model.log_odds(states), unexplained)
 
     def drift(self, elapsed: Array) -> tuple[Array, Array]:
-        """Logs of the factor and the term by which surviving `elapsed` changes the odds."""
-        growth = self._gap * elapsed
-        with np.errstate(divide="ignore"):
-            return growth, np.log(self._onset * elapsed * exprel(-np.abs(growth))) + np.maximum(growth, 0)
+        """For two states: logs of the factor and the term by which surviving `elapsed` changes the odds."""
+        if not isinstance(self.model, TwoStates):
+            raise InvalidInputError("With stages, the odds alone do not say how a belief moves. Use `advance`.")
+        return self.model.drift(elapsed)
 
     def evidence_by_channel(self, belief: Belief, sample: ArrayLike) -> Array:
         """How strongly each channel of a sample, taken alone, points to warning. `belief` is the one before it."""
         values = np.asarray(sample, dtype=float)
         if belief.baseline is not None:
             _, (values,) = self._departures(belief.baseline, values[None])
-        return self.evidence.by_channel(values)
+        return self.model.by_channel(self.state(belief), values)
 
     def survival(self, belief: Belief, time: ArrayLike) -> Array:
         """The chance that the unit still works after `time`, if left alone."""
-        return closed_forms.survival(self.monitored.rates, belief.posterior, time)
+        return self.model.life_curve(self.state(belief), time)
+
+    def risk(self, belief: Belief, horizon: float) -> float:
+        """The chance that the unit fails within `horizon`, if left alone."""
+        return min(float(self._failure_chances(horizon) @ self.model.shares(self.state(belief))), 1.0)
 
     def mean_remaining_life(self, belief: Belief) -> float:
-        return closed_forms.mean_life(self.monitored.rates, belief.posterior)
+        return float(self.model.chain.mean_lives @ self.model.shares(self.state(belief)))
 
     def remaining_life_quantile(self, belief: Belief, share: float) -> float:
         """The time within which the unit fails with probability `share`, if left alone."""
-        return closed_forms.time_to_survival(self.monitored.rates, belief.posterior, 1 - share)
+        return self.model.life_quantiles(self.state(belief), [share])[0]
 
-    def _carry(self, log_odds: float, elapsed: float) -> float:
-        if not 0 <= elapsed < math.inf:
-            raise InvalidInputError(f"The interval is {elapsed}. Give a time of 0 or more.", field=("interval",))
-        growth = self._gap * elapsed
-        term = self._onset * elapsed * (math.expm1(-abs(growth)) / -abs(growth) if growth else 1.0)
-        return _log_add(log_odds + growth, math.log(term) + max(growth, 0)) if term else log_odds
+    @cached_property
+    def _failure_chances(self) -> Callable[[float], Array]:
+        return lru_cache(maxsize=8)(self.model.failure_chances)
+
+    def _belief(self, state: Array, baseline: Baseline | None) -> Belief:
+        return Belief(self.model.pack(state)[0], baseline)
 
     def _departures(self, baseline: Baseline, rows: Array) -> tuple[Baseline, Array]:
         return baseline.absorb(rows.clip(-_LARGEST_VALUE, _LARGEST_VALUE), self.monitored.baseline_readings)
@@ -184,24 +186,6 @@ def filter_for(monitored: Monitored) -> Filter:
     return Filter(monitored)
 
 
-def _log_add(a: float, b: float) -> float:
-    return max(a, b) + math.log1p(math.exp(-abs(a - b)))
-
-
-def _scan(start: float, factor: Array, term: Array) -> Array:
-    """Solve odds[n] = e^factor[n] · odds[n − 1] + e^term[n], in logs.
-
-    Two such steps make one of the same form. So pair them up, solve the problem of half the length, and fill in the
-    steps between: twice the arithmetic of a loop, but in whole arrays, and with no running total to lose digits in.
-    """
-    result = np.empty(len(factor))
-    if len(factor) <= 16:
-        for index, (grown, added) in enumerate(zip(factor.tolist(), term.tolist(), strict=True)):
-            result[index] = start = _log_add(start + grown, added)
-        return result
-    first, second = slice(0, len(factor) - 1, 2), slice(1, None, 2)
-    paired_term = np.logaddexp(term[first] + factor[second], term[second])
-    result[second] = _scan(start, factor[first] + factor[second], paired_term)
-    before = np.append(start, result[1:-1:2])
-    result[::2] = np.logaddexp(before + factor[::2], term[::2])
-    return result
+def _check_interval(elapsed: float) -> None:
+    if not 0 <= elapsed < math.inf:
+        raise InvalidInputError(f"The interval is {elapsed}. Give a time of 0 or more.", field=("interval",))

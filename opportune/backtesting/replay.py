@@ -1,6 +1,6 @@
 """Lives each history again under a policy.
 
-The policy sees only the readings up to the present, through the filter and `decide`, as a live asset does. The rest of
+The policy sees only the readings up to the present, through the filter and the rule, as a live asset does. The rest of
 a history serves for one thing: to judge what an inspection would have found. Where that is in doubt, the life branches,
 and each branch counts by its chance. Taking the likelier finding would flatter the policy: with a weak sensor, it would
 find the warning only when failure is near.
@@ -18,8 +18,8 @@ from opportune.backtesting.result import Counts, Outcome
 from opportune.filter import filter_for
 from opportune.histories.outliers import leaps_at_failure
 from opportune.histories.records import Mask, Records
-from opportune.model.onset import Slots
-from opportune.policy import AGE_TOLERANCE, Action, Policy, decide, final_age
+from opportune.policy import AGE_TOLERANCE, Policy, Rule
+from opportune.policy.rule import INSPECT, REPLACE_SECONDARY
 from opportune.progress import Progress, portion
 from opportune.schema import Array
 from opportune.system import Monitored
@@ -89,13 +89,14 @@ def replay_all(
     monitored: Monitored, policy: Policy, records: Records, progress: Progress, pace: float | None
 ) -> Iterator[Replay]:
     """`pace` is the usual time between readings."""
-    replace_at = final_age(policy, monitored.age_limit)
+    rule = Rule(policy, age_limit=monitored.age_limit)
+    replace_at = rule.final_age
     taken = _taken_as_samples(records, policy.sampling_interval, pace, replace_at)
     in_warning = chances_of_warning(monitored, records)
     for at, rows in enumerate(records.spans()):
         chosen = rows.start + np.flatnonzero(taken[rows])
         natural = Course.undisturbed(float(records.end_ages[at]), bool(records.failed[at]), replace_at)
-        unit = _Unit(monitored, policy, records.ages[chosen], records.values[chosen], in_warning[chosen])
+        unit = _Unit(monitored, rule, records.ages[chosen], records.values[chosen], in_warning[chosen])
         yield unit.live(natural, portion(progress, rows.start / (len(taken) + 1), rows.stop / (len(taken) + 1)))
 
 
@@ -118,19 +119,18 @@ def chances_of_warning(monitored: Monitored, records: Records) -> Array:
     departures = records.departures(monitored.baseline_readings).values
     if leaps_at_failure(records):
         departures = np.where(records.at_failure[:, None], np.nan, departures)
-    log_ratios, unexplained = filter_for(monitored).evidence.weigh(departures)
+    model = filter_for(monitored).model
+    log_ratios, unexplained = model.evidence.weigh(departures)
     # One wild value must not pass for a lasting change.
     most = np.where(unexplained, _UNEXPLAINED_WEIGHT, _GREATEST_WEIGHT)
-    slots, rates = Slots.of(records).given(log_ratios.clip(-most, most)), monitored.rates
-    expectation = slots.expect(np.array([rates.healthy_to_warning, rates.healthy_to_failed, rates.warning_to_failed]))
-    return np.asarray((slots.in_warning(expectation) * CHANCE_STEPS).round() / CHANCE_STEPS)
+    return np.asarray((model.in_hindsight(records, log_ratios.clip(-most, most)) * CHANCE_STEPS).round() / CHANCE_STEPS)
 
 
 class _Unit:
     """One unit's samples, filtered a stride at a time because an inspection changes all that follows."""
 
-    def __init__(self, monitored: Monitored, policy: Policy, ages: Array, values: Array, in_warning: Array) -> None:
-        self._filter, self._policy = filter_for(monitored), policy
+    def __init__(self, monitored: Monitored, rule: Rule, ages: Array, values: Array, in_warning: Array) -> None:
+        self._filter, self._rule = filter_for(monitored), rule
         self._ages, self._values, self._in_warning = ages, values, in_warning
         self._intervals = np.diff(ages, prepend=0.0)
 
@@ -143,21 +143,19 @@ class _Unit:
         while done < len(self._ages):
             progress(done / len(self._ages))
             start, part = done, slice(done, done + stride)
-            track = self._filter.run(belief, self._intervals[part], self._values[part])
-            action = Action.CONTINUE
-            for age, posterior in zip(self._ages[part].tolist(), track.posteriors.tolist(), strict=True):
-                done += 1
-                secondary_age = age - float(stops[stopped - 1]) if stopped else age
-                action = decide(self._policy, posterior, monitored_age=age, secondary_age=secondary_age)
-                if action is Action.REPLACE_SECONDARY:
-                    stops[stopped], stopped = age, stopped + 1
-                elif action is not Action.CONTINUE:
-                    break
-            unexplained += int(track.unexplained[: done - start].sum())
-            if action in (Action.CONTINUE, Action.REPLACE_SECONDARY):
-                belief, stride = track.belief, min(4 * stride, _LONGEST_STRIDE)
+            track, ages = self._filter.run(belief, self._intervals[part], self._values[part]), self._ages[part]
+            due, codes = self._rule.due(track.posteriors, ages, ages - (stops[stopped - 1] if stopped else 0.0))
+            taken = int(due[0]) + 1 if due.size else len(ages)
+            done, unexplained = start + taken, unexplained + int(track.unexplained[:taken].sum())
+            if taken < len(ages):  # The belief must not learn from the rest of the stride.
+                track = self._filter.run(belief, self._intervals[start:done], self._values[start:done])
+            belief, stride = track.belief, taken if due.size else min(4 * stride, _LONGEST_STRIDE)
+            if not due.size:
                 continue
-            inspects = action is Action.INSPECT
+            age, inspects = float(ages[taken - 1]), bool(codes[0] == INSPECT)
+            if codes[0] == REPLACE_SECONDARY:
+                stops[stopped], stopped = age, stopped + 1
+                continue
             alarm = Course("replaced_on_alarm", age, done, false_alarms, inspects, stops[:stopped])
             first_alarm = first_alarm or alarm
             if (by_now := float(self._in_warning[done - 1]) if inspects else 1.0) > found:
@@ -166,8 +164,6 @@ class _Unit:
             if found == 1:
                 return Replay(tuple(branches), first_alarm, unexplained)
             stops[stopped], stopped, false_alarms = age, stopped + 1, false_alarms + 1
-            if belief.baseline is not None:  # The level must not learn from the rest of the stride.
-                belief = self._filter.run(belief, self._intervals[start:done], self._values[start:done]).belief
-            belief, stride = self._filter.inspected(belief, warning=False), _FIRST_STRIDE
+            belief = self._filter.inspected(belief, warning=False)
         course = replace(natural, samples=done, false_alarms=false_alarms, stops=stops[:stopped])
         return Replay((*branches, Branch(course, 1 - found)), first_alarm, unexplained)

@@ -1,4 +1,4 @@
-"""The monitored unit's hidden condition as a Markov chain, in closed form.
+"""The times of the two-state model, in closed form.
 
 Healthy is left at rate ν₀ = λ₀₁ + λ₀₂ and warning at ν₁ = λ₁₂. Then P₀₀ = e^(−ν₀t), P₁₁ = e^(−ν₁t) and
 
@@ -15,6 +15,8 @@ from scipy.special import exprel
 
 from opportune.schema import Array
 from opportune.system import Rates
+
+_MOST_STEPS = 200
 
 
 def occupancy(rates: Rates, posterior: ArrayLike, time: ArrayLike) -> tuple[Array, Array]:
@@ -57,17 +59,23 @@ def mean_life(rates: Rates, posterior: float = 0.0) -> float:
 
 
 def time_to_survival(rates: Rates, posterior: float, chance: float) -> float:
-    """The time at which `survival` has fallen to `chance`: the 1 − `chance` quantile of the remaining life."""
-    first, second = rates.leaving_healthy, rates.warning_to_failed
-    slow, gap = min(first, second), abs(first - second)
+    """The time at which `survival` has fallen to `chance`: the 1 − `chance` quantile of the remaining life.
 
-    def alive(t: float) -> float:
-        onset = rates.healthy_to_warning * math.exp(-slow * t) * (-math.expm1(-gap * t) / gap if gap else t)
-        return (1 - posterior) * (math.exp(-first * t) + onset) + posterior * math.exp(-second * t)
-
-    # The hazard never exceeds the faster rate, and Markov's inequality bounds the other side.
-    low, high = -math.log(chance) / max(first, second), mean_life(rates, posterior) / chance
-    while high > low * (1 + 1e-10):
-        middle = math.sqrt(low * high)
-        low, high = (middle, high) if alive(middle) > chance else (low, middle)
-    return high
+    The hazard only rises or only falls, so the logarithm of survival bends one way, and Newton's method on it converges
+    from anywhere.
+    """
+    onset, sudden, worn = rates.healthy_to_warning, rates.healthy_to_failed, rates.warning_to_failed
+    slow, gap, target = min(onset + sudden, worn), abs(onset + sudden - worn), math.log(chance)
+    time = -target * mean_life(rates, posterior)
+    for _ in range(_MOST_STEPS):
+        # The chances of each state, over e^(−slow · time).
+        healthy = (1 - posterior) * math.exp((slow - onset - sudden) * time)
+        arrived = (1 - posterior) * onset * (-math.expm1(-gap * time) / gap if gap else time)
+        warning = arrived + posterior * math.exp((slow - worn) * time)
+        if not (failing := sudden * healthy + worn * warning):
+            return time
+        step = (math.log(healthy + warning) - slow * time - target) * (healthy + warning) / failing
+        time = max(time + step, time / 1024)
+        if abs(step) <= 1e-7 * time:  # What is left is about its square.
+            break
+    return time

@@ -1,20 +1,19 @@
-"""What a sample says about the hidden state: ln(g₁/g₀), the log of its density in warning over that when healthy.
+"""The Gaussian samples of each hidden state: how likely a sample is under each, and random draws.
 
 Each state has a whitening matrix W, from the Cholesky factor of its correlation matrix, so that channels may differ
 by any number of orders of magnitude. The squared length of W(y − μ) is the sample's distance from that state.
 A missing channel is marginalised out by projecting its column of W away, which costs little when few are missing.
 """
 
-import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import chdtri
 
-from opportune.schema import Array
-from opportune.system import Gaussian, Monitored
+from opportune.schema import Array, Indices, Mask
+from opportune.system import Gaussian
 
 UNEXPLAINED_CHANCE = 1e-9
 """A sample is unexplained if each state would give one so far out less often than this."""
@@ -22,12 +21,14 @@ UNEXPLAINED_CHANCE = 1e-9
 FARTHEST = 1e60
 """Standard deviations beyond which a value is clipped, so that distances stay finite."""
 
-_CHUNK = 1 << 16
+_CHUNK = 1 << 17
 
 
 class Weighed(NamedTuple):
+    """Samples lie along the last axis of both."""
+
     log_ratio: Array
-    unexplained: NDArray[np.bool_]
+    unexplained: Mask
 
 
 def cholesky(state: Gaussian) -> tuple[Array, Array]:
@@ -39,52 +40,52 @@ def cholesky(state: Gaussian) -> tuple[Array, Array]:
 
 
 class Evidence:
-    """Weighs samples for one monitored unit. NaN marks a missing channel."""
+    """Weighs and draws samples. A sample is a row, in which NaN marks a missing channel."""
 
-    def __init__(self, monitored: Monitored) -> None:
-        states = (monitored.healthy, monitored.warning)
-        factors = [cholesky(state) for state in states]
-        self._means = np.array([state.mean for state in states])[:, :, None]
-        self._spreads = np.array([spread for spread, _ in factors])[:, :, None]
-        self._whiten = np.array([np.linalg.inv(factor) for _, factor in factors])
-        healthy, warning = (np.log(spread * factor.diagonal()).sum() for spread, factor in factors)
-        self._log_ratio_of_peaks = float(healthy - warning)
-        self._far = np.append(np.inf, chdtri(np.arange(1, monitored.channel_count + 1), UNEXPLAINED_CHANCE))
-        self._far_if_complete = math.sqrt(self._far[-1])
-        self._states = list(zip(self._means[:, :, 0], self._whiten / self._spreads.mT, strict=True))
-        self._reach = FARTHEST * self._spreads
+    def __init__(self, states: Sequence[Gaussian]) -> None:
+        spreads, factors = map(np.array, zip(*map(cholesky, states), strict=True))
+        self.means: Array = np.array([state.mean for state in states])
+        self.spreads: Array = spreads
+        """Both by state and channel."""
+        self._factors = spreads[:, :, None] * factors
+        self._whiten = np.linalg.inv(factors)
+        self._scaled_whiten = self._whiten / spreads[:, None, :]
+        self._log_peaks = -np.log(spreads * factors.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        self._far = np.append(np.inf, chdtri(np.arange(1, spreads.shape[1] + 1), UNEXPLAINED_CHANCE))
         self._marginal = lru_cache(maxsize=64)(self._project_out)
 
     def weigh(self, samples: Array) -> Weighed:
-        """The log-likelihood ratio of each row, and whether neither state explains it."""
-        log_ratio, unexplained = np.empty(len(samples)), np.empty(len(samples), dtype=bool)
-        rows = max(1024, _CHUNK // samples.shape[1])
-        for start in range(0, len(samples), rows):
-            part = slice(start, start + rows)
-            log_ratio[part], unexplained[part] = self._weigh_columns(np.ascontiguousarray(samples[part].T))
-        return Weighed(log_ratio, unexplained)
+        """By state and sample, the log of the density over the likeliest state's; and whether no state explains it."""
+        rows = max(256, _CHUNK // self.means.size)
+        parts = [
+            self._weigh_columns(np.ascontiguousarray(samples[start : start + rows].T))
+            for start in range(0, max(len(samples), 1), rows)
+        ]
+        return parts[0] if len(parts) == 1 else Weighed(*(np.concatenate(x, axis=-1) for x in zip(*parts, strict=True)))
 
-    def weigh_one(self, sample: Array) -> tuple[float, bool]:
-        """`weigh` for a single sample, several times quicker when it is complete."""
-        if math.hypot(*sample.tolist()) < 1e30:  # False for NaN. Below it, nothing that follows can overflow.
-            (healthy_mean, from_healthy), (warning_mean, from_warning) = self._states
-            healthy = math.hypot(*from_healthy.dot(sample - healthy_mean).tolist())
-            warning = math.hypot(*from_warning.dot(sample - warning_mean).tolist())
-            if healthy + warning < FARTHEST:
-                log_ratio = (healthy - warning) * (healthy + warning) / 2 + self._log_ratio_of_peaks
-                return log_ratio, min(healthy, warning) > self._far_if_complete
-        weighed = self._weigh_columns(sample[:, None])
-        return float(weighed.log_ratio[0]), bool(weighed.unexplained[0])
+    def densities_by_channel(self, sample: Array) -> Array:
+        """By state and channel, the log-density of that value alone, up to a constant. NaN if it is missing."""
+        return np.asarray(-(self._standardise(sample[:, None])[:, :, 0] ** 2) / 2 - np.log(self.spreads))
 
-    def by_channel(self, sample: Array) -> Array:
-        """The log-likelihood ratio that each channel would give if it were the only one; 0 if it is missing."""
-        healthy, warning = self._standardise(sample[:, None])[:, :, 0] ** 2 / 2 + np.log(self._spreads[:, :, 0])
-        return np.asarray(np.nan_to_num(healthy - warning))
+    def draw(self, states: Indices, random: np.random.Generator) -> Array:
+        """One sample from each of these states."""
+        count, channels = self.means.shape
+        noise = random.standard_normal((channels, len(states)))
+        if count > channels:
+            return np.asarray(np.einsum("icj,ji->ic", self._factors[states], noise) + self.means[states])
+        columns = self._factors[0] @ noise + self.means[0, :, None]
+        for state in range(1, count):
+            chosen = np.flatnonzero(states == state)
+            columns[:, chosen] = self._factors[state] @ noise[:, chosen] + self.means[state, :, None]
+        return np.asarray(columns.T)
+
+    def _relative(self, log_densities: Array) -> Array:
+        return np.asarray(log_densities - log_densities.max(axis=0))
 
     def _standardise(self, columns: Array) -> Array:
-        departures = columns - self._means
-        np.clip(departures, -self._reach, self._reach, out=departures)
-        departures /= self._spreads
+        departures, spreads = columns - self.means[:, :, None], self.spreads[:, :, None]
+        np.clip(departures, -FARTHEST * spreads, FARTHEST * spreads, out=departures)
+        departures /= spreads
         return np.asarray(departures)
 
     def _weigh_columns(self, columns: Array) -> Weighed:
@@ -92,26 +93,27 @@ class Evidence:
         incomplete = np.flatnonzero(missing.any(axis=0))
         if incomplete.size:
             scores[:, missing] = 0
-        whitened = self._whiten @ scores
-        peaks = np.full(columns.shape[1], self._log_ratio_of_peaks)
-        present = np.full(columns.shape[1], len(columns))
+        whitened = self._whiten @ scores if len(columns) > 1 else scores
+        peaks = np.repeat(self._log_peaks[:, None], columns.shape[1] if incomplete.size else 1, axis=1)
+        present = np.full(peaks.shape[1], len(columns))
         groups: dict[bytes, list[int]] = {}
         for index in incomplete.tolist():
             groups.setdefault(missing[:, index].tobytes(), []).append(index)
         for pattern, group in groups.items():
             basis, shift = self._marginal(pattern)
-            part = whitened[:, :, group]
-            whitened[:, :, group] = part - basis @ (basis.mT @ part)
-            peaks[group] += shift
             present[group] -= basis.shape[2]
-        healthy, warning = np.einsum("sci,sci->si", whitened, whitened)
-        log_ratio = np.where(present > 0, (healthy - warning) / 2 + peaks, 0.0)
-        return Weighed(log_ratio, np.minimum(healthy, warning) > self._far[present])
+            if basis.shape[2] == len(columns):
+                peaks[:, group] = 0
+            else:
+                part = whitened[:, :, group]
+                whitened[:, :, group] = part - basis @ (basis.mT @ part)
+                peaks[:, group] += shift[:, None]
+        distances = np.einsum("sci,sci->si", whitened, whitened)
+        return Weighed(self._relative(peaks - distances / 2), distances.min(axis=0) > self._far[present])
 
-    def _project_out(self, pattern: bytes) -> tuple[Array, float]:
-        """For a pattern of missing channels: the directions to project away, and the change in the peaks' ratio."""
+    def _project_out(self, pattern: bytes) -> tuple[Array, Array]:
+        """For a pattern of missing channels: the directions to project away, and the change in each state's peak."""
         missing = np.frombuffer(pattern, dtype=bool)
         basis, triangle = np.linalg.qr(self._whiten[:, :, missing])
-        stretch = np.abs(triangle.diagonal(axis1=1, axis2=2)) / self._spreads[:, missing, 0]
-        healthy, warning = np.log(stretch).sum(axis=1)
-        return np.asarray(basis, dtype=float), float(healthy - warning)
+        stretch = np.abs(triangle.diagonal(axis1=1, axis2=2)) / self.spreads[:, missing]
+        return np.asarray(basis, dtype=float), -np.log(stretch).sum(axis=1)

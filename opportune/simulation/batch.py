@@ -8,14 +8,16 @@ import math
 from itertools import count
 
 import numpy as np
+from scipy.special import expit
 
-from opportune.filter import CERTAIN, filter_for
+from opportune.filter import filter_for
 from opportune.ledger import Ledger
 from opportune.policy import AGE_TOLERANCE, Action, Policy, final_age
+from opportune.policy.rule import ACTIONS, Rule
 from opportune.progress import Progress
 from opportune.schema import Array
-from opportune.simulation.draws import Sensor, draw_condition, draw_secondary_lives
-from opportune.simulation.rules import Rules, Units
+from opportune.schema import Indices as Units
+from opportune.simulation.draws import draw_secondary_lives
 from opportune.system import System
 
 
@@ -26,17 +28,14 @@ class Process:
         self.system = system
         self.interval = policy.sampling_interval or math.inf
         self.final_age = final_age(policy, system.monitored.age_limit)
-        self.filter = filter_for(system.monitored)
-        self.sensor = Sensor(system.monitored)
-        self.rules = Rules(policy)
+        self.model = filter_for(system.monitored).model
+        self.rule = Rule(policy)
         self.random = np.random.default_rng(seed)
 
-    def carry(self, log_odds: Array, elapsed: Array) -> Array:
-        """The log-odds of warning after surviving `elapsed`."""
-        growth, inflow = self.filter.drift(elapsed)
-        grown = log_odds + growth
-        # This is logaddexp, from functions that NumPy runs several times faster.
-        return np.asarray(np.maximum(grown, inflow) + np.log1p(np.exp(-np.minimum(np.abs(grown - inflow), 700))))
+    def due(self, states: Array, ages: Array | float, secondary_ages: Array, failed: bool) -> dict[Action, Units]:
+        levels = expit(self.model.log_odds(states))
+        units, codes = self.rule.due(levels, ages, secondary_ages, secondary_failed=failed)
+        return {ACTIONS[code]: units[codes == code] for code in np.unique(codes)}
 
 
 class Batch:
@@ -48,8 +47,9 @@ class Batch:
         self._samples_taken, self._last_sample_at = 0, 0.0
         self._cycle = np.arange(size)
         self._over = np.zeros(size, dtype=bool)
-        self._onset, self._failure = draw_condition(process.system.monitored.rates, size, process.random)
-        self._log_odds, self._known_at = np.full(size, -CERTAIN), np.zeros(size)
+        self._paths = process.model.draw_paths(size, process.random)
+        self._failure = self._paths.failure
+        self._log_odds, self._known_at = process.model.new()[..., None].repeat(size, axis=-1), np.zeros(size)
         self._secondary_since = np.zeros(size)
         self._secondary_until = draw_secondary_lives(process.system.secondary, size, process.random)
 
@@ -87,21 +87,21 @@ class Batch:
         ages = self._secondary_until[units]
         self._ledger.secondary_failures[self._cycle[units]] += 1
         self._renew_secondary(units, ages)
-        log_odds = self._process.carry(self._log_odds[units], ages - self._known_at[units])
-        for action, chosen in self._process.rules.at_secondary_failure(ages, log_odds).items():
+        log_odds = self._process.model.carry(self._log_odds[units], ages - self._known_at[units])
+        for action, chosen in self._process.due(log_odds, ages, ages * 0, True).items():
             self._act(action, units[chosen], ages[chosen])
 
     def _sample(self, age: float) -> None:
         process = self._process
-        log_odds = process.carry(self._log_odds, np.array(process.interval))
+        log_odds = process.model.carry(self._log_odds, process.interval)
         inspected = np.flatnonzero(self._known_at > self._last_sample_at)
         if inspected.size:
-            log_odds[inspected] = process.carry(self._log_odds[inspected], age - self._known_at[inspected])
-        samples = process.sensor.draw(self._onset <= age, process.random)
-        self._log_odds = log_odds + process.filter.evidence.weigh(samples).log_ratio
+            log_odds[inspected] = process.model.carry(self._log_odds[inspected], age - self._known_at[inspected])
+        samples = process.model.evidence.draw(self._paths.stage(self._cycle, age), process.random)
+        self._log_odds = process.model.absorb(log_odds, process.model.evidence.weigh(samples).log_ratio)
         self._known_at.fill(age)
         self._samples_taken, self._last_sample_at = self._samples_taken + 1, age
-        for action, units in process.rules.at_sample(age, age - self._secondary_since, self._log_odds).items():
+        for action, units in process.due(self._log_odds, age, age - self._secondary_since, False).items():
             ages = np.full(units.size, age)
             self._ledger.planned_stops[self._cycle[units]] += 1
             self._renew_secondary(units, ages)
@@ -111,8 +111,9 @@ class Batch:
         """Work on the monitored unit, during a stop that has already been counted."""
         if action is Action.INSPECT:
             self._ledger.inspections[self._cycle[units]] += 1
-            self._log_odds[units], self._known_at[units] = -CERTAIN, ages
-            found = self._onset[units] <= ages
+            self._log_odds[units] = self._process.model.inspected(self._log_odds[units], warning=False)
+            self._known_at[units] = ages
+            found = self._paths.in_warning(self._cycle[units], ages)
             self._end(units[found], ages[found], self._ledger.replacements)
         elif action is Action.REPLACE_MONITORED:
             self._end(units, ages, self._ledger.replacements)
@@ -130,6 +131,6 @@ class Batch:
 
     def _keep(self, units: Units) -> None:
         self._cycle, self._over = self._cycle[units], self._over[units]
-        self._onset, self._failure = self._onset[units], self._failure[units]
+        self._failure = self._failure[units]
         self._log_odds, self._known_at = self._log_odds[units], self._known_at[units]
         self._secondary_since, self._secondary_until = self._secondary_since[units], self._secondary_until[units]

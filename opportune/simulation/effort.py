@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from opportune.errors import InvalidInputError, LimitExceededError
+from opportune.filter import filter_for
 from opportune.policy import Policy, final_age
-from opportune.simulation.draws import draw_condition, draw_secondary_lives
+from opportune.simulation.draws import draw_secondary_lives
 from opportune.system import System
 
 MIN_CYCLES = 2
@@ -34,13 +35,9 @@ class Effort:
 
     def __init__(self, system: System, policy: Policy) -> None:
         random, channels = np.random.default_rng(0), system.monitored.channel_count
-        _, lives = draw_condition(system.monitored.rates, _TRIAL_DRAWS, random)
-        limit = final_age(policy, system.monitored.age_limit)
-        life = float(np.minimum(lives, limit).mean())
-        # However rare a warning is, one that lasts holds up its whole batch.
-        rates = system.monitored.rates
-        self._warning_share = rates.healthy_to_warning / rates.leaving_healthy
-        self._stays, self._limit = (1 / rates.leaving_healthy, 1 / rates.warning_to_failed), limit
+        model, limit = filter_for(system.monitored).model, final_age(policy, system.monitored.age_limit)
+        life = float(model.time_worked(model.new(), limit)) if math.isfinite(limit) else model.chain.mean_life
+        self._model, self._limit = model, limit
         sampling = 1 / (policy.sampling_interval or math.inf)
         renewal = 0.0
         if system.secondary:
@@ -53,10 +50,7 @@ class Effort:
 
     def of(self, cycles: int) -> float:
         together = min(cycles, self._batch)
-        healthy, warning = self._stays
-        longest = min(
-            self._limit, healthy * math.log1p(together) + warning * math.log1p(together * self._warning_share)
-        )
+        longest = min(self._limit, *self._model.life_quantiles(self._model.new(), [together / (together + 1)]))
         steps = math.ceil(cycles / self._batch) * longest * self._steps_in_unit_time
         return cycles * self._per_cycle + steps * _WORK_OF_A_STEP
 

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from opportune.errors import InvalidInputError, LimitExceededError
+from opportune.filter import filter_for
 from opportune.histories.history import MAX_READINGS, History
-from opportune.simulation.draws import Sensor, draw_condition
 from opportune.system import Monitored
 
 
@@ -15,18 +15,18 @@ def draw_histories(
     """Lives of units that are sampled and left alone. `suspend_at` is one age, or one for each unit."""
     if not interval > 0:
         raise InvalidInputError(f"The interval is {interval}. Give a time above 0.", field=("interval",))
-    random, sensor = np.random.default_rng(seed), Sensor(monitored)
-    onsets, failures = draw_condition(monitored.rates, count, random)
-    ends = failures if suspend_at is None else np.minimum(failures, suspend_at)
+    random, model = np.random.default_rng(seed), filter_for(monitored).model
+    paths = model.draw_paths(count, random)
+    ends = paths.failure if suspend_at is None else np.minimum(paths.failure, suspend_at)
     if ends.sum() / interval > MAX_READINGS:
         message = f"These lives hold more than {MAX_READINGS:,} readings. Draw fewer, or sample less often."
         raise LimitExceededError(message, field=("count",))
     histories = []
-    for number, (onset, failure, end) in enumerate(zip(onsets, failures, ends, strict=True), start=1):
+    for life, (failure, end) in enumerate(zip(paths.failure, ends, strict=True)):
         ages = interval * np.arange(1, end // interval + 1)
         ages = ages[ages <= end]
-        record = {"ages": ages, "observations": sensor.draw(ages >= onset, random)}
+        record = {"ages": ages, "observations": model.evidence.draw(paths.stage(np.array([life]), ages), random)}
         histories.append(
-            History.model_validate({"id": f"unit-{number}", "end_age": end, "failed": bool(failure == end), **record})
+            History.model_validate({"id": f"unit-{life + 1}", "end_age": end, "failed": bool(failure == end), **record})
         )
     return tuple(histories)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 from pydantic import Field
 
 from opportune.errors import Notice
-from opportune.model import closed_forms
 from opportune.schema import Result
 from opportune.tracking import reasons
 from opportune.tracking.plan import Plan, Regime
@@ -46,17 +45,9 @@ class NextSample(NamedTuple):
     overdue: bool
 
 
-def risk(regime: Regime, state: State) -> float:
-    """The chance of failure within the regime's own horizon: `failure_chance`, but quick enough for every reading."""
-    if state.failure is not None:
-        return 1.0
-    return regime.risk_if_healthy + state.belief.posterior * (regime.risk_in_warning - regime.risk_if_healthy)
-
-
-def failure_chance(regime: Regime, state: State, horizon: float) -> float:
-    if state.failure is not None or horizon == regime.horizon:
-        return risk(regime, state)
-    return float(closed_forms.failure_chance(regime.system.monitored.rates, state.belief.posterior, horizon))
+def risk(regime: Regime, state: State, horizon: float | None = None) -> float:
+    """The chance of failure within a horizon, by default the regime's own."""
+    return 1.0 if state.failure is not None else regime.filter.risk(state.belief, horizon or regime.horizon)
 
 
 def remaining_life(regime: Regime, state: State) -> RemainingLife:

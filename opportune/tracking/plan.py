@@ -1,13 +1,11 @@
 """What stays fixed while reports come in: a system with its policy, and one machine's clock and installation."""
 
-import math
 from dataclasses import dataclass
 from typing import Literal, Self
 
 from opportune.errors import InvalidInputError
 from opportune.filter import filter_for
-from opportune.model import closed_forms
-from opportune.policy import Action, LimitsPolicy, Policy, final_age
+from opportune.policy import Policy, Rule, final_age
 from opportune.system import System
 from opportune.tracking.reports import Values
 
@@ -28,27 +26,16 @@ class Regime:
         self.policy = policy
         self.filter = filter_for(monitored)
         self.channels = monitored.channel_names
-        self.mean_life = closed_forms.mean_life(monitored.rates)
+        self.rule = Rule(policy)
+        self.mean_life = self.filter.model.chain.mean_life
         self.final_age = final_age(policy, monitored.age_limit)
-        self.least_for_work = _least_for_work(policy)
-        self.shortest_stay = 1 / max(monitored.rates.leaving_healthy, monitored.rates.warning_to_failed)
+        self.shortest_stay = float(1 / self.filter.model.chain.leaving.max())
         self.horizon = horizon or policy.sampling_interval or self.mean_life / 10
-        risks = closed_forms.failure_chance(monitored.rates, [0.0, 1.0], self.horizon)
-        self.risk_if_healthy, self.risk_in_warning = float(risks[0]), float(risks[1])
         self._channel_set = frozenset(self.channels)
 
     def is_whole(self, values: Values) -> bool:
         """Whether every channel was reported, if only as missing."""
         return values.keys() >= self._channel_set
-
-
-def _least_for_work(policy: Policy) -> float:
-    """The posterior below which a sample calls for nothing at any age, so that the policy need not be asked."""
-    if isinstance(policy, LimitsPolicy):
-        bands = list(policy.bands(0, 0))
-    else:
-        bands = [band for bracket in policy.table for rule in bracket.at_sample for band in rule.bands]
-    return min((start for start, action in bands if action is not Action.CONTINUE), default=math.inf)
 
 
 @dataclass(frozen=True, slots=True)

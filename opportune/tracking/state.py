@@ -11,7 +11,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple, Self
 
 from opportune.filter import Belief
-from opportune.policy import AGE_TOLERANCE, Action, decide
+from opportune.policy import AGE_TOLERANCE, Action
 from opportune.tracking import reasons
 from opportune.tracking.plan import Plan
 from opportune.tracking.reports import READING_RANK, Event, EventType, Position, Values
@@ -142,8 +142,7 @@ def see_sample(plan: Plan, state: State, at: float, values: Values) -> Remark | 
     elif log_ratio > 0:
         state.witness = values
     _check_age(plan, state)
-    if posterior >= regime.least_for_work:
-        _decide(plan, state, posterior, (at, READING_RANK), Cause.SAMPLE)
+    _decide(plan, state, posterior, (at, READING_RANK), Cause.SAMPLE)
     return remark or (Remark.UNEXPLAINED if state.unexplained else None)
 
 
@@ -271,7 +270,7 @@ def _decide(plan: Plan, state: State, posterior: float, position: Position, caus
     regime, standing = plan.regime, state.alarm
     ages = state.monitored_age(plan), state.secondary_age(plan)
     failed = cause is Cause.SECONDARY_FAILURE
-    action = decide(regime.policy, posterior, monitored_age=ages[0], secondary_age=ages[1], secondary_failed=failed)
+    action = regime.rule.action(posterior, *ages, secondary_failed=failed)
     if action is Action.CONTINUE or (standing is not None and _URGENCY[action] <= _URGENCY[standing.action]):
         return
     reason = reasons.of_decision(regime, action, state.belief, ages, secondary_failed=failed)

@@ -8,8 +8,8 @@ import numpy as np
 import structlog
 from redis.exceptions import RedisError
 
+from opportune.filter import filter_for
 from opportune.optimization import optimize
-from opportune.simulation.draws import Sensor
 from opportune.system import System
 from service.demo.pump import Pump
 from service.fleet import api
@@ -56,7 +56,7 @@ async def _add_neglected_pump(fleet: api.Fleet, system: System) -> None:
     """One that ages by the calendar, and has lately not been sampled."""
     installed = datetime.now(UTC) - timedelta(days=_NEGLECTED_AGE)
     days = range(DAYS_BETWEEN_SAMPLES, _NEGLECTED_AGE - 2 * DAYS_BETWEEN_SAMPLES, DAYS_BETWEEN_SAMPLES)
-    samples = Sensor(system.monitored).draw(np.zeros(len(days), dtype=bool), np.random.default_rng(0))
+    samples = filter_for(system.monitored).evidence.draw(np.zeros(len(days), dtype=np.intp), np.random.default_rng(0))
     setup = api.AssetRequest(system=SYSTEM, clock="calendar", installed_at=installed.isoformat())
     await api.put_asset(fleet, _NEGLECTED, setup)
     readings = [

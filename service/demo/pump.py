@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from opportune.filter import filter_for
 from opportune.policy import Action
-from opportune.simulation.draws import Sensor, draw_condition, draw_secondary_lives
+from opportune.simulation.draws import draw_secondary_lives
 from opportune.system import System
 from service.fleet.api import AssetView
 
@@ -18,6 +19,7 @@ Row = dict[str, Any]
 """A reading or an event, as the API takes it."""
 
 _DECIMALS = 2
+_ITSELF = np.array([0])
 
 
 class Pump:
@@ -25,9 +27,9 @@ class Pump:
 
     def __init__(self, system: System, interval: float, seed: int) -> None:
         self._system, self._interval = system, interval
-        self._sensor, self._random = Sensor(system.monitored), np.random.default_rng(seed)
+        self._model, self._random = filter_for(system.monitored).model, np.random.default_rng(seed)
         self._meter, self._waited = 0.0, 0
-        self._renewed = self._secondary_renewed = self._onset = self._failure = self._secondary_failure = -math.inf
+        self._renewed = self._secondary_renewed = self._failure = self._secondary_failure = -math.inf
 
     def step(self, asset: AssetView, *, crew_delay: int) -> Row | None:
         """What it reports next, if anything. The crew comes `crew_delay` steps after a recommendation."""
@@ -48,8 +50,8 @@ class Pump:
             round(asset.as_of - (age or 0), _DECIMALS) for age in (asset.monitored_age, asset.secondary_age)
         )
         if renewed != self._renewed:
-            onset, failure = draw_condition(self._system.monitored.rates, 1, self._random)
-            self._renewed, self._onset, self._failure = renewed, renewed + onset.item(), renewed + failure.item()
+            self._path = self._model.draw_paths(1, self._random)
+            self._renewed, self._failure = renewed, renewed + self._path.failure.item()
         if secondary_renewed != self._secondary_renewed:
             life = draw_secondary_lives(self._system.secondary, 1, self._random).item()
             self._secondary_renewed, self._secondary_failure = secondary_renewed, secondary_renewed + life
@@ -61,10 +63,12 @@ class Pump:
         self._meter = round(max(at, self._meter + 10**-_DECIMALS), _DECIMALS)
         if at < sample:
             return {"type": "monitored_failed" if at == self._failure else "secondary_failed"}
-        (values,) = self._sensor.draw(np.array([at >= self._onset]), self._random).round(_DECIMALS).tolist()
+        stage = self._path.stage(_ITSELF, at - self._renewed)
+        (values,) = self._model.evidence.draw(stage, self._random).round(_DECIMALS).tolist()
         return {"values": values}
 
     def _work(self, action: Action) -> Row:
         if action is Action.INSPECT:
-            return {"type": "inspected", "found": "warning" if self._meter >= self._onset else "healthy"}
+            worn = self._path.in_warning(_ITSELF, self._meter - self._renewed).item()
+            return {"type": "inspected", "found": "warning" if worn else "healthy"}
         return {"type": "monitored_replaced" if action is Action.REPLACE_MONITORED else "secondary_replaced"}

@@ -1,7 +1,11 @@
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from pydantic import TypeAdapter, ValidationError
 
 from opportune import Action, AdaptivePolicy, LimitsPolicy, Policy, decide
+from opportune.policy.rule import ACTIONS, Rule
 
 read_policy = TypeAdapter(Policy).validate_python
 
@@ -69,3 +73,35 @@ def test_a_table_is_read_by_both_ages(posterior, moment, action):
 def test_a_malformed_policy_is_refused(policy, words):
     with pytest.raises(ValidationError, match=words):
         read_policy(policy)
+
+
+@given(st.integers(0, 10_000))
+def test_the_rule_takes_the_last_band_that_has_been_reached(seed):
+    random = np.random.default_rng(seed)
+
+    def starts(step):
+        return [0.0, *(step * np.flatnonzero(random.random(4) < 0.5) + step).tolist()]
+
+    def bands(actions):
+        return [(start, actions[random.integers(len(actions))]) for start in starts(0.2)]
+
+    def policy():
+        brackets = [
+            {
+                "monitored_age": age,
+                "at_sample": [{"secondary_age": at, "bands": bands(list(Action))} for at in starts(1)],
+                "at_secondary_failure": bands(list(Action)[:3]),
+            }
+            for age in starts(1)
+        ]
+        return AdaptivePolicy(sampling_interval=1, table=brackets)
+
+    policies, which, levels = [policy(), policy()], random.integers(2, size=50), random.random(50)
+    ages = random.integers(12, size=(2, 50)) / 2
+    for failed in (False, True):
+        due = dict(zip(*Rule(*policies).due(levels, *ages, secondary_failed=failed, which=which), strict=True))
+        for unit, level in enumerate(levels):
+            own, (age, secondary_age) = policies[which[unit]], ages[:, unit]
+            reached = [x for start, x in own.bands(age, secondary_age, secondary_failed=failed) if start <= level]
+            alone = decide(own, level, monitored_age=age, secondary_age=secondary_age, secondary_failed=failed)
+            assert ACTIONS[due.get(unit, 0)] == alone == reached[-1]

@@ -2,15 +2,10 @@
 
 import math
 
-import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy.special import expit
 
-from opportune.policy import Action, AdaptivePolicy, LimitsPolicy, decide
+from opportune.policy import AdaptivePolicy, LimitsPolicy
 from opportune.simulation import simulate
-from opportune.simulation.rules import Rules
 from tests.reference import system
 
 COSTS = {
@@ -118,36 +113,6 @@ def test_an_adaptive_policy_replaces_both_without_inspecting():
 def test_an_adaptive_policy_replaces_the_monitored_unit_when_the_secondary_fails():
     policy = adaptive((0, {0: "continue"}, "continue"), (4, {0: "continue"}, "replace_monitored"))
     assert cycle(policy, secondary_life=2.5) == (120_202, 7)
-
-
-@given(st.integers(0, 10_000))
-def test_the_rules_for_arrays_are_the_decision_rule(seed):
-    random = np.random.default_rng(seed)
-
-    def starts(step):
-        return [0.0, *(step * np.flatnonzero(random.random(4) < 0.5) + step).tolist()]
-
-    def bands(actions):
-        return [(start, actions[random.integers(len(actions))]) for start in starts(0.2)]
-
-    stages = [
-        {
-            "monitored_age": age,
-            "at_sample": [{"secondary_age": at, "bands": bands(list(Action))} for at in starts(1)],
-            "at_secondary_failure": bands(list(Action)[:3]),
-        }
-        for age in starts(1)
-    ]
-    policy = AdaptivePolicy(sampling_interval=1, table=stages)
-    age, ages, log_odds = float(random.integers(6)), random.integers(12, size=50) / 2, random.normal(0, 3, 50)
-    rules = Rules(policy)
-    at_sample, at_failure = rules.at_sample(age, ages, log_odds), rules.at_secondary_failure(ages, log_odds)
-    for unit, posterior in enumerate(expit(log_odds)):
-        chosen = [next((a for a, units in due.items() if unit in units), "continue") for due in (at_sample, at_failure)]
-        assert chosen == [
-            decide(policy, posterior, monitored_age=age, secondary_age=ages[unit]),
-            decide(policy, posterior, monitored_age=ages[unit], secondary_failed=True),
-        ]
 
 
 def test_a_negative_seed_is_refused():

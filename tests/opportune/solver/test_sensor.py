@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from opportune.model.evidence import Evidence
+from opportune.model.two_state import TwoStateEvidence
 from opportune.solver.sensor import BLIND, tabulate
 from opportune.system import Gaussian
 from tests.random_systems import random_system
@@ -48,5 +48,7 @@ def test_the_tables_describe_the_ratios_that_the_filter_sees(seed):
     monitored, rng = random_system(seed).monitored, np.random.default_rng(seed)
     sensor, shares = tabulate(monitored.healthy, monitored.warning), np.linspace(0.1, 0.9, 9)
     for index, state in enumerate((monitored.healthy, monitored.warning)):
-        ratios = Evidence(monitored).weigh(rng.multivariate_normal(state.mean, state.covariance, 50_000)).log_ratio
+        ratios = (
+            TwoStateEvidence(monitored).weigh(rng.multivariate_normal(state.mean, state.covariance, 50_000)).log_ratio
+        )
         assert sensor.cdf(np.quantile(ratios, shares))[index] == pytest.approx(shares, abs=0.009)  # Four sigma.

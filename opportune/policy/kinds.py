@@ -1,4 +1,7 @@
-"""Policies, and the one rule that turns a posterior and two ages into an action."""
+"""The kinds of policy.
+
+Each gives its `bands`, which hold an action for each range of its level, and the `ages` at which those change.
+"""
 
 import math
 from bisect import bisect_right
@@ -34,6 +37,9 @@ Bands = Annotated[
     ),
 ]
 
+Ages = dict[float, list[float]]
+"""Each monitored age at which a policy's bands change, with the secondary ages at which they change from there on."""
+
 
 def limit_bands(limit: float | None) -> tuple[Band, ...]:
     """A constant limit as bands. A limit of 0 means always, and None or 1 never."""
@@ -60,6 +66,9 @@ class LimitsPolicy(Input):
     def bands(self, monitored_age: float, secondary_age: float, *, secondary_failed: bool = False) -> tuple[Band, ...]:
         """The action for each range of the posterior, at a sample or at a secondary failure."""
         return limit_bands(self.opportunistic_limit if secondary_failed else self.control_limit)
+
+    def ages(self) -> Ages:
+        return {0.0: [0.0]}
 
 
 class SampleRule(Input):
@@ -132,6 +141,9 @@ class AdaptivePolicy(Input):
         bracket = self.bracket(monitored_age)
         return bracket.at_secondary_failure if secondary_failed else bracket.bands(secondary_age)
 
+    def ages(self) -> Ages:
+        return {bracket.monitored_age: [rule.secondary_age for rule in bracket.at_sample] for bracket in self.table}
+
 
 def _check_rising(field: str, starts: Sequence[float]) -> None:
     if starts[0] != 0 or any(low >= high for low, high in pairwise(starts)):
@@ -153,19 +165,3 @@ Policy = Annotated[
 def final_age(policy: Policy, age_limit: float | None) -> float:
     """The age at which the monitored unit is replaced whatever its condition; infinite if there is none."""
     return min(policy.replacement_age or math.inf, age_limit or math.inf)
-
-
-def decide(
-    policy: Policy,
-    posterior: float,
-    *,
-    monitored_age: float = 0.0,
-    secondary_age: float = 0.0,
-    secondary_failed: bool = False,
-    age_limit: float | None = None,
-) -> Action:
-    """The action at a sample, or at the moment the secondary unit fails."""
-    if monitored_age * (1 + AGE_TOLERANCE) >= final_age(policy, age_limit):
-        return Action.REPLACE_MONITORED
-    bands = policy.bands(monitored_age, secondary_age, secondary_failed=secondary_failed)
-    return next(action for start, action in reversed(bands) if posterior >= start)

@@ -1,0 +1,31 @@
+"""Policies, and the one rule that turns what is known of a unit into an action."""
+
+from opportune.policy.kinds import (
+    AGE_TOLERANCE,
+    Action,
+    AdaptivePolicy,
+    AgeBracket,
+    Band,
+    LimitsPolicy,
+    Policy,
+    SampleRule,
+    final_age,
+    limit_bands,
+)
+from opportune.policy.rule import Rule, decide, rule_for
+
+__all__ = [
+    "AGE_TOLERANCE",
+    "Action",
+    "AdaptivePolicy",
+    "AgeBracket",
+    "Band",
+    "LimitsPolicy",
+    "Policy",
+    "Rule",
+    "SampleRule",
+    "decide",
+    "final_age",
+    "limit_bands",
+    "rule_for",
+]
