@@ -13,12 +13,29 @@ from starlette.responses import Response
 
 from opportune.errors import OpportuneError
 from opportune.schema import printable
+from service.errors import ConflictError, FleetError, NotFoundError, UnknownFormatError, UnknownReferenceError
 from worker.problem import Fault, FieldPath, Problem
 
-__all__ = ["MEDIA_TYPE", "Fault", "Problem", "ProblemError", "faults_of", "invalid", "problem_of", "problem_response"]
+__all__ = [
+    "MEDIA_TYPE",
+    "REFUSALS",
+    "Fault",
+    "Problem",
+    "ProblemError",
+    "faults_of",
+    "invalid",
+    "problem_of",
+    "problem_response",
+]
 
 MEDIA_TYPE = "application/problem+json"
 MAX_FAULTS = 20
+STATUS_OF: dict[type[FleetError], int] = {
+    NotFoundError: 404,
+    ConflictError: 409,
+    UnknownReferenceError: 422,
+    UnknownFormatError: 503,  # A 4xx would tell a sender to drop its readings.
+}
 
 _OF_ABSENT_FIELDS = ("missing", "invalid", "unknown_field")
 _PLAIN_WORDS = {
@@ -72,6 +89,10 @@ class ProblemError(Exception):
         return self.problem.detail
 
 
+REFUSALS = (ProblemError, FleetError, OpportuneError)
+"""The errors that are raised on purpose, with a message for the caller."""
+
+
 def faults_of(error: ValidationError, data: Any, *, under: FieldPath = ()) -> list[Fault]:
     """The first faults that validating `data` met, in plain words. `under` is the path to `data`."""
     details = error.errors(include_url=False, include_input=False)[:MAX_FAULTS]
@@ -95,6 +116,9 @@ def problem_of(error: BaseException) -> Problem:
     match error:
         case ProblemError():
             return error.problem
+        case FleetError():
+            faults = [Fault.at(error.field, str(error))] if error.field else []
+            return Problem.of(STATUS_OF[type(error)], error.code, str(error), faults)
         case OpportuneError():
             return Problem.from_refusal(error)
         case RequestValidationError():

@@ -8,7 +8,7 @@ import structlog
 from prometheus_client import CollectorRegistry, Histogram
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from service.problems import ProblemError, problem_response
+from service.problems import REFUSALS, problem_response
 from worker import logs
 
 _CALLERS_ID = re.compile(rb"[\w.:=/+-]{1,128}")
@@ -49,7 +49,7 @@ class Telemetry:
             response = problem_response(error)
             if response.status_code == 500:
                 self._log.exception("request_failed")
-            elif response.status_code > 500 and not isinstance(error, ProblemError):
+            elif response.status_code > 500 and not isinstance(error, REFUSALS):
                 self._log.warning("redis_unavailable", reason=str(error))
             if status:
                 raise  # The answer has begun, so only breaking the connection can tell the caller.

@@ -8,10 +8,9 @@ from typing import Annotated
 import typer
 from redis.exceptions import RedisError
 
-from opportune.errors import OpportuneError
 from service.cli import demo, learning, running, solving, transfer
 from service.cli.terminal import WIDTH
-from service.problems import ProblemError, problem_of
+from service.problems import REFUSALS, problem_of
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -44,7 +43,7 @@ def run(arguments: Sequence[str] | None = None) -> None:
     """Ends with `SystemExit`: 0 if all went well, 1 for input that cannot be used, 2 for a mistyped command."""
     try:
         app(arguments, prog_name="opportune")
-    except (OpportuneError, ProblemError) as error:
+    except REFUSALS as error:
         problem = problem_of(error)
         _fail(*(problem.errors or [problem.detail]))
     except RedisError as error:

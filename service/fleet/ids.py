@@ -8,7 +8,7 @@ from fastapi import Query
 
 from opportune.errors import InvalidInputError
 from opportune.schema import printable
-from service.problems import ProblemError
+from service.errors import NotFoundError
 
 LONGEST_ID = 500
 
@@ -40,8 +40,8 @@ def no_such_asset(asset_id: str) -> str:
     return f"No asset has the id '{printable(asset_id)}'.{unseen} Register it with PUT /v1/assets/{{id}}."
 
 
-def unknown_asset(asset_id: str) -> ProblemError:
-    return ProblemError(404, "unknown_asset", no_such_asset(asset_id))
+def unknown_asset(asset_id: str) -> NotFoundError:
+    return NotFoundError("unknown_asset", no_such_asset(asset_id))
 
 
 def no_such_system(system_id: str) -> str:

@@ -7,10 +7,10 @@ from urllib.parse import parse_qsl
 
 from fastapi import Request
 
-from opportune.errors import InvalidInputError, OpportuneError
+from opportune.errors import InvalidInputError
 from opportune.schema import printable
 from service.bodies import stream_body
-from service.problems import ProblemError, problem_of
+from service.problems import REFUSALS, ProblemError, problem_of
 from service.tables import parse_value
 
 WHOLE_FORM = ""
@@ -54,7 +54,7 @@ class Form:
         """Put the API's refusal beside the fields that it points at. `rename` turns its paths into field names."""
         try:
             yield
-        except (ProblemError, OpportuneError) as error:
+        except REFUSALS as error:
             problem, known = problem_of(error), set(names)
             for fault in problem.errors:
                 if (name := rename(fault.field).partition("[")[0]) in known:

@@ -3,10 +3,10 @@
 from fastapi import APIRouter, Request, Response
 
 from service.bodies import validate
+from service.errors import FleetError
 from service.fleet import api
 from service.pages.forms import Form, read_form
 from service.pages.responses import PageRoute, page, see_other
-from service.problems import ProblemError
 
 router = APIRouter(route_class=PageRoute)
 
@@ -27,7 +27,7 @@ async def register(request: Request) -> Response:
     try:
         await api.get_asset(fleet, asset_id)
         form.refuse("id", "An asset has this id already.", 409)
-    except ProblemError:
+    except FleetError:
         with form.catching(("id", *_SETUP)):
             setup = {name: form.text(name) for name in _SETUP if form.text(name)}
             await api.put_asset(fleet, asset_id, validate(api.AssetRequest, setup))

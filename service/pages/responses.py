@@ -9,12 +9,11 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from fastapi.routing import APIRoute
 from redis.exceptions import RedisError
 
-from opportune.errors import OpportuneError
 from service.access import Role, role_of
 from service.context import context_of
 from service.pages import static_files
 from service.pages.templating import link, render
-from service.problems import ProblemError, problem_of
+from service.problems import REFUSALS, problem_of
 
 REFRESH_SECONDS = 15
 DEMO_REFRESH_SECONDS = 2
@@ -36,7 +35,7 @@ class PageRoute(APIRoute):
         async def handle_or_explain(request: Request) -> Response:
             try:
                 return await handle(request)
-            except (ProblemError, OpportuneError, RequestValidationError, RedisError) as error:
+            except (*REFUSALS, RequestValidationError, RedisError) as error:
                 problem = problem_of(error)
                 return page(request, "problem.html", status=problem.status, problem=problem)
 

@@ -18,7 +18,7 @@ from opportune.system import MAX_CHANNELS
 from service.access import keys
 from service.cli.app import app
 from service.jobs.routes import MAX_WAIT
-from service.problems import MAX_FAULTS
+from service.problems import MAX_FAULTS, STATUS_OF
 from service.scoring.schemas import MAX_OBSERVATIONS, MAX_VALUES, ScoreRequest
 from service.settings import Settings
 from tests.docs.markdown import blocks, names, page, table
@@ -67,6 +67,8 @@ def test_the_fields_listed_are_the_apis():
 
 def test_the_codes_listed_are_in_use():
     source = "".join(path.read_text() for package in ("service", "worker") for path in (ROOT / package).rglob("*.py"))
+    for error, status in STATUS_OF.items():
+        source = source.replace(f"{error.__name__}(", f"{status}, ")
     for status, codes, _ in table(API, "Status"):
         for code in names(codes):
             assert f'{status}, "{code}"' in source or (not status.startswith(("40", "5")) and f'"{code}"' in source)

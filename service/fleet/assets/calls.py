@@ -9,6 +9,7 @@ from opportune.errors import InvalidInputError
 from opportune.schema import printable
 from opportune.tracking.intake import Tracker, look_again
 from opportune.tracking.recommendations import Change, ChangeKind
+from service.errors import ConflictError, UnknownReferenceError
 from service.fleet.assets.schemas import AssetRequest, AssetView
 from service.fleet.assets.views import asset_view
 from service.fleet.fleet import Fleet
@@ -22,7 +23,6 @@ from service.fleet.storage.records import Asset, Listing, Setup, SystemRecord
 from service.fleet.storage.replays import replan
 from service.fleet.storage.writes import Writer
 from service.fleet.systems.calls import find_record
-from service.problems import ProblemError
 from service.tables import CellOptions
 
 _MOST_TRIES = 200
@@ -35,7 +35,7 @@ async def put_asset(fleet: Fleet, asset_id: str, request: AssetRequest) -> Asset
         system = await _usable_system(fleet, request.system)
         register = partial(_register, fleet.writer, _setup(request, system), system)
         outcome = await fleet.store.try_once(register, asset_id)
-        if isinstance(outcome, ProblemError):
+        if isinstance(outcome, ConflictError):
             raise outcome
         if outcome is not None:
             return asset_view(outcome, time.time())
@@ -63,7 +63,7 @@ async def delete_asset(fleet: Fleet, asset_id: str) -> None:
 async def _usable_system(fleet: Fleet, system_id: str) -> SystemRecord:
     system = await find_record(fleet, system_id)
     if system is None:
-        raise ProblemError(422, "unknown_system", no_such_system(system_id), field=("system",))
+        raise UnknownReferenceError("unknown_system", no_such_system(system_id), field=("system",))
     if system.document.policy is None:
         message = f"The system '{printable(system_id)}' has no policy for its assets to follow. Store it with one."
         raise InvalidInputError(message, field=("system",))
@@ -89,7 +89,7 @@ def _setup(request: AssetRequest, system: SystemRecord) -> Setup:
 
 def _register(
     writer: Writer, setup: Setup, system: SystemRecord, asset_id: str, asset: Asset | None, past: Past | None
-) -> Edit[Asset | ProblemError | None] | Need:
+) -> Edit[Asset | ConflictError | None] | Need:
     if asset is not None and setup == asset.setup.model_copy(update={"columns": setup.columns}):
         looked = look(writer, asset_id, asset, past)
         return Edit(looked.asset, looked.write, looked.asset)
@@ -107,15 +107,15 @@ def _register(
     return Edit(edit.asset, edit.write, edit.asset)
 
 
-def _conflict(asset: Asset, setup: Setup, system: SystemRecord) -> ProblemError | None:
+def _conflict(asset: Asset, setup: Setup, system: SystemRecord) -> ConflictError | None:
     """Why an asset's stored times would lose their meaning under a new setup."""
     advice, unit = "Delete the asset and register it anew.", asset.plan.regime.system.time_unit
     if setup.clock != asset.setup.clock:
         message = f"The asset has reports on its {asset.setup.clock} clock. {advice}"
-        return ProblemError(409, "clock_in_use", message, field=("clock",))
+        return ConflictError("clock_in_use", message, field=("clock",))
     if setup.clock == "meter" and system.regime.system.time_unit != unit:
         message = f"The asset has reports whose meter counts in {unit}s, and that system does not. {advice}"
-        return ProblemError(409, "clock_in_use", message, field=("system",))
+        return ConflictError("clock_in_use", message, field=("system",))
     return None
 
 

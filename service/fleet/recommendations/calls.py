@@ -2,12 +2,12 @@
 
 from pydantic import TypeAdapter
 
+from service.errors import NotFoundError
 from service.fleet.fleet import Fleet
 from service.fleet.paging import PAGE, Offset, bad_cursor, make_cursor, read_cursor
 from service.fleet.recommendations.schemas import DeliveryPage, FeedEntry, FeedPage
 from service.fleet.reviews import catch_up
 from service.fleet.storage import keys, scripts
-from service.problems import ProblemError
 from worker.webhooks.outbox import DeliveryStatus
 
 _PLACE: TypeAdapter[int] = TypeAdapter(Offset)
@@ -50,4 +50,4 @@ async def delivery_log(fleet: Fleet, status: DeliveryStatus | None, cursor: str 
 
 async def send_again(fleet: Fleet, delivery_id: int) -> None:
     if not await fleet.outbox.send_again(delivery_id):
-        raise ProblemError(404, "unknown_delivery", f"The log has no delivery {delivery_id}.")
+        raise NotFoundError("unknown_delivery", f"The log has no delivery {delivery_id}.")

@@ -8,6 +8,7 @@ from pydantic import TypeAdapter
 from pydantic_core import from_json
 
 from opportune.tracking.reports import Event, EventType
+from service.errors import NotFoundError
 from service.fleet.assets.calls import current
 from service.fleet.fleet import Fleet
 from service.fleet.intake.times import read_time, spell
@@ -19,7 +20,6 @@ from service.fleet.storage.feed_entry import instant
 from service.fleet.storage.records import Asset
 from service.fleet.storage.replays import fold, with_new_floor
 from service.fleet.storage.writes import Writer
-from service.problems import ProblemError
 from service.tables import CellOptions
 
 _PLACE = TypeAdapter(Finite)
@@ -57,7 +57,7 @@ async def delete_report(fleet: Fleet, asset_id: str, written: object, event_type
     at = read_time(written, asset.setup.clock, asset.setup.timezone, CellOptions(), time.time())
     if not await fleet.store.update_one(partial(_retract, fleet.writer, at, event_type), asset_id):
         kind = "reading in its window" if event_type is None else f"event '{event_type}'"
-        raise ProblemError(404, "unknown_report", f"The asset has no {kind} at {spell(asset.plan, at)}.")
+        raise NotFoundError("unknown_report", f"The asset has no {kind} at {spell(asset.plan, at)}.")
 
 
 async def _rows(fleet: Fleet, key: str, start: str, limit: int) -> tuple[list[Any], int]:

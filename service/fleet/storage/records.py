@@ -22,7 +22,7 @@ from opportune.tracking.recommendations import Standing
 from opportune.tracking.reports import Event, EventType, Position, Values
 from opportune.tracking.state import Alarm, Cause, State
 from opportune.tracking.timeline import BEGINNING, Checkpoint, Stretch, final_state
-from service.problems import ProblemError
+from service.errors import UnknownFormatError
 
 FORMAT = 1
 
@@ -125,7 +125,7 @@ def check_format(fields: Any) -> None:
     found = fields.get("format") if isinstance(fields, dict) else None
     if found != FORMAT:
         message = f"The data has format version {found!r}, but this release reads version {FORMAT}. Upgrade Opportune."
-        raise ProblemError(503, "unknown_format", message)  # A 4xx would tell a sender to drop its readings.
+        raise UnknownFormatError("unknown_format", message)
 
 
 def encode(value: object) -> str:

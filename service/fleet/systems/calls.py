@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pydantic import TypeAdapter
 
 from opportune.schema import printable
+from service.errors import ConflictError, NotFoundError
 from service.fleet.fleet import Fleet
 from service.fleet.ids import check_new_id, is_text, no_such_system
 from service.fleet.paging import PAGE, make_cursor, read_cursor
@@ -12,7 +13,6 @@ from service.fleet.reviews import catch_up
 from service.fleet.storage import keys, scripts
 from service.fleet.storage.records import SystemDocument, SystemRecord
 from service.fleet.systems.schemas import StoredSystem, SystemPage, SystemRequest, SystemSummary
-from service.problems import ProblemError
 
 _PLACE = TypeAdapter(str)
 _REPLAY_WAIT = 2.0
@@ -67,7 +67,7 @@ async def list_systems(fleet: Fleet, cursor: str | None = None, limit: int = PAG
 
 async def _existing(fleet: Fleet, system_id: str) -> SystemRecord:
     if (record := await find_record(fleet, system_id)) is None:
-        raise ProblemError(404, "unknown_system", no_such_system(system_id))
+        raise NotFoundError("unknown_system", no_such_system(system_id))
     return record
 
 
@@ -88,7 +88,7 @@ async def _change(
     done, assets = answer
     if not done:
         users = "1 asset uses" if assets == 1 else f"{assets} assets use"
-        raise ProblemError(409, "system_in_use", f"{users} the system '{printable(system_id)}'. {objection}")
+        raise ConflictError("system_in_use", f"{users} the system '{printable(system_id)}'. {objection}")
     return int(assets)
 
 

@@ -13,6 +13,7 @@ from opportune.study import Study
 from opportune.system import System
 from service.access import ADMIN
 from service.context import context_of
+from service.errors import FleetError
 from service.fleet import api
 from service.pages import comparisons, report, words
 from service.pages.forms import Form, read_form
@@ -121,5 +122,5 @@ async def _outcome(request: Request, job: JobRecord) -> _Outcome:
 async def _stored(request: Request, system_id: str) -> api.StoredSystem | None:
     try:
         return await api.get_system(api.fleet_of(request), system_id)
-    except ProblemError:
+    except FleetError:
         return None
