@@ -17,7 +17,7 @@ from opportune.tracking.recommendations import Change
 from opportune.tracking.state import carried
 from service.fleet.fleet import Fleet
 from service.fleet.storage import keys
-from service.fleet.storage.edits import Edit, Past, unchanged
+from service.fleet.storage.edits import Edit, unchanged
 from service.fleet.storage.records import Asset
 from service.fleet.storage.writes import Writer
 
@@ -25,7 +25,7 @@ _PAUSE = 0.5
 _AT_ONCE = 100
 
 
-def look(writer: Writer, asset_id: str, asset: Asset | None, past: Past | None) -> Edit[Asset | None]:
+def look(writer: Writer, asset_id: str, asset: Asset | None) -> Edit[Asset | None]:
     """The operation that gives an asset as it stands now. It writes only if time has changed what the fleet shows."""
     if asset is None:
         return unchanged(asset_id, asset, asset)
@@ -63,7 +63,7 @@ async def keep_watch(fleet: Fleet) -> None:
         await asyncio.sleep(_PAUSE)
 
 
-def _review(writer: Writer, asset_id: str, asset: Asset | None, past: Past | None) -> Edit[None]:
+def _review(writer: Writer, asset_id: str, asset: Asset | None) -> Edit[None]:
     if asset is None:
         return unchanged(asset_id, asset, None)
     now, changes = time.time(), list[Change]()

@@ -17,7 +17,7 @@ from service.fleet.ids import check_new_id, is_text, no_such_system, unknown_ass
 from service.fleet.intake.times import read_time
 from service.fleet.reviews import look
 from service.fleet.storage import writes
-from service.fleet.storage.edits import Edit, Need, Past, Write, unchanged
+from service.fleet.storage.edits import Edit, Past, SecondStep, Write, unchanged
 from service.fleet.storage.feed_entry import feed_entry
 from service.fleet.storage.records import Asset, Listing, Setup, SystemRecord
 from service.fleet.storage.replays import replan
@@ -26,6 +26,8 @@ from service.fleet.systems.calls import find_record
 from service.tables import CellOptions
 
 _MOST_TRIES = 200
+
+_Registered = Asset | ConflictError | None
 
 
 async def put_asset(fleet: Fleet, asset_id: str, request: AssetRequest) -> AssetView:
@@ -88,22 +90,24 @@ def _setup(request: AssetRequest, system: SystemRecord) -> Setup:
 
 
 def _register(
-    writer: Writer, setup: Setup, system: SystemRecord, asset_id: str, asset: Asset | None, past: Past | None
-) -> Edit[Asset | ConflictError | None] | Need:
-    if asset is not None and setup == asset.setup.model_copy(update={"columns": setup.columns}):
-        looked = look(writer, asset_id, asset, past)
-        return Edit(looked.asset, looked.write, looked.asset)
+    writer: Writer, setup: Setup, system: SystemRecord, asset_id: str, asset: Asset | None
+) -> Edit[_Registered] | SecondStep[_Registered]:
     if asset is None:
         now, plan, changes = time.time(), setup.plan(system.regime), list[Change]()
         asset = Asset(asset_id, "", setup, system, plan, Tracker.new(plan), Listing())
         tracker = look_again(plan, asset.tracker, now, changes)
         edit = writer.edit(asset, tracker, now, None, commands=writes.put_setup(asset, None), changes=changes)
-    elif past is None:
-        return Need()
-    elif (past.stretch.readings or past.stretch.events) and (conflict := _conflict(asset, setup, system)):
-        return unchanged(asset_id, asset, conflict)
-    else:
-        edit = replan(writer, asset, past, setup, system)
+        return Edit(edit.asset, edit.write, edit.asset)
+    if setup == asset.setup.model_copy(update={"columns": setup.columns}):
+        looked = look(writer, asset_id, asset)
+        return Edit(looked.asset, looked.write, looked.asset)
+    return SecondStep(partial(_change_setup, writer, setup, system, asset))
+
+
+def _change_setup(writer: Writer, setup: Setup, system: SystemRecord, asset: Asset, past: Past) -> Edit[_Registered]:
+    if (past.stretch.readings or past.stretch.events) and (conflict := _conflict(asset, setup, system)):
+        return unchanged(asset.id, asset, conflict)
+    edit = replan(writer, asset, past, setup, system)
     return Edit(edit.asset, edit.write, edit.asset)
 
 
@@ -119,7 +123,7 @@ def _conflict(asset: Asset, setup: Setup, system: SystemRecord) -> ConflictError
     return None
 
 
-def _remove(asset_id: str, asset: Asset | None, past: Past | None) -> Edit[bool]:
+def _remove(asset_id: str, asset: Asset | None) -> Edit[bool]:
     if asset is None:
         return unchanged(asset_id, asset, False)
     now, entries = time.time(), []

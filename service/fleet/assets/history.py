@@ -13,7 +13,7 @@ from service.fleet.assets.views import present_state
 from service.fleet.fleet import Fleet
 from service.fleet.ids import unknown_asset
 from service.fleet.storage import keys
-from service.fleet.storage.edits import Edit, Need, Past, unchanged
+from service.fleet.storage.edits import Edit, Past, SecondStep, unchanged
 from service.fleet.storage.feed_entry import instant
 from service.fleet.storage.records import Asset
 
@@ -48,11 +48,11 @@ async def survival_curve(fleet: Fleet, asset_id: str) -> SurvivalCurve:
 
 
 def _read(
-    since: float, limit: int, asset_id: str, asset: Asset | None, past: Past | None
-) -> Edit[AssetHistory | None] | Need:
+    since: float, limit: int, asset_id: str, asset: Asset | None
+) -> Edit[AssetHistory | None] | SecondStep[AssetHistory | None]:
     if asset is None:
         return unchanged(asset_id, asset, None)
-    return Need(since) if past is None else unchanged(asset_id, asset, _history(asset, past, limit))
+    return SecondStep(lambda past: unchanged(asset_id, asset, _history(asset, past, limit)), since)
 
 
 def _history(asset: Asset, past: Past, limit: int) -> AssetHistory:

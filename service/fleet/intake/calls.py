@@ -18,7 +18,7 @@ from service.fleet.intake.rows import RowBatch, events_of_json, listed, readings
 from service.fleet.intake.times import RefusalError
 from service.fleet.reviews import look
 from service.fleet.storage import keys, writes
-from service.fleet.storage.edits import Command, Edit, Need, Past, unchanged
+from service.fleet.storage.edits import Command, Edit, Past, SecondStep, unchanged
 from service.fleet.storage.records import Asset
 from service.fleet.storage.replays import fold, with_new_floor
 from service.fleet.storage.writes import Writer
@@ -55,8 +55,8 @@ async def take_in(fleet: Fleet, batch: RowBatch, counters: Mapping[str, Any]) ->
 
 
 def _apply(
-    writer: Writer, batch: RowBatch, asset_id: str, asset: Asset | None, past: Past | None
-) -> Edit[list[Receipt]] | Need:
+    writer: Writer, batch: RowBatch, asset_id: str, asset: Asset | None
+) -> Edit[list[Receipt]] | SecondStep[list[Receipt]]:
     if asset is None:
         result = RefusalError("unknown_asset", "asset", no_such_asset(asset_id)).as_result(asset_id)
         return unchanged(asset_id, None, [(index, dict(result)) for index, _, _ in batch.rows[asset_id]])
@@ -64,8 +64,12 @@ def _apply(
     rows = admit(batch, asset, now)
     if not rows.reports:
         return unchanged(asset_id, asset, rows.refused)
-    appended = _append(writer, [rows], now)
-    return appended[0] if appended else _merge(writer, rows, past, now)
+    if appended := _append(writer, [rows], now):
+        return appended[0]
+    earliest = min(report.at for report in rows.reports)
+    if (recent := stretch_for(asset.plan, asset.tracker, earliest)) is not None:
+        return _merge(writer, rows, Past(recent, None))
+    return SecondStep(partial(_merge, writer, rows), earliest)
 
 
 def _apply_together(writer: Writer, batch: RowBatch, assets: Sequence[Asset]) -> list[Edit[list[Receipt]]]:
@@ -97,24 +101,18 @@ def _append(writer: Writer, admissions: Sequence[Admission], now: float) -> list
     return edits
 
 
-def _merge(writer: Writer, rows: Admission, past: Past | None, now: float) -> Edit[list[Receipt]] | Need:
+def _merge(writer: Writer, rows: Admission, past: Past) -> Edit[list[Receipt]]:
     """Apply rows among which are events, parts of samples, late readings or repeats."""
-    asset = rows.asset
-    if past is None:
-        earliest = min(report.at for report in rows.reports)
-        if (stretch := stretch_for(asset.plan, asset.tracker, earliest)) is None:
-            return Need(earliest)
-    else:
-        stretch = past.stretch
-        if past.earlier is not None:
-            rows.refuse_readings_before(stretch.start)
-            stretch.events |= past.earlier
+    asset, stretch, now = rows.asset, past.stretch, time.time()
+    if past.earlier is not None:
+        rows.refuse_readings_before(stretch.start)
+        stretch.events |= past.earlier
 
     reports, known = rows.reports, set(stretch.readings)
     statuses = merge_all(stretch, reports)
     changed = {report.at for report, status in zip(reports, statuses, strict=True) if status is not RowStatus.DUPLICATE}
     if not changed:
-        after, write, _ = look(writer, asset.id, asset, past)
+        after, write, _ = look(writer, asset.id, asset)
         return Edit(after, write, receipts.of(rows, statuses, Outcome.of((after or asset).tracker)))
 
     commands: list[Command] = []
@@ -122,7 +120,7 @@ def _merge(writer: Writer, rows: Admission, past: Past | None, now: float) -> Ed
         commands += writes.clear(keys.EVENTS + asset.id, changed)
         commands += writes.put_events(asset, [event for event in stretch.events.values() if event.at in changed])
     rebuilt = min(changed) < stretch.start
-    if past is not None and past.earlier is not None:
+    if past.earlier is not None:
         past = Past.split(stretch)
         stretch = with_new_floor(asset, past) if rebuilt else past.stretch
     outcome = fold(asset, stretch, now, commands, rebuilt=rebuilt, piecemeal=rows.piecemeal)

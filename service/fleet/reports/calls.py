@@ -15,7 +15,7 @@ from service.fleet.intake.times import read_time, spell
 from service.fleet.paging import PAGE, Finite, make_cursor, read_cursor
 from service.fleet.reports.schemas import EventPage, KeptEvent, KeptReading, ReadingPage
 from service.fleet.storage import keys, records, writes
-from service.fleet.storage.edits import Edit, Need, Past, unchanged
+from service.fleet.storage.edits import Edit, Past, SecondStep, unchanged
 from service.fleet.storage.feed_entry import instant
 from service.fleet.storage.records import Asset
 from service.fleet.storage.replays import fold, with_new_floor
@@ -66,22 +66,24 @@ async def _rows(fleet: Fleet, key: str, start: str, limit: int) -> tuple[list[An
 
 
 def _retract(
-    writer: Writer, at: float, event_type: EventType | None, asset_id: str, asset: Asset | None, past: Past | None
-) -> Edit[bool] | Need:
+    writer: Writer, at: float, event_type: EventType | None, asset_id: str, asset: Asset | None
+) -> Edit[bool] | SecondStep[bool]:
     if asset is None:
         return unchanged(asset_id, asset, False)
-    if past is None:
-        return Need()
+    return SecondStep(partial(_replay_without, writer, at, event_type, asset))
+
+
+def _replay_without(writer: Writer, at: float, event_type: EventType | None, asset: Asset, past: Past) -> Edit[bool]:
     stretch, now = past.stretch, time.time()
     if event_type is None:
         if stretch.readings.pop(at, None) is None:
-            return unchanged(asset_id, asset, False)
-        commands = writes.clear(keys.READINGS + asset_id, [at])
+            return unchanged(asset.id, asset, False)
+        commands = writes.clear(keys.READINGS + asset.id, [at])
     else:
         events = past.earlier if past.earlier is not None and at < stretch.start else stretch.events
         if events.pop(Event(at, event_type).position, None) is None:
-            return unchanged(asset_id, asset, False)
-        commands = writes.clear(keys.EVENTS + asset_id, [at])
+            return unchanged(asset.id, asset, False)
+        commands = writes.clear(keys.EVENTS + asset.id, [at])
         commands += writes.put_events(asset, [event for event in events.values() if event.at == at])
     rebuilt = at < stretch.start
     outcome = fold(asset, with_new_floor(asset, past) if rebuilt else stretch, now, commands, rebuilt=rebuilt)

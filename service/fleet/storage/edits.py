@@ -43,12 +43,6 @@ def unchanged(asset_id: str, asset: Asset | None, result: T) -> Edit[T]:
     return Edit(asset, Write(asset_id, asset.version, asset.system.id, asset.system.revision), result)
 
 
-class Need(NamedTuple):
-    """An operation's request for the asset's past, from this instant on."""
-
-    since: float = BEGINNING
-
-
 class Past(NamedTuple):
     """Reports from a checkpoint on. If the instant asked for lies before the window, `earlier` has the events there."""
 
@@ -70,8 +64,19 @@ class Past(NamedTuple):
         return cls(Stretch(stretch.start, stretch.state, stretch.readings, later), earlier)
 
 
-Operation = Callable[[str, Asset | None, Past | None], Edit[T] | Need]
-"""Works out a change to an asset, which is None if there is none. It may be called again, and so has no effects."""
+class SecondStep(NamedTuple, Generic[T]):
+    """The rest of an operation. The store loads the asset's past from the instant `since` on, and calls `finish`."""
+
+    finish: Callable[[Past], Edit[T]]
+    since: float = BEGINNING
+
+
+Operation = Callable[[str, Asset | None], Edit[T] | SecondStep[T]]
+"""Works out a change to an asset, which is None if there is none.
+
+Most changes follow from the asset's present state, and take one step. One that rests on stored reports takes a second.
+Neither step has effects, because both are taken again if another process changes the asset meanwhile.
+"""
 
 Shortcut = Callable[[Sequence[Asset]], list[Edit[T]]]
 """Works out what an operation would, for whichever of these assets it can do more quickly together."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 from opportune.tracking.intake import Outcome, Tracker, take_in
 from opportune.tracking.timeline import Checkpoint, Stretch, adopt, rebuild_floor
 from service.fleet.storage import writes
-from service.fleet.storage.edits import Command, Edit, Need, Past, unchanged
+from service.fleet.storage.edits import Command, Edit, Past
 from service.fleet.storage.records import Asset, Setup, SystemRecord
 from service.fleet.storage.writes import Writer
 
@@ -47,8 +47,6 @@ def replan(writer: Writer, asset: Asset, past: Past, setup: Setup, system: Syste
     return writer.edit(asset, outcome.tracker, now, None, commands=commands, changes=outcome.news, trim=True)
 
 
-def renew(writer: Writer, asset_id: str, asset: Asset | None, past: Past | None) -> Edit[None] | Need:
-    """The operation that brings an asset up to date with its system."""
-    if asset is None:
-        return unchanged(asset_id, asset, None)
-    return Need() if past is None else replan(writer, asset, past, asset.setup, asset.system)
+def renew(writer: Writer, asset: Asset, past: Past) -> Edit[None]:
+    """Bring an asset up to date with its system."""
+    return replan(writer, asset, past, asset.setup, asset.system)

@@ -9,7 +9,7 @@ trip. Nothing is answered from the cache alone: even a duplicate has its version
 import asyncio
 import random
 import time
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
@@ -20,7 +20,7 @@ from redis.exceptions import TimeoutError as RedisTimeoutError
 
 from service.fleet.storage import keys, records, scripts
 from service.fleet.storage.batching import Coalescer, Turns
-from service.fleet.storage.edits import Edit, Need, Operation, Past, Shortcut, Write
+from service.fleet.storage.edits import Edit, Operation, Past, SecondStep, Shortcut, Write
 from service.fleet.storage.records import Asset, Setup, SystemRecord
 
 T = TypeVar("T")
@@ -40,10 +40,10 @@ _CONTENTION_LIMIT = 20.0
 class Store:
     """Assets and systems in one Redis, as one event loop sees them.
 
-    `renew` is the operation that brings an asset up to date with a changed system. It goes before any other.
+    `renew` brings an asset up to date with a changed system, given its whole past. That goes before any operation.
     """
 
-    def __init__(self, redis: Redis, renew: Operation[None]) -> None:
+    def __init__(self, redis: Redis, renew: Callable[[Asset, Past], Edit[None]]) -> None:
         self.redis = redis
         self._renew = renew
         self._assets: dict[str, Asset] = {}
@@ -134,9 +134,13 @@ class Store:
 
         sent: list[tuple[list[Edit[T]], asyncio.Future[Sequence[bool]]]] = []
         edits: list[Edit[T]] = []
-        needs: dict[str, Need] = {}
+        unfinished: dict[str, SecondStep[T]] = {}
         ready: dict[str, Edit[T]] = {}
-        outdated = {asset_id: Need() for asset_id, asset in assets.items() if asset is not None and asset.outdated}
+        outdated = {
+            asset_id: SecondStep(partial(self._renew, asset))
+            for asset_id, asset in assets.items()
+            if asset is not None and asset.outdated
+        }
         current = [entry for entry in assets.items() if entry[0] not in outdated]
         pause_at = time.monotonic() + _LONGEST_RUN
         for place, (asset_id, asset) in enumerate(current):
@@ -144,13 +148,13 @@ class Store:
                 group = [each for _, each in current[place : place + _SIDE_BY_SIDE] if each is not None]
                 ready = {each.write.asset: each for each in shortcut(group)}
             if asset_id in ready:
-                edit: Edit[T] | Need = ready.pop(asset_id)
+                edit: Edit[T] | SecondStep[T] = ready.pop(asset_id)
             elif asset_id in slow:
-                edit = await asyncio.to_thread(operation, asset_id, asset, None)
+                edit = await asyncio.to_thread(operation, asset_id, asset)
             else:
-                edit = operation(asset_id, asset, None)
-            if isinstance(edit, Need):
-                needs[asset_id] = edit
+                edit = operation(asset_id, asset)
+            if isinstance(edit, SecondStep):
+                unfinished[asset_id] = edit
             else:
                 edits.append(edit)
             if not ready and time.monotonic() > pause_at:
@@ -163,16 +167,15 @@ class Store:
             await asyncio.gather(*(made for _, made in sent))  # If one fails, this hears out the others.
         for edits, made in sent:
             self._note(edits, await made, results)
-        if needs:
-            await self._attempt_with_pasts(operation, assets, needs, slow, results)
+        if unfinished:
+            await self._take_second_steps(unfinished, assets, slow, results)
         if outdated:
-            await self._attempt_with_pasts(self._renew, assets, outdated, (), {})
+            await self._take_second_steps(outdated, assets, (), {})
 
-    async def _attempt_with_pasts(
+    async def _take_second_steps(
         self,
-        operation: Operation[T],
+        steps: Mapping[str, SecondStep[T]],
         assets: Mapping[str, Asset | None],
-        needs: dict[str, Need],
         slow: Collection[str],
         results: dict[str, T],
     ) -> None:
@@ -181,14 +184,12 @@ class Store:
             for asset_id, (version, *stored) in zip(ids, from_json(reply), strict=True):
                 asset = assets[asset_id]
                 if asset is not None and version == asset.version:
-                    edit = operation(asset_id, asset, Past.read(asset, *stored))
-                    assert isinstance(edit, Edit), "An operation that has its past needs nothing more."
-                    edits.append(edit)
+                    edits.append(steps[asset_id].finish(Past.read(asset, *stored)))
             return edits
 
-        while needs:
-            ids = list(islice(needs, _PASTS_AT_ONCE))
-            reply = await self._run_for_text(scripts.LOAD_PAST, [(name, repr(needs.pop(name).since)) for name in ids])
+        waiting = iter(steps)
+        while ids := list(islice(waiting, _PASTS_AT_ONCE)):
+            reply = await self._run_for_text(scripts.LOAD_PAST, [(name, repr(steps[name].since)) for name in ids])
             if len(reply) > _LONG_PAST or any(name in slow for name in ids):
                 edits = await asyncio.to_thread(work_out, ids, reply)
             else:

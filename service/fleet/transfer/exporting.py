@@ -7,6 +7,7 @@ agree. Otherwise the new installation could announce an alarm a second time.
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import chain
 from typing import IO
 
@@ -14,7 +15,7 @@ from opportune.errors import OpportuneError
 from opportune.progress import Progress, silent
 from service.fleet.fleet import Fleet
 from service.fleet.storage import keys, records
-from service.fleet.storage.edits import Edit, Need, Past, unchanged
+from service.fleet.storage.edits import Edit, Past, SecondStep, unchanged
 from service.fleet.storage.feed_entry import StoredFeedEntry
 from service.fleet.storage.records import Asset, SystemRecord
 from service.fleet.transfer.lines import (
@@ -30,6 +31,8 @@ from service.fleet.transfer.lines import (
 _AT_ONCE = 50
 _FEED_AT_ONCE = 5000
 _MOST_ROUNDS = 1000
+
+_Exported = tuple[AssetLine, SystemRecord]
 
 
 class _Spool:
@@ -93,21 +96,21 @@ async def _spool_assets(
                 spool.put(line)
 
 
-def _read(asset_id: str, asset: Asset | None, past: Past | None) -> Edit[tuple[AssetLine, SystemRecord] | None] | Need:
-    if asset is None:
-        return unchanged(asset_id, asset, None)
-    if past is None:
-        return Need()
+def _read(asset_id: str, asset: Asset | None) -> Edit[_Exported | None] | SecondStep[_Exported | None]:
+    return unchanged(asset_id, asset, None) if asset is None else SecondStep(partial(_as_line, asset))
+
+
+def _as_line(asset: Asset, past: Past) -> Edit[_Exported | None]:
     stretch, columns = past.stretch, asset.setup.columns
     line = AssetLine(
-        id=asset_id,
+        id=asset.id,
         setup=asset.setup,
         recommendation=asset.tracker.standing,
         floor=None if past.earlier is None else records.spell_checkpoint(stretch.start, stretch.state),
         readings=[records.spell_reading(at, values, columns) for at, values in stretch.readings.items()],
         events=[event for _, event in sorted(((past.earlier or {}) | stretch.events).items())],
     )
-    return unchanged(asset_id, asset, (line, asset.system))
+    return unchanged(asset.id, asset, (line, asset.system))
 
 
 async def _feed_from(fleet: Fleet, start: int) -> list[StoredFeedEntry]:

@@ -86,7 +86,6 @@ def _restore(
     waiting: Mapping[str, AssetLine],
     asset_id: str,
     asset: Asset | None,
-    _: Past | None,
 ) -> Edit[None]:
     if asset is not None:
         return unchanged(asset_id, asset, None)
