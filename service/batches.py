@@ -1,15 +1,14 @@
 """Requests that may be huge, and may name a stored system: those for scoring and for jobs.
 
-The work on one is a pure function of its `Batch`. A small batch is worked on in place. A large one goes to a file as
-it arrives, and to a helper process from there, so it costs other callers neither time nor memory.
+A small body is worked on in place. A large one goes to a file as it arrives, and to a helper process from there, so it
+costs other callers neither time nor memory. A helper cannot reach Redis, so the work has three steps: see which system
+the body names, fetch that here, and work out the answer from both.
 """
 
 import tempfile
-from collections.abc import Callable
-from contextlib import ExitStack
-from dataclasses import dataclass
+from collections.abc import Awaitable, Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar, TypeVarTuple
 
 from starlette.requests import Request
 
@@ -22,69 +21,48 @@ from service.context import context_of
 from service.problems import ProblemError
 
 T = TypeVar("T")
+Arguments = TypeVarTuple("Arguments")
 
 Stored = tuple[System, Policy | None]
 
 _SMALL = 128 << 10
 
 
-class _NeedsSystemError(Exception):
-    """Its argument is the id. The work is started again once the system has been fetched."""
-
-
-class _NeedsHelperError(Exception):
-    """The work is started again in a helper process."""
-
-
-@dataclass(slots=True)
-class Batch:
-    """A body, and what the work on it has asked for so far."""
+class Body(NamedTuple):
+    """A request's bytes, in memory or in a file."""
 
     source: bytes | Path
-    in_helper: bool = False
-    stored: Stored | None = None
+
+    @property
+    def is_large(self) -> bool:
+        return not isinstance(self.source, bytes) or len(self.source) > _SMALL
 
     def read(self) -> bytes:
         return self.source if isinstance(self.source, bytes) else self.source.read_bytes()
 
-    def stored_system(self, system_id: str) -> Stored:
-        if self.stored is None:
-            raise _NeedsSystemError(system_id)
-        return self.stored
 
-    def mark_heavy(self) -> None:
-        """Say that the work ahead is long, however short the body."""
-        if not self.in_helper:
-            raise _NeedsHelperError
-
-
-async def work_on_body(request: Request, work: Callable[[Batch], T]) -> T:
-    with ExitStack() as cleanup:
-        head, file = b"", None
-        async for chunk in stream_body(request, "max_batch_size"):
-            if file is not None:
-                file.write(chunk)
-            elif len(head := head + chunk) > _SMALL:
-                file = cleanup.enter_context(tempfile.NamedTemporaryFile(prefix="opportune-body-"))
-                file.write(head)
-        if file is None:
-            return await work_on(request, Batch(head), work)
+async def with_body(request: Request, use: Callable[[Request, Body], Awaitable[T]]) -> T:
+    """Receive the whole body, and hand it to `use`. The file of a large one is removed afterwards."""
+    head, chunks = b"", stream_body(request, "max_batch_size")
+    async for chunk in chunks:
+        if len(head := head + chunk) > _SMALL:
+            break
+    else:
+        return await use(request, Body(head))
+    with tempfile.NamedTemporaryFile(prefix="opportune-body-") as file:
+        file.write(head)
+        async for chunk in chunks:
+            file.write(chunk)
         file.flush()
-        return await work_on(request, Batch(Path(file.name)), work)
+        return await use(request, Body(Path(file.name)))
 
 
-async def work_on(request: Request, batch: Batch, work: Callable[[Batch], T]) -> T:
-    batch.in_helper = isinstance(batch.source, Path) or len(batch.source) > _SMALL
-    while True:
-        try:
-            return await context_of(request).offload(work, batch) if batch.in_helper else work(batch)
-        except _NeedsHelperError:
-            batch.in_helper = True
-        except _NeedsSystemError as need:
-            batch.stored = await _fetch(request, need.args[0])
+async def run(request: Request, work: Callable[[*Arguments], T], *arguments: *Arguments, heavy: bool) -> T:
+    """Call a pure top-level function: in a helper process if the work is heavy, and otherwise in place."""
+    return await context_of(request).offload(work, *arguments) if heavy else work(*arguments)
 
 
-async def _fetch(request: Request, system_id: str) -> Stored:
+async def fetch_system(request: Request, system_id: str) -> Stored:
     stored = await fleet.find_system(request.app, system_id)
     if stored is None:
         detail = (

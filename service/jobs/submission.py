@@ -1,13 +1,13 @@
 """From a request to a queued job. What can be refused is refused here, before it waits in the queue."""
 
-from functools import partial
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from pydantic_core import to_json
 from starlette.requests import Request
 
 from service import learning
-from service.batches import Batch, work_on, work_on_body
+from service.batches import Body, Stored, fetch_system, run, with_body
 from service.bodies import parse_json, validate
 from service.context import context_of
 from service.problems import ProblemError
@@ -20,35 +20,58 @@ class _Prepared(NamedTuple):
     request: bytes
 
 
+class _Sent(NamedTuple):
+    """A request for a job, still unread. Its body is JSON, or for some kinds a table or a form."""
+
+    kind: str
+    body: Body
+    content_type: str = "application/json"
+    query: Sequence[tuple[str, str]] = ()
+
+    def read(self) -> Any:
+        """A `SentTable`, or else JSON data."""
+        content = self.body.read()
+        return learning.sent_table(self.kind, content, self.content_type, self.query) or parse_json(content)
+
+
 async def submit(request: Request, kind: str, data: Any) -> JobRecord:
     """Submit a request as if it had been posted. `data` is its JSON, as bytes, as plain data or as a model."""
-    batch = Batch(data if isinstance(data, bytes) else to_json(data))
-    return await _enqueue(request, kind, await work_on(request, batch, partial(_from_json, kind)))
+    sent = _Sent(kind, Body(data if isinstance(data, bytes) else to_json(data)))
+    return await _enqueue(request, kind, await _prepared(request, sent))
 
 
 async def submit_body(request: Request, kind: str) -> JobRecord:
-    prepare = partial(_from_body, kind, request.headers.get("content-type", ""), request.query_params.multi_items())
-    return await _enqueue(request, kind, await work_on_body(request, prepare))
+    async def prepare(request: Request, body: Body) -> _Prepared:
+        sent = _Sent(kind, body, request.headers.get("content-type", ""), request.query_params.multi_items())
+        return await _prepared(request, sent)
+
+    return await _enqueue(request, kind, await with_body(request, prepare))
 
 
-def _from_json(kind: str, batch: Batch) -> _Prepared:
-    return _prepare(kind, parse_json(batch.read()), batch)
+async def _prepared(request: Request, sent: _Sent) -> _Prepared:
+    # A small workbook can unpack to a large table.
+    heavy = sent.body.is_large or not sent.body.read().lstrip().startswith(b"{")
+    takes_system = "system" in KINDS[sent.kind].request.model_fields
+    system_id = await run(request, _system_named, sent, heavy=heavy) if takes_system else None
+    stored = None if system_id is None else await fetch_system(request, system_id)
+    return await run(request, _prepare, sent, stored, heavy=heavy)
 
 
-def _from_body(kind: str, content_type: str, query: list[tuple[str, str]], batch: Batch) -> _Prepared:
-    body = batch.read()
-    if not body.lstrip().startswith(b"{"):
-        batch.mark_heavy()  # A small workbook can unpack to a large table.
-    data = learning.from_table(kind, body, content_type, query, stored_system=batch.stored_system)
-    return _prepare(kind, parse_json(body) if data is None else data, batch)
+def _system_named(sent: _Sent) -> str | None:
+    data = sent.read()
+    if isinstance(data, learning.SentTable):
+        data = data.request
+    system = data.get("system") if isinstance(data, dict) else None
+    return system if isinstance(system, str) else None
 
 
-def _prepare(name: str, data: Any, batch: Batch) -> _Prepared:
-    kind = KINDS[name]
-    fields = kind.request.model_fields
-    if "system" in fields and isinstance(data, dict) and isinstance(data.get("system"), str):
-        data["system"], policy = batch.stored_system(data["system"])
-        if "policy" in fields and policy is not None:
+def _prepare(sent: _Sent, stored: Stored | None) -> _Prepared:
+    kind, data = KINDS[sent.kind], sent.read()
+    if isinstance(data, learning.SentTable):
+        data = data.whole_request(None if stored is None else stored[0])
+    if stored is not None:
+        data["system"], policy = stored
+        if "policy" in kind.request.model_fields and policy is not None:
             data.setdefault("policy", policy)
     request = validate(kind.request, data)
     kind.check(request)

@@ -5,7 +5,7 @@ parts of the form: the table's options, and the request's other fields.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
@@ -41,13 +41,27 @@ UPLOADS = {
     "study": Upload("histories", HistoryOptions, ("plant",), ("baseline_readings", "folds", *_SEARCH)),
 }
 
-FindSystem = Callable[[str], tuple[System, object]]
+
+class SentTable(NamedTuple):
+    """An upload whose table is still unread. `request` has the job's other fields, and `given` every part by name."""
+
+    upload: Upload
+    request: dict[str, Any]
+    given: dict[str, list[bytes]]
+
+    def whole_request(self, stored: System | None) -> dict[str, Any]:
+        """The job's request, with the table read. `stored` is the system that `request` names, if it names one."""
+        upload, request, given = self
+        options, table = _options(upload.options, given), given[upload.table][0]
+        if upload.options is LifetimeOptions:
+            return request | lifetime_fields(table, validate(LifetimeOptions, options))
+        suspended = given["suspended"][0] if "suspended" in given else None
+        unit = time_unit_of(request) if stored is None else stored.time_unit
+        return request | history_fields(table, validate(HistoryOptions, options), suspended=suspended, time_unit=unit)
 
 
-def from_table(
-    kind: str, body: bytes, content_type: str, query: Iterable[tuple[str, str]], *, stored_system: FindSystem
-) -> dict[str, Any] | None:
-    """A job's request, if the body is a table or a form. None if it is JSON."""
+def sent_table(kind: str, body: bytes, content_type: str, query: Iterable[tuple[str, str]]) -> SentTable | None:
+    """What was sent, if the body is a table or a form. None if it is JSON."""
     upload = UPLOADS.get(kind)
     if upload is None:
         return None
@@ -67,13 +81,7 @@ def from_table(
     for name in upload.documents[:1]:
         if name not in request:
             raise InvalidInputError(f"Give '{name}' beside the table, in the query or in a form.", field=(name,))
-    options, table = _options(upload.options, given), given[upload.table][0]
-    if upload.options is LifetimeOptions:
-        return request | lifetime_fields(table, validate(LifetimeOptions, options))
-    suspended = given["suspended"][0] if "suspended" in given else None
-    system = request.get("system")
-    time_unit = stored_system(system)[0].time_unit if isinstance(system, str) else time_unit_of(request)
-    return request | history_fields(table, validate(HistoryOptions, options), suspended=suspended, time_unit=time_unit)
+    return SentTable(upload, request, given)
 
 
 def _by_name(upload: Upload, parts: list[tuple[str, bytes]]) -> dict[str, list[bytes]]:

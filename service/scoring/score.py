@@ -14,7 +14,7 @@ from opportune.filter import Belief, Filter, filter_for
 from opportune.policy import Policy, decide
 from opportune.schema import Array
 from opportune.system import Monitored
-from service.batches import Batch
+from service.batches import Body, Stored
 from service.bodies import parse_json, validate
 from service.problems import unknown_name
 from service.scoring.schemas import MAX_OBSERVATIONS, MAX_VALUES, Observation, ScoredSystem, ScoreRequest, Steps
@@ -27,17 +27,45 @@ _NAMES = ScoreRequest.model_fields.keys()
 _POLICY: TypeAdapter[Policy] = TypeAdapter(Policy)
 
 
-def score(batch: Batch) -> bytes:
-    """The JSON of a `Score`."""
-    data = parse_json(batch.read())
+def read_request(body: Body) -> dict[str, Any]:
+    """A `ScoreRequest` as JSON data. Only the names of its fields are checked yet."""
+    data: dict[str, Any] = parse_json(body.read())
     if not (isinstance(data, dict) and "system" in data and data.keys() <= _NAMES):
         validate(ScoreRequest, data)  # It fails, and says why.
-    system, policy = data.pop("system"), data.pop("policy", None)
-    engine = filter_for(batch.stored_system(system)[0].monitored) if isinstance(system, str) else _filter(system)
+    return data
+
+
+def system_named(body: Body) -> str | None:
+    """The id of the stored system that a request names, if it names one."""
+    system = read_request(body)["system"]
+    return system if isinstance(system, str) else None
+
+
+def is_heavy(data: dict[str, Any], stored: Stored | None) -> bool:
+    """Whether scoring would take long, however short the body."""
+    observations = data.get("observations")
+    if not isinstance(observations, list) or len(observations) < 2:
+        return False
+    channels = _engine(data["system"], stored).monitored.channel_count
+    # With channels missing, a sample can need a factorisation of its own.
+    return len(observations) * channels * (1 + channels // 4) > _LIGHT_WORK
+
+
+def score(data: dict[str, Any], stored: Stored | None) -> bytes:
+    """The JSON of a `Score`. `stored` is the system that the request names, if it names one."""
+    engine, policy = _engine(data.pop("system"), stored), data.pop("policy", None)
     policy = None if policy is None else _policy(policy)
     if isinstance(observations := data.get("observations"), list):
-        _check_size(batch, len(observations), engine.monitored.channel_count)
+        _check_size(len(observations), engine.monitored.channel_count)
     return to_json(_answer(engine, policy, validate(Steps, data)))
+
+
+def score_body(body: Body, stored: Stored | None) -> bytes:
+    return score(read_request(body), stored)
+
+
+def _engine(system: Any, stored: Stored | None) -> Filter:
+    return _filter(system) if stored is None else filter_for(stored[0].monitored)
 
 
 def _remembering(make: Callable[[Any], T]) -> Callable[[Any], T]:
@@ -61,7 +89,7 @@ def _policy(policy: Any) -> Policy:
     return validate(_POLICY, policy, under=("policy",))
 
 
-def _check_size(batch: Batch, observations: int, channels: int) -> None:
+def _check_size(observations: int, channels: int) -> None:
     most = min(MAX_OBSERVATIONS, MAX_VALUES // channels)
     if observations > most:
         raise LimitExceededError(
@@ -69,9 +97,6 @@ def _check_size(batch: Batch, observations: int, channels: int) -> None:
             "in parts, and pass each answer's 'log_odds' on as 'prior_log_odds'.",
             field=("observations",),
         )
-    # With channels missing, a sample can need a factorisation of its own.
-    if observations > 1 and observations * channels * (1 + channels // 4) > _LIGHT_WORK:
-        batch.mark_heavy()
 
 
 def _answer(engine: Filter, policy: Policy | None, steps: Steps) -> dict[str, Any]:

@@ -84,7 +84,7 @@ def test_metrics_are_served_while_redis_is_down(make_client, tmp_path):
 
 
 def test_a_fault_of_our_own_is_logged_and_not_shown(make_client, monkeypatch):
-    monkeypatch.setattr(routes, "score", lambda _: {}["a private detail"])
+    monkeypatch.setattr(routes, "read_request", lambda _: {}["a private detail"])
     with capture_logs() as logged:
         response = make_client().post("/v1/posterior", json={})
     assert (response.status_code, response.json()["code"]) == (500, "internal_error")

@@ -1,7 +1,7 @@
 """What a study starts from: an example, an upload, a stored system or an earlier job.
 
 Each is an `optimize` or a `study` request, perhaps without its costs, and has a name such as `example:pump` that a
-link can carry. Histories may be large, so they stay JSON bytes here, and are parsed only where `work_on` sends them.
+link can carry. Histories may be large, so they stay JSON bytes here, and only a helper process parses large ones.
 """
 
 import asyncio
@@ -9,14 +9,14 @@ import hashlib
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 from fastapi import Request
 from pydantic_core import from_json, to_json
 
 from opportune.errors import InvalidInputError, Notice
-from service.batches import Batch, work_on, work_on_body
+from service.batches import Body, run, with_body
 from service.bodies import validate
 from service.context import context_of
 from service.fleet import api
@@ -79,7 +79,7 @@ async def find_source(request: Request, name: str) -> Source:
     elif origin == "job" and (job := await context.jobs.get(key)) and job.kind in ("optimize", "study"):
         found = await context.jobs.request(key)
     if found is not None:
-        return await work_on(request, Batch(found), _split)
+        return await run(request, _split, found, heavy=Body(found).is_large)
     if origin in ("upload", "job") and (packed := await context.redis.get(_KEPT + name)):
         return await context.offload(_unpack, packed)
     raise ProblemError(404, "unknown_source", "What this study starts from is no longer kept. Start a new study.")
@@ -93,7 +93,7 @@ async def keep_request(request: Request, job_id: str, body: bytes) -> None:
 
 async def keep_upload(request: Request) -> str | Form:
     """Read the form with the table. Returns the new source's name, or else the form with its errors."""
-    read = await work_on_body(request, partial(_read_upload, request.headers.get("content-type", "")))
+    read = await with_body(request, _read_in_helper)
     if isinstance(read, Form):
         return read
     await _keep(request, name := f"upload:{hashlib.sha256(read).hexdigest()[:32]}", read)
@@ -104,9 +104,12 @@ async def _keep(request: Request, name: str, packed: bytes) -> None:
     await context_of(request).redis.set(_KEPT + name, packed, ex=UPLOAD_SECONDS)
 
 
-def _read_upload(content_type: str, batch: Batch) -> bytes | Form:
-    batch.mark_heavy()
-    parts = dict(read_parts(batch.read(), content_type))
+async def _read_in_helper(request: Request, body: Body) -> bytes | Form:
+    return await run(request, _read_upload, request.headers.get("content-type", ""), body, heavy=True)
+
+
+def _read_upload(content_type: str, body: Body) -> bytes | Form:
+    parts = dict(read_parts(body.read(), content_type))
     names = HistoryOptions.model_fields
     form = Form({name: parts[name].decode(errors="replace").strip() for name in names if parts.get(name, b"").strip()})
     options = {
@@ -136,11 +139,11 @@ def _from_table(table: HistoryTable, plant: dict[str, Any], *remarks: Notice) ->
 
 
 def _unpack(packed: bytes) -> Source:
-    return _split(Batch(zlib.decompress(packed)))
+    return _split(zlib.decompress(packed))
 
 
-def _split(batch: Batch) -> Source:
-    given = from_json(batch.read())
+def _split(text: bytes) -> Source:
+    given = from_json(text)
     if "histories" not in given:
         return Source(given, None)
     table = {name: given.pop(name) for name in _FROM_TABLE}

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from service.learning import from_table
+from service.learning import sent_table
 from service.learning.example import COSTS, HISTORIES, LIFETIMES
 from tests.reference import system_json
 
@@ -53,7 +53,7 @@ def test_dates_are_counted_in_the_unit_of_a_stored_system(live):
 def test_a_studys_fields_are_read_as_json(intervals):
     query = [("plant", COSTS.read_text()), ("policy_kind", "adaptive"), ("cost_surface", "true"), ("folds", "3")]
     query += [("sampling_intervals", each) for each in intervals]
-    request = from_table("study", DATED, "text/csv", query, stored_system=None)
+    request = sent_table("study", DATED, "text/csv", query).whole_request(None)
     assert request["plant"] == json.loads(COSTS.read_text())
     assert [request[name] for name in ("policy_kind", "cost_surface", "folds")] == ["adaptive", True, 3]
     assert request["sampling_intervals"] == [2, None]
