@@ -6,16 +6,17 @@ from opportune.filter import Belief, Filter
 from opportune.fitting import LifetimeRecords, fit, fit_lifetime
 from opportune.histories import History
 from opportune.optimization import optimize
-from opportune.policy import Action, AdaptivePolicy, LimitsPolicy, Policy, decide
+from opportune.policy import Action, AdaptivePolicy, AlarmPolicy, LimitsPolicy, Policy, RiskPolicy, decide
 from opportune.simulation import draw_histories, simulate
 from opportune.solver import evaluate
 from opportune.study import Plant, run_study
-from opportune.system import Monitored, System
+from opportune.system import Monitored, Staged, System
 from opportune.wording import describe_policy
 
 __all__ = [
     "Action",
     "AdaptivePolicy",
+    "AlarmPolicy",
     "Belief",
     "Filter",
     "History",
@@ -27,6 +28,8 @@ __all__ = [
     "OpportuneError",
     "Plant",
     "Policy",
+    "RiskPolicy",
+    "Staged",
     "System",
     "backtest",
     "decide",

@@ -1,52 +1,32 @@
 """The Bayesian filter: from a unit's samples, and its survival, to a belief about its hidden condition.
 
-Time moves a belief on, and a sample then weighs it. The filter checks its input and keeps a unit's own level. The
-arithmetic belongs to the wear model, so the filter is the same for every kind.
+Time moves a belief on, and a sample then weighs it. `signals` prepares each sample, and the arithmetic belongs to the
+wear model, so the filter is the same for every kind.
 """
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from opportune.baseline import Baseline
+from opportune.belief import Belief
 from opportune.errors import InvalidInputError
+from opportune.gauge import Gauge
 from opportune.model.protocol import CERTAIN, WearModel
+from opportune.model.stages import Stages
 from opportune.model.two_state import TwoStates
-from opportune.schema import Array
-from opportune.system import Monitored
+from opportune.policy import Action, Policy, rule_for
+from opportune.schema import Array, Mask
+from opportune.signals import Conditioner
+from opportune.system import MonitoredUnit, Staged
 
-_LARGEST_VALUE = 1e150
-
-
-@dataclass(frozen=True, slots=True)
-class Belief:
-    """All that is known of one working unit. Get it from a `Filter`, and keep it with `to_record`."""
-
-    log_odds: float
-    baseline: Baseline | None = None
-
-    @property
-    def posterior(self) -> float:
-        """The probability of warning."""
-        odds = math.exp(-abs(self.log_odds))
-        return 1 / (1 + odds) if self.log_odds > 0 else odds / (1 + odds)
-
-    def to_record(self) -> dict[str, Any]:
-        """Plain JSON values, which `from_record` takes back without loss."""
-        if self.baseline is None:
-            return {"log_odds": self.log_odds}
-        return {"log_odds": self.log_odds, "baseline": self.baseline.model_dump(mode="json")}
-
-    @classmethod
-    def from_record(cls, record: Mapping[str, Any]) -> Self:
-        baseline = record.get("baseline")
-        return cls(record["log_odds"], None if baseline is None else Baseline.model_validate(baseline))
+__all__ = ["Belief", "Filter", "Step", "Track", "filter_for"]
 
 
 class Step(NamedTuple):
@@ -63,7 +43,10 @@ class Track:
 
     belief: Belief
     log_odds: Array
-    unexplained: NDArray[np.bool_]
+    unexplained: Mask
+    states: Array = field(default_factory=lambda: np.empty(0), repr=False)
+    signals: Array | None = field(default=None, repr=False)
+    """These two are what a `Gauge` reads."""
 
     @property
     def posteriors(self) -> Array:
@@ -71,18 +54,32 @@ class Track:
 
 
 class Filter:
-    """Updates beliefs about units of one design. It holds no state of its own. NaN marks a missing channel."""
+    """Updates beliefs about units of one design. It holds no state of its own.
 
-    def __init__(self, monitored: Monitored) -> None:
+    A sample has a value for each channel. NaN or None marks a missing one, and a condition may be given as text.
+    """
+
+    def __init__(self, monitored: MonitoredUnit) -> None:
         self.monitored = monitored
-        self.model: WearModel = TwoStates(monitored)
+        self.model: WearModel = Stages(monitored) if isinstance(monitored, Staged) else TwoStates(monitored)
         self.evidence = self.model.evidence
+        self.conditioner = Conditioner(monitored)
         self._channels = monitored.channel_count
+        self._failure_chances = lru_cache(maxsize=8)(self.model.failure_chances)
+        self._gauge = lru_cache(maxsize=8)(lambda policy: Gauge(monitored, self.model, policy))
 
     def start(
-        self, posterior: float = 0.0, *, log_odds: float | None = None, baseline: Baseline | None = None
+        self,
+        posterior: float = 0.0,
+        *,
+        log_odds: float | None = None,
+        baseline: Baseline | None = None,
+        age: float = 0.0,
     ) -> Belief:
-        """The belief about a new unit or, given a prior, about one in service. `log_odds` outranks `posterior`."""
+        """The belief about a new unit or, given a prior, about one in service. `log_odds` outranks `posterior`.
+
+        With stages, a prior says only part of what a belief does. The rest is as is usual at that `age`.
+        """
         if log_odds is None:
             if not 0 <= posterior <= 1:
                 raise InvalidInputError(f"The prior is {posterior}. Give a probability.", field=("prior",))
@@ -94,35 +91,43 @@ class Filter:
         if baseline is not None and len(baseline.level) != self._channels:
             message = f"The baseline has {len(baseline.level)} channels, but the system has {self._channels}."
             raise InvalidInputError(message, field=("baseline",))
-        return self._belief(self.model.given_log_odds(min(max(log_odds, -CERTAIN), CERTAIN), 0.0), baseline)
+        _check_interval(age)
+        log_odds, stages = self.model.pack(self.model.given_log_odds(min(max(log_odds, -CERTAIN), CERTAIN), age))
+        return Belief(log_odds, baseline, stages, self.conditioner.new_memory(age))
+
+    def fits(self, belief: Belief) -> bool:
+        """Whether a belief has the shape of this filter's own."""
+        return _shape(belief) == self._belief_shape
 
     def state(self, belief: Belief) -> Array:
         """A belief as the `model` takes it."""
-        return self.model.unpack((belief.log_odds, None))
+        return self.model.unpack((belief.log_odds, belief.stages))
 
     def inspected(self, belief: Belief, *, warning: bool) -> Belief:
         """The belief once an inspection has shown whether the unit is in warning. The unit keeps its level."""
-        return self._belief(self.model.inspected(self.state(belief), warning=warning), belief.baseline)
+        log_odds, stages = self.model.pack(self.model.inspected(self.state(belief), warning=warning))
+        return Belief(log_odds, belief.baseline, stages, belief.memory)
 
     def advance(self, belief: Belief, elapsed: float) -> Belief:
         """The belief after the unit has survived `elapsed` more operating time with no sample."""
         _check_interval(elapsed)
-        return self._belief(self.model.carry(self.state(belief), elapsed), belief.baseline)
+        log_odds, stages = self.model.pack(self.model.carry(self.state(belief), elapsed))
+        memory = belief.memory and (belief.memory[0] + elapsed, *belief.memory[1:])
+        return Belief(log_odds, belief.baseline, stages, memory)
 
-    def update(self, belief: Belief, elapsed: float, sample: ArrayLike) -> Step:
+    def update(self, belief: Belief, elapsed: float, sample: ArrayLike | Sequence[Any]) -> Step:
         """Survive `elapsed`, then see one sample."""
-        values, baseline = np.asarray(sample, dtype=float), belief.baseline
+        values = self.conditioner.numbers(sample)
         if values.shape != (self._channels,):
             raise self._wrong_channels(values.size)
         _check_interval(elapsed)
-        if baseline is not None:
-            baseline, (values,) = self._departures(baseline, values[None])
-        (log_odds, _), log_ratio, unexplained = self.model.step((belief.log_odds, None), elapsed, values)
-        return Step(Belief(log_odds, baseline), log_ratio, unexplained)
+        signals, unfamiliar, baseline, memory = self.conditioner.of_one(belief, elapsed, values)
+        (log_odds, stages), log_ratio, unexplained = self.model.step((belief.log_odds, belief.stages), elapsed, signals)
+        return Step(Belief(log_odds, baseline, stages, memory, signals), log_ratio, bool(unexplained or unfamiliar))
 
-    def run(self, belief: Belief, intervals: ArrayLike, samples: ArrayLike) -> Track:
+    def run(self, belief: Belief, intervals: ArrayLike, samples: ArrayLike | Sequence[Any]) -> Track:
         """`update` for each row of `samples` in turn. `intervals` is one time, or the time before each row."""
-        rows, times = np.asarray(samples, dtype=float), np.asarray(intervals, dtype=float)
+        rows, times = self.conditioner.numbers(samples), np.asarray(intervals, dtype=float)
         if len(rows) == 0:
             return Track(belief, np.empty(0), np.empty(0, dtype=bool))
         if rows.ndim != 2 or rows.shape[1] != self._channels:
@@ -130,12 +135,29 @@ class Filter:
         if times.shape not in ((), (len(rows),)) or not np.all((times >= 0) & np.isfinite(times)):
             message = f"Give one interval, or one for each of the {len(rows)} observations, and none below 0."
             raise InvalidInputError(message, field=("interval",))
-        baseline = belief.baseline
-        if baseline is not None:
-            baseline, rows = self._departures(baseline, rows)
-        log_ratios, unexplained = self.evidence.weigh(rows)
+        signals, unfamiliar, baseline, memory = self.conditioner.of_many(belief, times, rows)
+        log_ratios, unexplained = self.evidence.weigh(signals)
         states = self.model.scan(self.state(belief), times, log_ratios)
-        return Track(self._belief(states[..., -1], baseline), self.model.log_odds(states), unexplained)
+        log_odds, stages = self.model.pack(states[..., -1])
+        last = Belief(log_odds, baseline, stages, memory, signals[-1])
+        return Track(last, self.model.log_odds(states), unexplained | unfamiliar, states, signals)
+
+    def gauge(self, policy: Policy) -> Gauge:
+        """What reads this policy's level from beliefs."""
+        return self._gauge(policy)
+
+    def decide(
+        self,
+        policy: Policy,
+        belief: Belief,
+        *,
+        monitored_age: float = 0.0,
+        secondary_age: float = 0.0,
+        secondary_failed: bool = False,
+    ) -> Action:
+        """The action of a policy of any kind: at a sample, or at the moment the secondary unit fails."""
+        rule, level = rule_for(policy, self.monitored.age_limit), self.gauge(policy).level(belief)
+        return rule.action(level, monitored_age, secondary_age, secondary_failed=secondary_failed)
 
     def drift(self, elapsed: Array) -> tuple[Array, Array]:
         """For two states: logs of the factor and the term by which surviving `elapsed` changes the odds."""
@@ -143,12 +165,11 @@ class Filter:
             raise InvalidInputError("With stages, the odds alone do not say how a belief moves. Use `advance`.")
         return self.model.drift(elapsed)
 
-    def evidence_by_channel(self, belief: Belief, sample: ArrayLike) -> Array:
-        """How strongly each channel of a sample, taken alone, points to warning. `belief` is the one before it."""
-        values = np.asarray(sample, dtype=float)
-        if belief.baseline is not None:
-            _, (values,) = self._departures(belief.baseline, values[None])
-        return self.model.by_channel(self.state(belief), values)
+    def evidence_by_channel(self, belief: Belief, sample: ArrayLike | Sequence[Any]) -> Array:
+        """How strongly each channel of a recent sample points to wear."""
+        adjusted = self.conditioner.adjusted(belief, self.conditioner.numbers(sample))
+        pushes = self.conditioner.index_by_channel(belief, adjusted)
+        return self.model.by_channel(self.state(belief), adjusted) if pushes is None else pushes
 
     def survival(self, belief: Belief, time: ArrayLike) -> Array:
         """The chance that the unit still works after `time`, if left alone."""
@@ -166,14 +187,8 @@ class Filter:
         return self.model.life_quantiles(self.state(belief), [share])[0]
 
     @cached_property
-    def _failure_chances(self) -> Callable[[float], Array]:
-        return lru_cache(maxsize=8)(self.model.failure_chances)
-
-    def _belief(self, state: Array, baseline: Baseline | None) -> Belief:
-        return Belief(self.model.pack(state)[0], baseline)
-
-    def _departures(self, baseline: Baseline, rows: Array) -> tuple[Baseline, Array]:
-        return baseline.absorb(rows.clip(-_LARGEST_VALUE, _LARGEST_VALUE), self.monitored.baseline_readings)
+    def _belief_shape(self) -> tuple[int, ...]:
+        return _shape(self.start())
 
     def _wrong_channels(self, given: int) -> InvalidInputError:
         message = f"A sample has {given} values, but the system has {self._channels} channels."
@@ -181,9 +196,13 @@ class Filter:
 
 
 @lru_cache(maxsize=64)
-def filter_for(monitored: Monitored) -> Filter:
+def filter_for(monitored: MonitoredUnit) -> Filter:
     """A shared `Filter`, which saves factorising the covariances again."""
     return Filter(monitored)
+
+
+def _shape(belief: Belief) -> tuple[int, ...]:
+    return tuple(len(part or ()) for part in (belief.baseline and belief.baseline.level, belief.stages, belief.memory))
 
 
 def _check_interval(elapsed: float) -> None:

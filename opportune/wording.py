@@ -3,7 +3,16 @@
 import math
 from collections.abc import Sequence
 
-from opportune.policy import Action, AdaptivePolicy, LimitsPolicy, Policy, SampleRule, final_age
+from opportune.policy import (
+    Action,
+    AdaptivePolicy,
+    AlarmPolicy,
+    LimitsPolicy,
+    Policy,
+    RiskPolicy,
+    SampleRule,
+    final_age,
+)
 from opportune.system import System
 
 _WORTH_NAMING = 0.01
@@ -37,10 +46,19 @@ def describe_policy(policy: Policy, system: System) -> str:
         clauses = ["Take no samples"]
     else:
         clauses = [f"Sample every {duration(policy.sampling_interval, unit).removeprefix('1 ')}"]
-    clauses += _table(policy, system) if isinstance(policy, AdaptivePolicy) else _limits(policy, system)
+    match policy:
+        case LimitsPolicy():
+            clauses += _limits(policy, system)
+        case AdaptivePolicy():
+            clauses += _table(policy, system)
+        case RiskPolicy():
+            clauses += _risks(policy, system)
+        case AlarmPolicy():
+            change = "rises" if policy.below is None else "falls"
+            clauses.append(f"replace the monitored unit when {policy.channel} {change} to {amount(policy.limit, 5)}")
     if math.isfinite(age := final_age(policy, system.monitored.age_limit)):
         clauses.append(f"replace the monitored unit at {duration(age, unit)} at the latest")
-    elif isinstance(policy, LimitsPolicy) and len(clauses) == 1:
+    elif len(clauses) == 1:
         clauses.append("run to failure")
     return "; ".join(clauses) + "."
 
@@ -61,6 +79,27 @@ def _limits(policy: LimitsPolicy, system: System) -> list[str]:
         else:
             clauses.append(f"when the secondary unit fails, inspect from a {chance(opportunistic)} chance of warning")
     return clauses
+
+
+def _risks(policy: RiskPolicy, system: System) -> list[str]:
+    """The risk is spelt out where it is first met."""
+    risk, clauses = f"the chance of failure within {duration(policy.looks_ahead, system.time_unit)}", []
+    occasions = {"": policy.bands(0, 0)}
+    if system.secondary is not None:
+        due = " or is renewed" if policy.secondary_renewal_age else ""
+        occasions[f"when the secondary unit fails{due}, "] = policy.bands(0, 0, secondary_failed=True)
+    for occasion, bands in occasions.items():
+        works = []
+        for start, action in bands:
+            if action is not Action.CONTINUE:
+                work = "inspect" if action is Action.INSPECT else "replace the monitored unit"
+                works.append(f"{work} if {risk} reaches {chance(start)}" if start else f"{work} each time")
+                risk = "that chance" if start else risk
+        if works:
+            clauses.append(occasion + ", and ".join(works))
+    if system.secondary is not None and policy.secondary_renewal_age:
+        clauses.append(f"renew the secondary unit from {duration(policy.secondary_renewal_age, system.time_unit)} old")
+    return clauses or ["act on none of the samples"]
 
 
 def _table(policy: AdaptivePolicy, system: System) -> list[str]:

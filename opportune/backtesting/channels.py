@@ -8,18 +8,30 @@ import numpy as np
 from opportune.errors import InvalidInputError
 from opportune.histories.history import History
 from opportune.histories.records import Records, listed, tabulate
+from opportune.model.index import ChannelIndex
 from opportune.schema import SMALLEST
-from opportune.system import Monitored
+from opportune.system import MonitoredUnit, Staged
 
 
-def weighed_channels(monitored: Monitored) -> list[int]:
-    """Those whose distribution differs between the states, or that correlate with one that does."""
-    healthy, warning = np.array(monitored.healthy.covariance), np.array(monitored.warning.covariance)
-    differs = np.not_equal(monitored.healthy.mean, monitored.warning.mean) | (healthy != warning).any(axis=1)
-    return np.flatnonzero(differs | healthy[:, differs].any(axis=1)).tolist()
+def weighed_channels(monitored: MonitoredUnit) -> list[int]:
+    """Those that can move a belief, with the conditions that their readings depend on."""
+    names = monitored.channel_names
+    if isinstance(monitored, Staged) and (index := monitored.index) is not None:
+        used = {index.channel} if isinstance(index, ChannelIndex) else {each.channel for each in index.inputs}
+    else:
+        means = np.array([state.mean for state in monitored.states])
+        covariances = np.array([state.covariance for state in monitored.states])
+        differs = (means != means[0]).any(axis=0) | (covariances != covariances[0]).any(axis=(0, 2))
+        # A channel that correlates with one that differs tells something too.
+        used = {names[at] for at in np.flatnonzero(differs | covariances[0][:, differs].any(axis=1))}
+    if monitored.conditions is not None and any(each.channel in used for each in monitored.conditions.adjusted):
+        used.update(monitored.conditions.channels)
+    return [at for at, name in enumerate(names) if name in used]
 
 
-def as_the_system_sees(monitored: Monitored, histories: Sequence[History], channels: Sequence[str] | None) -> Records:
+def as_the_system_sees(
+    monitored: MonitoredUnit, histories: Sequence[History], channels: Sequence[str] | None
+) -> Records:
     """The records with the system's channels: by name if both sides have names, and otherwise by position.
 
     A channel that the histories lack is missing throughout, unless it matters and they may have it by another name.

@@ -7,14 +7,15 @@ from scipy.special import bdtrc
 
 from opportune.backtesting.accounts import Account, Tariff
 from opportune.backtesting.channels import weighed_channels
-from opportune.backtesting.replay import SIMILAR_PACE, Replay, chances_of_warning
+from opportune.backtesting.findings import chances_of_warning
+from opportune.backtesting.replay import SIMILAR_PACE, Replay
 from opportune.backtesting.result import Verdict
 from opportune.errors import Notice
 from opportune.fitting.diagnostics import FEW_FAILURES
 from opportune.histories.leakage import answer_given_away, find_leakage
 from opportune.histories.records import Records, listed
 from opportune.policy import Policy
-from opportune.system import Monitored
+from opportune.system import MonitoredUnit
 
 _MANY_UNFINISHED = 0.1
 _MANY_UNEXPLAINED = 0.01
@@ -30,7 +31,7 @@ def about_verdict(verdict: Verdict) -> Iterator[Notice]:
         yield Notice(code=verdict.code, message="On these histories, running to failure is cheaper than the policy.")
 
 
-def about_channels(monitored: Monitored, records: Records) -> Iterator[Notice]:
+def about_channels(monitored: MonitoredUnit, records: Records) -> Iterator[Notice]:
     weighed = records.columns(weighed_channels(monitored))
     if empty := [weighed.channels[at] for at in np.flatnonzero(np.isnan(weighed.values).all(axis=0))]:
         message = f"The histories have no values for {listed(empty)}, so the policy is replayed on less than it needs."
@@ -59,7 +60,7 @@ def about_pace(policy: Policy, records: Records) -> Iterator[Notice]:
         yield Notice(code="gaps_in_readings", message=message)
 
 
-def about_suspensions(monitored: Monitored, records: Records) -> Iterator[Notice]:
+def about_suspensions(monitored: MonitoredUnit, records: Records) -> Iterator[Notice]:
     """A unit that is suspended for other reasons is in warning as often as any other that works."""
     lasts = records.starts[1:][~records.failed & (np.diff(records.starts) > 0)] - 1
     if len(lasts) < _SEVERAL:
@@ -102,7 +103,7 @@ def about_records(tariff: Tariff, records: Records, replays: Sequence[Replay], t
     unexplained, samples = sum(r.unexplained for r in replays), sum(r.branches[-1].course.samples for r in replays)
     if unexplained > _MANY_UNEXPLAINED * samples:
         message = (
-            f"Neither state explains {unexplained:,} of the {samples:,} samples, so the model may not suit these "
+            f"No state explains {unexplained:,} of the {samples:,} samples, so the model may not suit these "
             "histories. Check the channels' order and units, and leave out readings of a machine that stands still."
         )
         yield Notice(code="unexplained_samples", message=message)

@@ -7,32 +7,28 @@ find the warning only when failure is near.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
+from opportune.backtesting.findings import chances_of_warning
 from opportune.backtesting.result import Counts, Outcome
-from opportune.filter import filter_for
-from opportune.histories.outliers import leaps_at_failure
+from opportune.filter import Filter, filter_for
 from opportune.histories.records import Mask, Records
-from opportune.policy import AGE_TOLERANCE, Policy, Rule
+from opportune.policy import AGE_TOLERANCE, Policy, final_age, rule_for
 from opportune.policy.rule import INSPECT, REPLACE_SECONDARY
 from opportune.progress import Progress, portion
-from opportune.schema import Array
-from opportune.system import Monitored
+from opportune.schema import Array, Indices
+from opportune.system import MonitoredUnit
 
 SIMILAR_PACE = 1.5
 """Readings that come within this factor of the policy's interval are taken as its samples, as they are."""
 
-CHANCE_STEPS = 64
-"""A finding's chance is rounded to so many steps. That bounds the branches, and leaves a plain case with only one."""
-
 _FIRST_STRIDE, _LONGEST_STRIDE = 16, 4096
-_UNEXPLAINED_WEIGHT = 10.0
-_GREATEST_WEIGHT = 1e4
 
 
 @dataclass(frozen=True)
@@ -86,18 +82,17 @@ def count(replays: Sequence[Replay]) -> Counts:
 
 
 def replay_all(
-    monitored: Monitored, policy: Policy, records: Records, progress: Progress, pace: float | None
+    monitored: MonitoredUnit, policy: Policy, records: Records, progress: Progress, pace: float | None
 ) -> Iterator[Replay]:
     """`pace` is the usual time between readings."""
-    rule = Rule(policy, age_limit=monitored.age_limit)
-    replace_at = rule.final_age
+    engine, replace_at = filter_for(monitored), final_age(policy, monitored.age_limit)
     taken = _taken_as_samples(records, policy.sampling_interval, pace, replace_at)
-    in_warning = chances_of_warning(monitored, records)
+    in_warning = cache(lambda: chances_of_warning(monitored, records))  # Only an inspection needs it.
     for at, rows in enumerate(records.spans()):
         chosen = rows.start + np.flatnonzero(taken[rows])
         natural = Course.undisturbed(float(records.end_ages[at]), bool(records.failed[at]), replace_at)
-        unit = _Unit(monitored, rule, records.ages[chosen], records.values[chosen], in_warning[chosen])
-        yield unit.live(natural, portion(progress, rows.start / (len(taken) + 1), rows.stop / (len(taken) + 1)))
+        report = portion(progress, rows.start / (len(taken) + 1), rows.stop / (len(taken) + 1))
+        yield _Unit(engine, policy, records, chosen).live(natural, in_warning, report)
 
 
 def _taken_as_samples(records: Records, interval: float | None, pace: float | None, replace_at: float) -> Mask:
@@ -114,27 +109,16 @@ def _taken_as_samples(records: Records, interval: float | None, pace: float | No
     return np.asarray(taken)
 
 
-def chances_of_warning(monitored: Monitored, records: Records) -> Array:
-    """At each reading, the chance of warning given the whole history, its end included."""
-    departures = records.departures(monitored.baseline_readings).values
-    if leaps_at_failure(records):
-        departures = np.where(records.at_failure[:, None], np.nan, departures)
-    model = filter_for(monitored).model
-    log_ratios, unexplained = model.evidence.weigh(departures)
-    # One wild value must not pass for a lasting change.
-    most = np.where(unexplained, _UNEXPLAINED_WEIGHT, _GREATEST_WEIGHT)
-    return np.asarray((model.in_hindsight(records, log_ratios.clip(-most, most)) * CHANCE_STEPS).round() / CHANCE_STEPS)
-
-
 class _Unit:
     """One unit's samples, filtered a stride at a time because an inspection changes all that follows."""
 
-    def __init__(self, monitored: Monitored, rule: Rule, ages: Array, values: Array, in_warning: Array) -> None:
-        self._filter, self._rule = filter_for(monitored), rule
-        self._ages, self._values, self._in_warning = ages, values, in_warning
-        self._intervals = np.diff(ages, prepend=0.0)
+    def __init__(self, engine: Filter, policy: Policy, records: Records, rows: Indices) -> None:
+        self._filter, self._gauge = engine, engine.gauge(policy)
+        self._rule = rule_for(policy, engine.monitored.age_limit)
+        self._rows, self._ages, self._values = rows, records.ages[rows], records.values[rows]
+        self._intervals = np.diff(self._ages, prepend=0.0)
 
-    def live(self, natural: Course, progress: Progress) -> Replay:
+    def live(self, natural: Course, in_warning: Callable[[], Array], progress: Progress) -> Replay:
         """Follow the life as if every inspection found it healthy, until one must have found the warning."""
         belief, stride = self._filter.start(), _FIRST_STRIDE
         done = false_alarms = unexplained = stopped = 0
@@ -144,26 +128,25 @@ class _Unit:
             progress(done / len(self._ages))
             start, part = done, slice(done, done + stride)
             track, ages = self._filter.run(belief, self._intervals[part], self._values[part]), self._ages[part]
-            due, codes = self._rule.due(track.posteriors, ages, ages - (stops[stopped - 1] if stopped else 0.0))
+            levels = self._gauge.levels(track.states, track.signals)
+            due, codes = self._rule.due(levels, ages, ages - (stops[stopped - 1] if stopped else 0.0))
             taken = int(due[0]) + 1 if due.size else len(ages)
             done, unexplained = start + taken, unexplained + int(track.unexplained[:taken].sum())
-            if taken < len(ages):  # The belief must not learn from the rest of the stride.
-                track = self._filter.run(belief, self._intervals[start:done], self._values[start:done])
-            belief, stride = track.belief, taken if due.size else min(4 * stride, _LONGEST_STRIDE)
             if not due.size:
+                belief, stride = track.belief, min(4 * stride, _LONGEST_STRIDE)
                 continue
             age, inspects = float(ages[taken - 1]), bool(codes[0] == INSPECT)
-            if codes[0] == REPLACE_SECONDARY:
-                stops[stopped], stopped = age, stopped + 1
-                continue
-            alarm = Course("replaced_on_alarm", age, done, false_alarms, inspects, stops[:stopped])
-            first_alarm = first_alarm or alarm
-            if (by_now := float(self._in_warning[done - 1]) if inspects else 1.0) > found:
-                branches.append(Branch(alarm, by_now - found))
-                found = by_now
-            if found == 1:
-                return Replay(tuple(branches), first_alarm, unexplained)
-            stops[stopped], stopped, false_alarms = age, stopped + 1, false_alarms + 1
-            belief = self._filter.inspected(belief, warning=False)
+            if codes[0] != REPLACE_SECONDARY:
+                alarm = Course("replaced_on_alarm", age, done, false_alarms, inspects, stops[:stopped])
+                first_alarm = first_alarm or alarm
+                if (by_now := float(in_warning()[self._rows[done - 1]]) if inspects else 1.0) > found:
+                    branches.append(Branch(alarm, by_now - found))
+                    found = by_now
+                if found == 1:
+                    return Replay(tuple(branches), first_alarm, unexplained)
+            if taken < len(ages):  # The belief must not learn from the rest of the stride.
+                track = self._filter.run(belief, self._intervals[start:done], self._values[start:done])
+            belief = self._filter.inspected(track.belief, warning=False) if inspects else track.belief
+            stops[stopped], stopped, false_alarms, stride = age, stopped + 1, false_alarms + inspects, taken
         course = replace(natural, samples=done, false_alarms=false_alarms, stops=stops[:stopped])
         return Replay((*branches, Branch(course, 1 - found)), first_alarm, unexplained)

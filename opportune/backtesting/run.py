@@ -8,6 +8,7 @@ from opportune.backtesting import notices
 from opportune.backtesting.accounts import Account, Tariff, resamples
 from opportune.backtesting.alternatives import at_age, best_age, with_hindsight
 from opportune.backtesting.channels import as_the_system_sees
+from opportune.backtesting.findings import check_length
 from opportune.backtesting.replay import Replay, count, replay_all
 from opportune.backtesting.result import (
     Backtest,
@@ -19,6 +20,7 @@ from opportune.backtesting.result import (
 )
 from opportune.backtesting.verdict import judge
 from opportune.errors import Notice
+from opportune.gauge import check_policy
 from opportune.histories.history import History
 from opportune.histories.records import Records
 from opportune.policy import LimitsPolicy, Policy
@@ -36,7 +38,7 @@ def backtest(
     progress: Progress = silent,
 ) -> Backtest:
     """What the policy would have cost. `channels` names the histories' values, if they are not the system's own."""
-    given = as_the_system_sees(system.monitored, histories, channels)
+    given = _checked(system, policy, histories, channels)
     records = given.histories(given.fixed_order())
     replays = list(replay_all(system.monitored, policy, records, portion(progress, 0, 0.9), records.reading_interval))
     warnings = (*notices.about_channels(system.monitored, records), *notices.about_pace(policy, records))
@@ -48,8 +50,15 @@ def backtest(
 def check_backtest(
     system: System, policy: Policy, histories: Sequence[History], *, channels: Sequence[str] | None = None
 ) -> None:
-    """Raise at once whatever `backtest` would raise about its input. Any policy can be replayed."""
-    as_the_system_sees(system.monitored, histories, channels)
+    """Raise at once whatever `backtest` would raise about its input."""
+    _checked(system, policy, histories, channels)
+
+
+def _checked(system: System, policy: Policy, histories: Sequence[History], channels: Sequence[str] | None) -> Records:
+    check_policy(system.monitored, policy)
+    records = as_the_system_sees(system.monitored, histories, channels)
+    check_length(system.monitored, records)
+    return records
 
 
 def assess(

@@ -5,6 +5,7 @@ by any number of orders of magnitude. The squared length of W(y − μ) is the s
 A missing channel is marginalised out by projecting its column of W away, which costs little when few are missing.
 """
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -62,6 +63,15 @@ class Evidence:
             for start in range(0, max(len(samples), 1), rows)
         ]
         return parts[0] if len(parts) == 1 else Weighed(*(np.concatenate(x, axis=-1) for x in zip(*parts, strict=True)))
+
+    def weigh_row(self, sample: Array) -> tuple[Array, bool]:
+        """`weigh` for a single sample, several times quicker when it is complete."""
+        if math.hypot(*sample.tolist()) < 1e30:  # False for NaN. Below it, nothing that follows can overflow.
+            whitened = np.einsum("sij,sj->si", self._scaled_whiten, sample - self.means)
+            distances = np.einsum("si,si->s", whitened, whitened)
+            return self._relative(self._log_peaks - distances / 2), bool(distances.min() > self._far[-1])
+        log_ratio, unexplained = self._weigh_columns(sample[:, None])
+        return log_ratio[..., 0], bool(unexplained[0])
 
     def densities_by_channel(self, sample: Array) -> Array:
         """By state and channel, the log-density of that value alone, up to a constant. NaN if it is missing."""

@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from opportune.model import closed_forms
 from opportune.optimization.search import Search
 from opportune.schema import LARGEST, SMALLEST
+from opportune.solver.lattice import two_states
 from opportune.system import System
 
 _SHARES = (1, 1.5, 2, 3, 5, 7)
@@ -22,7 +23,7 @@ _WORTH_SAMPLING_MORE = 1e-3
 
 def ladder(system: System) -> list[float]:
     """Rising intervals, from a ten-thousandth of the time in warning up to the mean life."""
-    rates = system.monitored.rates
+    rates = two_states(system).rates
     in_warning = 1 / rates.warning_to_failed
     longest = min(closed_forms.mean_life(rates), (system.monitored.age_limit or math.inf) / 2)
     shortest = max(_SHORTEST * min(in_warning, longest), longest / _MOST_SAMPLES)

@@ -16,7 +16,7 @@ from opportune.progress import Progress
 from opportune.schema import Array
 from opportune.solver import effort
 from opportune.solver.grid import inflow, place_nodes, rounded_limit, to_odds
-from opportune.solver.lattice import lay_out
+from opportune.solver.lattice import lay_out, two_states
 from opportune.solver.limits import tally_limits
 from opportune.solver.sensor import Sensor
 from opportune.solver.tally import Prices
@@ -61,7 +61,7 @@ class Landscape:
         self._lattice = cache(lambda fineness: lay_out(system, interval, age, fineness=fineness, tail=_TAIL))
         lattice = self._lattice(1)
         self.has_samples = lattice.samples > 0
-        self.lowest = max(min(math.log(inflow(system.monitored.rates, lattice.step)) - 2, -5.0), -12.0)
+        self.lowest = max(min(math.log(inflow(two_states(system).rates, lattice.step)) - 2, -5.0), -12.0)
 
     def cost_rates(self, control: Array, opportunistic: Array, *, fineness: int = 1) -> Array:
         """One row for each position of the control limit, and one column for each of the opportunistic limit."""
@@ -109,7 +109,9 @@ class Landscape:
     def _closer_fineness(self, control: Array, opportunistic: Array) -> int:
         """A finer grid places the limits a little better, by about 0.01% of the cost. It is used where it is cheap."""
         system, lattice = self.system, self._lattice(2)
-        nodes = place_nodes(system.monitored.rates, self._sensor, lattice, np.exp(control), np.exp(opportunistic)).size
+        nodes = place_nodes(
+            two_states(system).rates, self._sensor, lattice, np.exp(control), np.exp(opportunistic)
+        ).size
         return 2 if effort.operations(system, lattice, nodes, effort.cells(system, lattice)) <= _CHEAP else 1
 
     @cached_property

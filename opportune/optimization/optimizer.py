@@ -12,6 +12,7 @@ from opportune.optimization.sensitivity import inputs, vary
 from opportune.policy import LimitsPolicy
 from opportune.progress import Phases, Progress, silent
 from opportune.solver.evaluation import MAX_ADAPTIVE_STEPS
+from opportune.solver.lattice import two_states
 from opportune.solver.sensor import tabulate
 from opportune.system import System
 
@@ -41,7 +42,7 @@ def optimize(
         sensitivity=sensitivity,
     )
     phases = Phases(progress, 2 * (sampling_intervals is None), 6, 2, 3 * cost_surface, 60 * bool(sensitivity))
-    search = Search(system, tabulate(system.monitored.healthy, system.monitored.warning), phases.pulse)
+    search = Search(system, tabulate(two_states(system).healthy, two_states(system).warning), phases.pulse)
 
     offered, intervals = _intervals(search, policy_kind, sampling_intervals, sensitivity)
     found = [search.best(policy_kind, interval) for interval in phases.each(intervals)]

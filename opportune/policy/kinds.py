@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from opportune.schema import Input, NonNegative, Positive, Probability, reject
+from opportune.schema import Input, NonNegative, Number, Positive, Probability, reject
 
 AGE_TOLERANCE = 1e-9
 """Ages that differ by less than this share are equal, so that 3 × 0.1 reaches an age limit of 0.3."""
@@ -145,6 +145,93 @@ class AdaptivePolicy(Input):
         return {bracket.monitored_age: [rule.secondary_age for rule in bracket.at_sample] for bracket in self.table}
 
 
+RiskLimit = Probability | None
+
+
+class RiskPolicy(Input):
+    """Sample at a fixed interval, and act on the risk: the chance that the monitored unit fails within a horizon.
+
+    A limit of 0 means always, and null or 1 never. Where two limits are reached, replacing outranks inspecting.
+    """
+
+    kind: Literal["risk"] = "risk"
+    sampling_interval: Positive
+    horizon: Positive | None = Field(default=None, description="By default, the sampling interval.")
+    inspect_limit: RiskLimit = Field(default=None, description="Stop to inspect, from this risk up.")
+    replace_limit: RiskLimit = Field(default=None, description="Stop to replace unseen, from this risk up.")
+    opportunistic_inspect_limit: RiskLimit = Field(
+        default=None, description="Inspect from this risk up, when the secondary unit fails or is due for renewal."
+    )
+    opportunistic_replace_limit: RiskLimit = Field(default=None, description="The same, for replacing unseen.")
+    secondary_renewal_age: Positive | None = Field(
+        default=None, description="Renew the secondary unit at the first sample from this age on."
+    )
+    replacement_age: Positive | None = Field(
+        default=None, description="Replace the monitored unit at this age, unless its age limit comes first."
+    )
+
+    @property
+    def looks_ahead(self) -> float:
+        return self.horizon or self.sampling_interval
+
+    def bands(self, monitored_age: float, secondary_age: float, *, secondary_failed: bool = False) -> tuple[Band, ...]:
+        """The action for each range of the risk, at a sample or at a secondary failure."""
+        inspect, replace = [self.opportunistic_inspect_limit], [self.opportunistic_replace_limit]
+        if secondary_failed:
+            return _risk_bands(Action.CONTINUE, inspect, replace)
+        if secondary_age * (1 + AGE_TOLERANCE) < (self.secondary_renewal_age or math.inf):
+            return _risk_bands(Action.CONTINUE, [self.inspect_limit], [self.replace_limit])
+        return _risk_bands(Action.REPLACE_SECONDARY, [*inspect, self.inspect_limit], [*replace, self.replace_limit])
+
+    def ages(self) -> Ages:
+        return {0.0: [0.0, self.secondary_renewal_age] if self.secondary_renewal_age else [0.0]}
+
+
+def _risk_bands(otherwise: Action, inspect: list[RiskLimit], replace: list[RiskLimit]) -> tuple[Band, ...]:
+    """Of several limits for one action, the lowest counts."""
+    inspect_from, replace_from = (min(1.0 if x is None else x for x in limits) for limits in (inspect, replace))
+    starts = {0.0: otherwise, min(inspect_from, replace_from): Action.INSPECT, replace_from: Action.REPLACE_MONITORED}
+    return tuple((start, action) for start, action in starts.items() if start < 1)
+
+
+class AlarmPolicy(Input):
+    """Sample at a fixed interval, and replace the monitored unit unseen once one channel reaches a limit."""
+
+    kind: Literal["alarm"] = "alarm"
+    sampling_interval: Positive
+    channel: Annotated[str, Field(min_length=1, max_length=200)] = Field(
+        description="It is read after the system's conditions and the unit's own level, if any, are taken out."
+    )
+    above: Number | None = Field(default=None, description="Replace at this value or a higher one.")
+    below: Number | None = Field(default=None, description="Or else: at this value or a lower one.")
+    replacement_age: Positive | None = Field(
+        default=None, description="Replace the monitored unit at this age, unless its age limit comes first."
+    )
+
+    @model_validator(mode="after")
+    def _check_limit(self) -> Self:
+        if (self.above is None) == (self.below is None):
+            reject(("above",), "Give the limit as either 'above' or 'below'.")
+        return self
+
+    @property
+    def limit(self) -> float:
+        return self.above or self.below or 0.0
+
+    @property
+    def sign(self) -> float:
+        """What the channel is multiplied by, so that a high level is bad."""
+        return 1.0 if self.below is None else -1.0
+
+    def bands(self, monitored_age: float, secondary_age: float, *, secondary_failed: bool = False) -> tuple[Band, ...]:
+        """The action for each range of the level. A secondary failure brings no sample, and so no alarm."""
+        bands = ((-math.inf, Action.CONTINUE), (self.sign * self.limit, Action.REPLACE_MONITORED))
+        return bands[:1] if secondary_failed else bands
+
+    def ages(self) -> Ages:
+        return {0.0: [0.0]}
+
+
 def _check_rising(field: str, starts: Sequence[float]) -> None:
     if starts[0] != 0 or any(low >= high for low, high in pairwise(starts)):
         reject((field,), f"The entries of '{field}' must start at 0 and rise. Sort them, and drop repeats.")
@@ -155,9 +242,14 @@ def _kind(policy: Any) -> Any:
 
 
 Policy = Annotated[
-    Annotated[LimitsPolicy, Tag("limits")] | Annotated[AdaptivePolicy, Tag("adaptive")],
+    Annotated[LimitsPolicy, Tag("limits")]
+    | Annotated[AdaptivePolicy, Tag("adaptive")]
+    | Annotated[RiskPolicy, Tag("risk")]
+    | Annotated[AlarmPolicy, Tag("alarm")],
     Discriminator(
-        _kind, custom_error_type="policy_kind", custom_error_message="A policy's 'kind' is 'limits' or 'adaptive'."
+        _kind,
+        custom_error_type="policy_kind",
+        custom_error_message="A policy's 'kind' is 'limits', 'adaptive', 'risk' or 'alarm'.",
     ),
 ]
 

@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from opportune.errors import InvalidInputError
 from opportune.policy.kinds import AGE_TOLERANCE, Action, Band, Policy, final_age
 from opportune.schema import Array, Indices
 
@@ -128,6 +129,9 @@ def decide(
     secondary_failed: bool = False,
     age_limit: float | None = None,
 ) -> Action:
-    """The action at a sample, or at the moment the secondary unit fails."""
+    """The action at a sample, or at the moment the secondary unit fails, for a policy on the posterior."""
+    if policy.kind not in ("limits", "adaptive"):
+        message = f"A policy of the kind '{policy.kind}' needs more than the posterior. Use `Filter.decide`."
+        raise InvalidInputError(message, field=("policy",))
     rule = rule_for(policy, age_limit)
     return rule.action(posterior, monitored_age, secondary_age, secondary_failed=secondary_failed)

@@ -10,7 +10,7 @@ from opportune.schema import Array
 from opportune.solver.cohorts import Cohorts
 from opportune.solver.grid import Grid, open_grid, to_odds
 from opportune.solver.interval import Interval
-from opportune.solver.lattice import Lattice, ceil
+from opportune.solver.lattice import Lattice, ceil, two_states
 from opportune.solver.opportunity import Opportunities
 from opportune.solver.secondary import PUNCTUAL, SCATTERED
 from opportune.solver.sensor import Sensor
@@ -32,7 +32,7 @@ def thresholds(policy: AdaptivePolicy) -> Array:
 def tally_adaptive(
     system: System, sensor: Sensor, lattice: Lattice, policy: AdaptivePolicy, progress: Progress = silent
 ) -> Array:
-    rates = system.monitored.rates
+    rates = two_states(system).rates
     grid = open_grid(rates, sensor, lattice, thresholds(policy))
     whole = Interval(rates, grid, lattice, lattice.interval)
     last = Interval(rates, grid, lattice, lattice.last_interval)

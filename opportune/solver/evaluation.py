@@ -18,7 +18,7 @@ from opportune.schema import Array, Result
 from opportune.solver import effort
 from opportune.solver.adaptive import tally_adaptive, thresholds
 from opportune.solver.grid import open_grid, place_nodes, to_odds
-from opportune.solver.lattice import Lattice, lay_out
+from opportune.solver.lattice import Lattice, lay_out, two_states
 from opportune.solver.limits import tally_limits
 from opportune.solver.sensor import Sensor, tabulate
 from opportune.solver.tally import ENDINGS, Count, Prices
@@ -50,7 +50,7 @@ class Evaluation(Result):
 def evaluate(system: System, policy: Policy, *, progress: Progress = silent) -> Evaluation:
     """The long-run performance of a policy of either kind."""
     check_evaluation(system, policy)
-    return evaluate_with(system, tabulate(system.monitored.healthy, system.monitored.warning), policy, progress)
+    return evaluate_with(system, tabulate(two_states(system).healthy, two_states(system).warning), policy, progress)
 
 
 def check_evaluation(system: System, policy: Policy) -> None:
@@ -106,7 +106,7 @@ def _gap(figure: Callable[[Array], Array], one: Array, other: Array, floor: floa
 
 def _levels(system: System, sensor: Sensor, policy: Policy, progress: Progress) -> Iterator[Array]:
     """Tallies at rising fineness: at least two, and then as many as are affordable."""
-    rates = system.monitored.rates
+    rates = two_states(system).rates
     for level, fineness in enumerate(_FINENESS):
         lattice = lattice_for(system, policy, fineness=fineness)
         report = portion(progress, 1 - 0.6**level, 1 - 0.6 ** (level + 1))
@@ -137,7 +137,7 @@ def _tally_unmonitored(system: System, policy: LimitsPolicy, fineness: int) -> A
     age = final_age(policy, system.monitored.age_limit)
     tally = Unmonitored(system, age, fineness=fineness).tally(age)
     if policy.sampling_interval is not None:
-        tally[Count.SAMPLE] = expected_samples(system.monitored.rates, policy.sampling_interval, age)
+        tally[Count.SAMPLE] = expected_samples(two_states(system).rates, policy.sampling_interval, age)
     return tally
 
 
@@ -168,7 +168,7 @@ def _oddities(policy: Policy) -> Iterator[Notice]:
 
 def _baseline(system: System, policy: Policy) -> Iterator[Notice]:
     blind = system.monitored.baseline_readings * (policy.sampling_interval or 0)
-    healthy, _ = closed_forms.occupancy(system.monitored.rates, 0, blind)
+    healthy, _ = closed_forms.occupancy(two_states(system).rates, 0, blind)
     if 1 - healthy > _EARLY_TROUBLE:
         yield Notice(
             code="baseline_not_modelled",

@@ -17,7 +17,7 @@ from opportune.schema import Array
 from opportune.solver.cohorts import Cohorts
 from opportune.solver.grid import open_grid
 from opportune.solver.interval import Interval
-from opportune.solver.lattice import Lattice, ceil
+from opportune.solver.lattice import Lattice, ceil, two_states
 from opportune.solver.secondary import PUNCTUAL, SCATTERED
 from opportune.solver.sensor import Sensor
 from opportune.solver.table import TableBuilder, cheapest_bands
@@ -58,7 +58,7 @@ class _Sweep:
     """Values are held at [cohort, kind of start, state], and include the state's own time in its interval."""
 
     def __init__(self, system: System, sensor: Sensor, lattice: Lattice) -> None:
-        rates = system.monitored.rates
+        rates = two_states(system).rates
         grid = open_grid(rates, sensor, lattice, np.empty(0))
         self._lattice, self._nodes = lattice, grid.size
         self._secondary = system.secondary

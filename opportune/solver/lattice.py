@@ -18,7 +18,7 @@ from opportune.errors import LimitExceededError
 from opportune.model import closed_forms
 from opportune.policy import AGE_TOLERANCE
 from opportune.schema import Array
-from opportune.system import Rates, System
+from opportune.system import Monitored, Rates, System
 
 MAX_SAMPLES = 10**10
 """Samples in a life. Beyond this, rounding in the powers of the transition matrix begins to show."""
@@ -67,9 +67,15 @@ class Lattice:
         return np.linspace(0, self.interval, self.cells * self.phases + 1).clip(None, length)
 
 
+def two_states(system: System) -> Monitored:
+    """The monitored unit. The recursions are two-state by their mathematics, and stages never reach them."""
+    assert isinstance(system.monitored, Monitored)
+    return system.monitored
+
+
 def lay_out(system: System, interval: float | None, final_age: float, *, fineness: int, tail: float) -> Lattice:
     """Choose a lattice. Doubling `fineness` halves its cells and phases."""
-    rates = system.monitored.rates
+    rates = two_states(system).rates
     span = followed_for(rates, final_age, tail)
     interval = min(interval or span, span)
     samples = samples_before(span, interval)

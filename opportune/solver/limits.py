@@ -16,7 +16,7 @@ from opportune.progress import Progress, silent
 from opportune.schema import Array
 from opportune.solver.grid import place_nodes
 from opportune.solver.interval import Interval, Passage
-from opportune.solver.lattice import Lattice, ceil
+from opportune.solver.lattice import Lattice, ceil, two_states
 from opportune.solver.opportunity import Opportunities
 from opportune.solver.secondary import PUNCTUAL, SCATTERED, ages_needed, hazards
 from opportune.solver.sensor import Sensor
@@ -28,7 +28,7 @@ def tally_limits(
     system: System, sensor: Sensor, lattice: Lattice, control: Array, opportunistic: Array, progress: Progress = silent
 ) -> Array:
     """[control limit, opportunistic limit, count]. Limits are odds: 0 for always, and infinite for never."""
-    rates = system.monitored.rates
+    rates = two_states(system).rates
     grid = place_nodes(rates, sensor, lattice, control, opportunistic)
     secondary = hazards(system, lattice.step * lattice.block, ages_needed(system, lattice))
     whole = last = Interval(rates, grid, lattice, lattice.interval)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from opportune.model import closed_forms
 from opportune.schema import Array
-from opportune.solver.lattice import followed_for, samples_before
+from opportune.solver.lattice import followed_for, samples_before, two_states
 from opportune.solver.secondary import expected_failures
 from opportune.solver.tally import Count
 from opportune.system import Rates, System
@@ -22,7 +22,7 @@ class Unmonitored:
     """Tallies for every replacement age up to `final_age`."""
 
     def __init__(self, system: System, final_age: float, *, fineness: int = 1) -> None:
-        self._rates = rates = system.monitored.rates
+        self._rates = rates = two_states(system).rates
         self.span = followed_for(rates, final_age, _TAIL)
         self._edges = np.linspace(0, self.span, _CELLS * fineness + 1)
         self._secondary_failures = np.zeros_like(self._edges)

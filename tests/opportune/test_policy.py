@@ -63,7 +63,7 @@ def test_a_table_is_read_by_both_ages(posterior, moment, action):
 @pytest.mark.parametrize(
     ("policy", "words"),
     [
-        ({"kind": "clever"}, "'limits' or 'adaptive'"),
+        ({"kind": "clever"}, "'limits', 'adaptive', 'risk' or 'alarm'"),
         ({"control_limt": 0.3}, "nearest known name is 'control_limit'"),
         ({"control_limit": 38}, "less than or equal to 1"),
         ({**TABLE, "table": [OLD, YOUNG]}, "start at 0 and rise"),
