@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeGuard
 
 from opportune.tracking.plan import Plan
 from opportune.tracking.recommendations import Change, Standing, reconcile
-from opportune.tracking.reports import READING_RANK, Entry, Position, Reading, Report, Sample
+from opportune.tracking.reports import READING_RANK, Entry, Position, Reading, Report, TimedSample
 from opportune.tracking.state import Alarm, Cause, Remark, State, see_sample
 from opportune.tracking.timeline import CHECKPOINT_EVERY, Checkpoint, Stretch, see
 
@@ -66,7 +66,7 @@ class Outcome(NamedTuple):
 
 def come_next(reports: Sequence[Report], plan: Plan, tracker: Tracker) -> TypeGuard[Sequence[Reading]]:
     """Whether these are whole readings, each later than everything before it."""
-    latest, is_whole = max(tracker.state.at, tracker.tail.start, *tracker.tail.readings), plan.regime.is_whole
+    latest, is_whole = max(tracker.state.at, tracker.tail.start, *tracker.tail.readings), plan.strategy.is_whole
     for report in reports:
         if not (isinstance(report, Reading) and report.at > latest and is_whole(report.values)):
             return False
@@ -176,7 +176,7 @@ def _held(stretch: Stretch, report: Report) -> object:
 
 
 def _positions(entry: Entry) -> list[Position]:
-    return [(at, READING_RANK) for at in entry.parts] if isinstance(entry, Sample) else [entry.position]
+    return [(at, READING_RANK) for at in entry.parts] if isinstance(entry, TimedSample) else [entry.position]
 
 
 def _tail_index(plan: Plan, entries: Sequence[Entry]) -> int:
@@ -185,7 +185,7 @@ def _tail_index(plan: Plan, entries: Sequence[Entry]) -> int:
     if index <= 0:
         return 0
     start = entries[-1].at
-    sample = next((entry for entry in reversed(entries) if isinstance(entry, Sample)), None)
+    sample = next((entry for entry in reversed(entries) if isinstance(entry, TimedSample)), None)
     if sample is not None and start - sample.at <= plan.join_tolerance:
         start = sample.at
     while index and entries[index - 1].at >= start:
@@ -198,7 +198,7 @@ def _opens_a_sample(entries: Sequence[Entry], index: int) -> bool:
     at = entries[index].at
     if index and entries[index - 1].at == at:
         return False
-    return any(isinstance(entry, Sample) and entry.at == at for entry in entries[index : index + 2])
+    return any(isinstance(entry, TimedSample) and entry.at == at for entry in entries[index : index + 2])
 
 
 def _unfinished(plan: Plan, alarm: Alarm, last: Entry) -> bool:
@@ -206,6 +206,6 @@ def _unfinished(plan: Plan, alarm: Alarm, last: Entry) -> bool:
     return (
         alarm.cause is Cause.SAMPLE
         and alarm.raised == last.position
-        and isinstance(last, Sample)
-        and not plan.regime.is_whole(last.values)
+        and isinstance(last, TimedSample)
+        and not plan.strategy.is_whole(last.values)
     )

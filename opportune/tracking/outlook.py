@@ -11,7 +11,7 @@ from pydantic import Field
 from opportune.errors import Notice
 from opportune.schema import Result
 from opportune.tracking import reasons
-from opportune.tracking.plan import Plan, Regime
+from opportune.tracking.plan import Plan, Strategy
 from opportune.tracking.state import State, final_instant
 
 QUANTILES = (0.05, 0.1, 0.5, 0.9, 0.95)
@@ -45,26 +45,26 @@ class NextSample(NamedTuple):
     overdue: bool
 
 
-def risk(regime: Regime, state: State, horizon: float | None = None) -> float:
-    """The chance of failure within a horizon, by default the regime's own."""
-    return 1.0 if state.failure is not None else regime.filter.risk(state.belief, horizon or regime.horizon)
+def risk(strategy: Strategy, state: State, horizon: float | None = None) -> float:
+    """The chance of failure within a horizon, by default the strategy's own."""
+    return 1.0 if state.failure is not None else strategy.filter.risk(state.belief, horizon or strategy.horizon)
 
 
-def remaining_life(regime: Regime, state: State) -> RemainingLife:
+def remaining_life(strategy: Strategy, state: State) -> RemainingLife:
     if state.failure is not None:
         return RemainingLife(mean=0.0, quantiles={str(share): 0.0 for share in QUANTILES})
-    quantiles = {str(share): regime.filter.remaining_life_quantile(state.belief, share) for share in QUANTILES}
-    return RemainingLife(mean=regime.filter.mean_remaining_life(state.belief), quantiles=quantiles)
+    quantiles = {str(share): strategy.filter.remaining_life_quantile(state.belief, share) for share in QUANTILES}
+    return RemainingLife(mean=strategy.filter.mean_remaining_life(state.belief), quantiles=quantiles)
 
 
 def time_to_final_age(plan: Plan, state: State) -> float | None:
-    final = plan.regime.final_age
+    final = plan.strategy.final_age
     return max(final - state.monitored_age(plan), 0.0) if math.isfinite(final) else None
 
 
 def next_sample(plan: Plan, state: State) -> NextSample | None:
     """One interval of operating time after the last sample, or after the unit was new. None if none is wanted."""
-    interval = plan.regime.policy.sampling_interval
+    interval = plan.strategy.policy.sampling_interval
     if interval is None or state.failure is not None:
         return None
     at = state.sampled_from + interval * plan.scale
@@ -80,7 +80,7 @@ def next_review(plan: Plan, state: State, now: float) -> float | None:
     """When time alone will next have changed a running calendar asset: its risk, a late sample, or its final age."""
     if not (plan.calendar and state.running):
         return None
-    review = now + max(_REVIEW_SHARE * plan.regime.shortest_stay * plan.scale, _SOONEST_REVIEW)
+    review = now + max(_REVIEW_SHARE * plan.strategy.shortest_stay * plan.scale, _SOONEST_REVIEW)
     for instant in (final_instant(plan, state), _overdue_from(plan, state)):
         if now <= instant < review:
             review = instant
@@ -88,17 +88,17 @@ def next_review(plan: Plan, state: State, now: float) -> float | None:
 
 
 def _overdue_from(plan: Plan, state: State) -> float:
-    return state.sampled_from + (1 + OVERDUE_SHARE) * (plan.regime.policy.sampling_interval or math.inf) * plan.scale
+    return state.sampled_from + (1 + OVERDUE_SHARE) * (plan.strategy.policy.sampling_interval or math.inf) * plan.scale
 
 
-def pace_warning(regime: Regime, state: State) -> Notice | None:
+def pace_warning(strategy: Strategy, state: State) -> Notice | None:
     """A warning if samples have lately come much faster or slower than the policy assumes."""
-    interval = regime.policy.sampling_interval
+    interval = strategy.policy.sampling_interval
     gap = math.exp(state.log_gap)
     if interval is None or state.gaps < _FEWEST_GAPS or 1 / PACE_FACTOR < gap / interval < PACE_FACTOR:
         return None
-    pace = f"Readings come about every {reasons.duration(gap, regime)}, but the policy assumes"
-    pace += f" one every {reasons.duration(interval, regime)}."
+    pace = f"Readings come about every {reasons.duration(gap, strategy)}, but the policy assumes"
+    pace += f" one every {reasons.duration(interval, strategy)}."
     if gap < interval:
         advice = "Each counts as fresh evidence, so expect false alarms. Send fewer, or optimise for this interval."
         return Notice(code="sampling_too_fast", message=f"{pace} {advice}")
@@ -108,17 +108,17 @@ def pace_warning(regime: Regime, state: State) -> Notice | None:
 
 def warnings(plan: Plan, state: State) -> list[Notice]:
     """Every reason to doubt what the state says."""
-    regime, found = plan.regime, []
+    strategy, found = plan.strategy, []
     if state.unexplained:
         message = UNEXPLAINED.message.replace("this sample", "the latest sample")
         found.append(Notice(code=UNEXPLAINED.code, message=message))
-    if pace := pace_warning(regime, state):
+    if pace := pace_warning(strategy, state):
         found.append(pace)
     if (sample := next_sample(plan, state)) and sample.overdue:
-        late = reasons.duration(-sample.due_in, regime)
+        late = reasons.duration(-sample.due_in, strategy)
         message = f"A sample is {late} overdue. Send one, or report 'stopped' if the machine stands still."
         found.append(Notice(code="sample_overdue", message=message))
-    needed, baseline = regime.system.monitored.baseline_readings, state.belief.baseline
+    needed, baseline = strategy.system.monitored.baseline_readings, state.belief.baseline
     if baseline is not None and not baseline.is_complete(needed):
         message = (
             f"This unit's own level is still being learnt: each channel needs {needed} readings, and the fewest so far "

@@ -17,7 +17,7 @@ _JOIN_SHARE = 0.05
 _SHORTEST_JOIN, _LONGEST_JOIN = 1.0, 300.0
 
 
-class Regime:
+class Strategy:
     """A system and the policy that it runs under, with what all of their assets share."""
 
     def __init__(self, system: System, policy: Policy, horizon: float | None = None) -> None:
@@ -40,9 +40,9 @@ class Regime:
 
 @dataclass(frozen=True, slots=True)
 class Plan:
-    """One machine under a regime. Its times are on its clock, which takes `scale` ticks to the system's time unit."""
+    """One machine under a strategy. Its times are on its clock, which takes `scale` ticks to the system's time unit."""
 
-    regime: Regime
+    strategy: Strategy
     calendar: bool
     scale: float
     installed_at: float
@@ -52,7 +52,7 @@ class Plan:
     @classmethod
     def of(
         cls,
-        regime: Regime,
+        strategy: Strategy,
         clock: Clock,
         installed_at: float,
         *,
@@ -61,18 +61,18 @@ class Plan:
     ) -> Self:
         """`join_tolerance` is in the system's time unit."""
         calendar = clock == "calendar"
-        if calendar and regime.system.time_unit not in SECONDS:
+        if calendar and strategy.system.time_unit not in SECONDS:
             message = "The system counts in cycles, which a calendar cannot tell. Use the clock 'meter'."
             raise InvalidInputError(message, field=("clock",))
-        scale = SECONDS[regime.system.time_unit] if calendar else 1.0
+        scale = SECONDS[strategy.system.time_unit] if calendar else 1.0
         if join_tolerance is not None:
             tolerance = join_tolerance * scale
         else:
-            tolerance = _JOIN_SHARE * (regime.policy.sampling_interval or regime.mean_life / 100) * scale
+            tolerance = _JOIN_SHARE * (strategy.policy.sampling_interval or strategy.mean_life / 100) * scale
             if calendar:
                 tolerance = min(max(tolerance, _SHORTEST_JOIN), _LONGEST_JOIN)
         secondary = installed_at if secondary_installed_at is None else secondary_installed_at
-        return cls(regime, calendar, scale, installed_at, secondary, tolerance)
+        return cls(strategy, calendar, scale, installed_at, secondary, tolerance)
 
     def present(self, latest: float, now: float) -> float:
         """The present on this clock, given the latest report and the time of day. A meter moves only by reports."""

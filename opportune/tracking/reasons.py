@@ -8,7 +8,7 @@ from opportune import wording
 from opportune.filter import Belief
 from opportune.policy import Action, LimitsPolicy
 from opportune.schema import Array
-from opportune.tracking.plan import Regime
+from opportune.tracking.plan import Strategy
 from opportune.tracking.reports import Values
 
 FAILED = "Replace the monitored unit: it has failed."
@@ -30,8 +30,8 @@ def percent(chance: float, limit: float = 0.5) -> str:
     return f"{100 * chance:.3g}%"
 
 
-def duration(time: float, regime: Regime) -> str:
-    return wording.duration(time, regime.system.time_unit)
+def duration(time: float, strategy: Strategy) -> str:
+    return wording.duration(time, strategy.system.time_unit)
 
 
 def of_calm(posterior: float) -> str:
@@ -43,9 +43,9 @@ def of_waiting(posterior: float) -> str:
     return f"The chance of warning is {percent(posterior)} so far. The sample's other channels are awaited."
 
 
-def of_no_opportunity(regime: Regime, posterior: float) -> str:
+def of_no_opportunity(strategy: Strategy, posterior: float) -> str:
     """Why the secondary's failure is no occasion to inspect."""
-    policy, chance = regime.policy, percent(posterior)
+    policy, chance = strategy.policy, percent(posterior)
     if not isinstance(policy, LimitsPolicy):
         grounds = "too low at its age to pay for an inspection"
     elif (limit := policy.opportunistic_limit) is None or limit == 1:
@@ -55,44 +55,44 @@ def of_no_opportunity(regime: Regime, posterior: float) -> str:
     return f"Renew the secondary unit and leave the monitored unit alone: its chance of warning is {chance}, {grounds}."
 
 
-def of_age(regime: Regime) -> str:
-    limit = "its age limit" if regime.final_age == regime.system.monitored.age_limit else "the replacement age"
-    return f"Replace the monitored unit: it has reached {limit} of {duration(regime.final_age, regime)}."
+def of_age(strategy: Strategy) -> str:
+    limit = "its age limit" if strategy.final_age == strategy.system.monitored.age_limit else "the replacement age"
+    return f"Replace the monitored unit: it has reached {limit} of {duration(strategy.final_age, strategy)}."
 
 
 def of_decision(
-    regime: Regime, action: Action, belief: Belief, ages: tuple[float, float], *, secondary_failed: bool
+    strategy: Strategy, action: Action, belief: Belief, ages: tuple[float, float], *, secondary_failed: bool
 ) -> str:
     """Why the policy calls for `action`, given the monitored and the secondary age."""
     if action is Action.REPLACE_SECONDARY:
         return (
-            f"Renew the secondary unit: at an age of {duration(ages[1], regime)} that is cheaper than waiting for it "
+            f"Renew the secondary unit: at an age of {duration(ages[1], strategy)} that is cheaper than waiting for it "
             f"to fail. The monitored unit needs no work, with a chance of warning of {percent(belief.posterior)}."
         )
-    bands = regime.policy.bands(*ages, secondary_failed=secondary_failed)
+    bands = strategy.policy.bands(*ages, secondary_failed=secondary_failed)
     passed = max(start for start, _ in bands if start <= belief.posterior)
     chance, limit = percent(belief.posterior, passed), wording.chance(passed)
-    if isinstance(regime.policy, LimitsPolicy):
+    if isinstance(strategy.policy, LimitsPolicy):
         threshold = f"the {'opportunistic' if secondary_failed else 'control'} limit of {limit}"
     else:
-        threshold = f"the policy's limit of {limit} for an age of {duration(ages[0], regime)}"
+        threshold = f"the policy's limit of {limit} for an age of {duration(ages[0], strategy)}"
     work = "Inspect the monitored unit" if action is Action.INSPECT else "Replace the monitored unit uninspected"
     occasion = " while the failed secondary unit has the machine stopped" if secondary_failed else ""
     return f"{work}{occasion}: the chance of warning reached {chance}, against {threshold}."
 
 
-def of_channels(regime: Regime, belief: Belief, witness: Values | None, *, unexplained: bool) -> str:
+def of_channels(strategy: Strategy, belief: Belief, witness: Values | None, *, unexplained: bool) -> str:
     """Which channels drove the posterior up, from the latest sample that pointed to warning."""
-    vector = np.array([(witness or {}).get(name) for name in regime.channels], dtype=float)
+    vector = np.array([(witness or {}).get(name) for name in strategy.channels], dtype=float)
     present = np.flatnonzero(~np.isnan(vector))
     if not present.size:
         return "No channel points to warning: time in service raised the chance."
-    weights = regime.filter.evidence_by_channel(belief, vector)
+    weights = strategy.filter.evidence_by_channel(belief, vector)
     strongest = sorted(present.tolist(), key=lambda index: -weights[index])[:_MOST_CHANNELS]
     alone = [index for index in strongest if weights[index] > max(_SHARE_OF_STRONGEST * weights[strongest[0]], 0)]
-    centre, spread = healthy_level(regime, belief)
+    centre, spread = healthy_level(strategy, belief)
     *others, last = (
-        f"{regime.channels[index]} at {_against_range(vector[index], centre[index], spread[index])}"
+        f"{strategy.channels[index]} at {_against_range(vector[index], centre[index], spread[index])}"
         for index in alone or strongest
     )
     listed = f"{', '.join(others)} and {last}" if others else last
@@ -100,9 +100,9 @@ def of_channels(regime: Regime, belief: Belief, witness: Values | None, *, unexp
     return f"Driven by {'' if alone else 'the combination of '}{listed}.{doubt}"
 
 
-def healthy_level(regime: Regime, belief: Belief) -> tuple[Array, Array]:
+def healthy_level(strategy: Strategy, belief: Belief) -> tuple[Array, Array]:
     """Each channel's mean and standard deviation on this unit when healthy. The mean is NaN until its level is set."""
-    monitored = regime.system.monitored
+    monitored = strategy.system.monitored
     centre = np.array(monitored.healthy.mean)
     if belief.baseline is not None:
         learnt = np.array(belief.baseline.readings) >= monitored.baseline_readings

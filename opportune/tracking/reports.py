@@ -61,7 +61,7 @@ class Event(NamedTuple):
 Report = Reading | Event
 
 
-class Sample(NamedTuple):
+class TimedSample(NamedTuple):
     """What the filter sees: one reading, or several joined. It counts at the instant of the first of its `parts`."""
 
     at: float
@@ -73,25 +73,25 @@ class Sample(NamedTuple):
         return self.at, READING_RANK
 
 
-Entry = Sample | Event
+Entry = TimedSample | Event
 
 
-def joins(sample: Sample, at: float, values: Values, tolerance: float) -> bool:
+def joins(sample: TimedSample, at: float, values: Values, tolerance: float) -> bool:
     """Whether a later reading is part of a sample: it comes soon enough, and brings only channels that it lacks."""
     return at - sample.at <= tolerance and sample.values.keys().isdisjoint(values)
 
 
-def join(readings: Mapping[float, Values], tolerance: float) -> Iterator[Sample]:
+def join(readings: Mapping[float, Values], tolerance: float) -> Iterator[TimedSample]:
     """The samples that readings make, in time order."""
     sample = None
     for at in sorted(readings):
         values = readings[at]
         if sample is not None and joins(sample, at, values, tolerance):
-            sample = Sample(sample.at, sample.values | values, (*sample.parts, at))
+            sample = TimedSample(sample.at, sample.values | values, (*sample.parts, at))
             continue
         if sample is not None:
             yield sample
-        sample = Sample(at, values, (at,))
+        sample = TimedSample(at, values, (at,))
     if sample is not None:
         yield sample
 

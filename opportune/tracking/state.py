@@ -84,7 +84,7 @@ class State:
     @classmethod
     def new(cls, plan: Plan) -> Self:
         start = plan.installed_at
-        return cls(start, plan.regime.filter.start(), start, plan.secondary_installed_at, start)
+        return cls(start, plan.strategy.filter.start(), start, plan.secondary_installed_at, start)
 
     def copy(self) -> "State":
         return State(*_ALL_FIELDS(self))
@@ -114,7 +114,7 @@ def carried(plan: Plan, state: State, to: float) -> State:
 
 def final_instant(plan: Plan, state: State) -> float:
     """When the monitored unit reaches its final age, if it runs on from now."""
-    return state.monitored_from + plan.regime.final_age * plan.scale
+    return state.monitored_from + plan.strategy.final_age * plan.scale
 
 
 def see_sample(plan: Plan, state: State, at: float, values: Values) -> Remark | None:
@@ -128,9 +128,9 @@ def see_sample(plan: Plan, state: State, at: float, values: Values) -> Remark | 
             _pass_time(plan, state, at)
             return Remark.NOT_RUNNING
 
-    regime = plan.regime
-    vector: list[Any] = list(map(values.get, regime.channels))  # As a float, None is NaN.
-    state.belief, log_ratio, state.unexplained = regime.filter.update(
+    strategy = plan.strategy
+    vector: list[Any] = list(map(values.get, strategy.channels))  # As a float, None is NaN.
+    state.belief, log_ratio, state.unexplained = strategy.filter.update(
         state.belief, (at - state.at) / plan.scale, vector
     )
     state.at = at
@@ -170,7 +170,7 @@ def see_event(plan: Plan, state: State, event: Event) -> None:
             _inspect(plan, state, event)
         case EventType.MONITORED_FAILED:
             state.failure = event.position
-            state.belief = plan.regime.filter.inspected(state.belief, warning=True)
+            state.belief = plan.strategy.filter.inspected(state.belief, warning=True)
             _insist(state, Cause.FAILURE, event.position, reasons.FAILED)
         case EventType.MONITORED_REPLACED:
             _renew(plan, state, event.position, secondary=event.secondary_renewed)
@@ -197,7 +197,7 @@ def _pass_time(plan: Plan, state: State, to: float) -> None:
     if elapsed <= 0:
         return
     if state.running:
-        state.belief = plan.regime.filter.advance(state.belief, elapsed / plan.scale)
+        state.belief = plan.strategy.filter.advance(state.belief, elapsed / plan.scale)
     else:
         state.monitored_from += elapsed
         state.sampled_from += elapsed
@@ -222,7 +222,7 @@ def _assume_replaced(plan: Plan, state: State, position: Position) -> None:
 
 
 def _renew(plan: Plan, state: State, position: Position, *, secondary: bool) -> None:
-    state.belief = plan.regime.filter.start()
+    state.belief = plan.strategy.filter.start()
     state.monitored_from = state.sampled_from = state.at
     if secondary:
         state.secondary_from = state.at
@@ -235,7 +235,7 @@ def _inspect(plan: Plan, state: State, event: Event) -> None:
     if state.failure is not None:
         return
     warning = event.found == "warning"
-    state.belief = plan.regime.filter.inspected(state.belief, warning=warning)
+    state.belief = plan.strategy.filter.inspected(state.belief, warning=warning)
     state.inspected, state.witness, state.unexplained = event.position, None, False
     if warning:
         _insist(state, Cause.INSPECTION, event.position, reasons.FOUND_WARNING)
@@ -250,11 +250,11 @@ def _note_pace(plan: Plan, state: State) -> None:
 
 
 def _check_age(plan: Plan, state: State) -> None:
-    if state.monitored_age(plan) * (1 + AGE_TOLERANCE) >= plan.regime.final_age and (
+    if state.monitored_age(plan) * (1 + AGE_TOLERANCE) >= plan.strategy.final_age and (
         state.alarm is None or state.alarm.cause not in (Cause.AGE, Cause.FAILURE)
     ):
         reached = min(final_instant(plan, state), state.at), _BY_THE_CLOCK
-        _insist(state, Cause.AGE, reached, reasons.of_age(plan.regime))
+        _insist(state, Cause.AGE, reached, reasons.of_age(plan.strategy))
 
 
 def _insist(state: State, cause: Cause, position: Position, reason: str) -> None:
@@ -267,13 +267,13 @@ def _insist(state: State, cause: Cause, position: Position, reason: str) -> None
 
 def _decide(plan: Plan, state: State, posterior: float, position: Position, cause: Cause) -> None:
     """Apply the policy. An alarm that stands can only grow more urgent."""
-    regime, standing = plan.regime, state.alarm
+    strategy, standing = plan.strategy, state.alarm
     ages = state.monitored_age(plan), state.secondary_age(plan)
     failed = cause is Cause.SECONDARY_FAILURE
-    action = regime.rule.action(posterior, *ages, secondary_failed=failed)
+    action = strategy.rule.action(posterior, *ages, secondary_failed=failed)
     if action is Action.CONTINUE or (standing is not None and _URGENCY[action] <= _URGENCY[standing.action]):
         return
-    reason = reasons.of_decision(regime, action, state.belief, ages, secondary_failed=failed)
+    reason = reasons.of_decision(strategy, action, state.belief, ages, secondary_failed=failed)
     if action is not Action.REPLACE_SECONDARY:
-        reason += " " + reasons.of_channels(regime, state.belief, state.witness, unexplained=state.unexplained)
+        reason += " " + reasons.of_channels(strategy, state.belief, state.witness, unexplained=state.unexplained)
     state.alarm = Alarm(action, cause, position if standing is None else standing.raised, reason)

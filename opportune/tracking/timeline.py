@@ -10,8 +10,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
-from opportune.tracking.plan import Plan, Regime
-from opportune.tracking.reports import Entry, Event, Position, Sample, Values, in_order
+from opportune.tracking.plan import Plan, Strategy
+from opportune.tracking.reports import Entry, Event, Position, TimedSample, Values, in_order
 from opportune.tracking.state import Cause, Remark, State, carried, see_event, see_sample, settles
 
 CHECKPOINT_EVERY = 64
@@ -50,7 +50,7 @@ class Stretch:
 
 
 def see(plan: Plan, state: State, entry: Entry) -> Remark | None:
-    if isinstance(entry, Sample):
+    if isinstance(entry, TimedSample):
         return see_sample(plan, state, entry.at, entry.values)
     see_event(plan, state, entry)
     return None
@@ -85,7 +85,7 @@ def rebuild_floor(plan: Plan, floor: Checkpoint, earlier_events: Iterable[Event]
         if state.inspected == old.inspected:
             state.belief, state.witness, state.unexplained = old.belief, old.witness, old.unexplained
         else:
-            state.belief = plan.regime.filter.start(state.belief.posterior, baseline=old.belief.baseline)
+            state.belief = plan.strategy.filter.start(state.belief.posterior, baseline=old.belief.baseline)
     if old.alarm is not None:
         answer = next((e for e in events if e.position > old.alarm.raised and settles(e, old.alarm)), None)
         if answer is not None:
@@ -95,9 +95,9 @@ def rebuild_floor(plan: Plan, floor: Checkpoint, earlier_events: Iterable[Event]
     return state
 
 
-def adopt(regime: Regime, state: State, *, same_channels: bool) -> State:
-    """A copy of a state, with a belief that this regime's filter can take."""
+def adopt(strategy: Strategy, state: State, *, same_channels: bool) -> State:
+    """A copy of a state, with a belief that this strategy's filter can take."""
     adopted = state.copy()
-    if not same_channels or (state.belief.baseline is None) != (regime.system.monitored.baseline_readings == 0):
-        adopted.belief = regime.filter.start(state.belief.posterior)
+    if not same_channels or (state.belief.baseline is None) != (strategy.system.monitored.baseline_readings == 0):
+        adopted.belief = strategy.filter.start(state.belief.posterior)
     return adopted

@@ -13,7 +13,7 @@ from opportune.errors import Notice
 from service.context import context_of
 from service.fleet import api
 from service.pages.charts import condition
-from service.pages.forms import WHOLE_FORM, Form, read_form
+from service.pages.forms import WHOLE_FORM, PageForm, read_form
 from service.pages.responses import PageRoute, page, see_other
 
 SPANS = (50, 200, 1000, 5000)
@@ -83,11 +83,11 @@ async def _show(
     *,
     span: int = USUAL_SPAN,
     first_channel: int = 0,
-    form: Form | None = None,
+    form: PageForm | None = None,
     receipt: str = "",
     remarks: Sequence[Notice] = (),
 ) -> Response:
-    fleet, form = api.fleet_of(request), form or Form({"secondary_renewed": "on"})
+    fleet, form = api.fleet_of(request), form or PageForm({"secondary_renewed": "on"})
     asset = await api.get_asset(fleet, asset_id)
     history = await api.asset_history(fleet, asset_id, span)
     stored = await api.get_system(fleet, asset.system)

@@ -20,7 +20,7 @@ _LARGEST_FORM = 64 << 10
 
 
 @dataclass
-class Form:
+class PageForm:
     values: dict[str, str] = field(default_factory=dict)
     errors: dict[str, str] = field(default_factory=dict)
     status: int = 200
@@ -65,10 +65,10 @@ class Form:
                 self.refuse(WHOLE_FORM, problem.detail, problem.status)
 
 
-async def read_form(request: Request) -> Form:
+async def read_form(request: Request) -> PageForm:
     """A form that holds no file."""
     body = b""
     async for chunk in stream_body(request, "max_body_size"):
         if len(body := body + chunk) > _LARGEST_FORM:
             raise ProblemError(413, "body_too_large", f"The form is larger than {_LARGEST_FORM:,} bytes.")
-    return Form(dict(parse_qsl(body.decode(errors="replace"))))
+    return PageForm(dict(parse_qsl(body.decode(errors="replace"))))

@@ -5,7 +5,7 @@ from fastapi import APIRouter, Request, Response
 from service.bodies import validate
 from service.errors import FleetError
 from service.fleet import api
-from service.pages.forms import Form, read_form
+from service.pages.forms import PageForm, read_form
 from service.pages.responses import PageRoute, page, see_other
 
 router = APIRouter(route_class=PageRoute)
@@ -16,7 +16,7 @@ _MOST_SYSTEMS = 1000
 
 @router.get("/asset/new")
 async def show_registration(request: Request, system: str = "") -> Response:
-    return await _show(request, Form({"system": system, "clock": "meter"}))
+    return await _show(request, PageForm({"system": system, "clock": "meter"}))
 
 
 @router.post("/asset/new")
@@ -34,7 +34,7 @@ async def register(request: Request) -> Response:
     return await _show(request, form) if form.errors else see_other("/asset", id=asset_id)
 
 
-async def _show(request: Request, form: Form) -> Response:
+async def _show(request: Request, form: PageForm) -> Response:
     stored = await api.list_systems(api.fleet_of(request), limit=_MOST_SYSTEMS)
     systems = {each.id: f"{each.id} (counts in {each.time_unit}s)" for each in stored.items if each.policy_kind}
     return page(request, "registration.html", status=form.status, form=form, systems=systems)

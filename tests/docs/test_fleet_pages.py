@@ -13,7 +13,7 @@ import pytest
 
 from opportune.policy import Action, LimitsPolicy
 from opportune.tracking import intake, outlook
-from opportune.tracking.plan import Plan, Regime
+from opportune.tracking.plan import Plan, Strategy
 from opportune.tracking.recommendations import ChangeKind
 from opportune.tracking.reports import Event, EventType
 from opportune.tracking.state import Alarm, Cause, Remark, settles
@@ -141,7 +141,7 @@ def test_every_metric_listed_is_served(client):
 
 
 def tolerance(clock, interval):
-    return Plan.of(Regime(system("pump"), LimitsPolicy(sampling_interval=interval)), clock, 0).join_tolerance
+    return Plan.of(Strategy(system("pump"), LimitsPolicy(sampling_interval=interval)), clock, 0).join_tolerance
 
 
 def test_the_figures_are_the_codes():

@@ -84,8 +84,8 @@ def _setup(request: AssetRequest, system: SystemRecord) -> Setup:
         timezone=request.timezone,
         join_tolerance=request.join_tolerance,
         revision=system.revision,
-        channels=system.regime.channels,
-        columns=system.regime.channels,
+        channels=system.strategy.channels,
+        columns=system.strategy.channels,
     )
 
 
@@ -93,7 +93,7 @@ def _register(
     writer: Writer, setup: Setup, system: SystemRecord, asset_id: str, asset: Asset | None
 ) -> Edit[_Registered] | SecondStep[_Registered]:
     if asset is None:
-        now, plan, changes = time.time(), setup.plan(system.regime), list[Change]()
+        now, plan, changes = time.time(), setup.plan(system.strategy), list[Change]()
         asset = Asset(asset_id, "", setup, system, plan, Tracker.new(plan), Listing())
         tracker = look_again(plan, asset.tracker, now, changes)
         edit = writer.edit(asset, tracker, now, None, commands=writes.put_setup(asset, None), changes=changes)
@@ -113,11 +113,11 @@ def _change_setup(writer: Writer, setup: Setup, system: SystemRecord, asset: Ass
 
 def _conflict(asset: Asset, setup: Setup, system: SystemRecord) -> ConflictError | None:
     """Why an asset's stored times would lose their meaning under a new setup."""
-    advice, unit = "Delete the asset and register it anew.", asset.plan.regime.system.time_unit
+    advice, unit = "Delete the asset and register it anew.", asset.plan.strategy.system.time_unit
     if setup.clock != asset.setup.clock:
         message = f"The asset has reports on its {asset.setup.clock} clock. {advice}"
         return ConflictError("clock_in_use", message, field=("clock",))
-    if setup.clock == "meter" and system.regime.system.time_unit != unit:
+    if setup.clock == "meter" and system.strategy.system.time_unit != unit:
         message = f"The asset has reports whose meter counts in {unit}s, and that system does not. {advice}"
         return ConflictError("clock_in_use", message, field=("system",))
     return None

@@ -36,10 +36,10 @@ async def asset_history(fleet: Fleet, asset_id: str, limit: int = SAMPLES) -> As
 async def survival_curve(fleet: Fleet, asset_id: str) -> SurvivalCurve:
     asset = await current(fleet, asset_id)
     plan, state = asset.plan, present_state(asset, time.time())
-    times, survival, survival_if_new = chart.survival_curve(plan.regime, state)
+    times, survival, survival_if_new = chart.survival_curve(plan.strategy, state)
     return SurvivalCurve(
         asset=asset_id,
-        time_unit=plan.regime.system.time_unit,
+        time_unit=plan.strategy.system.time_unit,
         times=times,
         survival=survival,
         survival_if_new=survival_if_new,
@@ -65,7 +65,7 @@ def _history(asset: Asset, past: Past, limit: int) -> AssetHistory:
     return AssetHistory(
         asset=asset.id,
         clock=asset.setup.clock,
-        time_unit=plan.regime.system.time_unit,
+        time_unit=plan.strategy.system.time_unit,
         samples=SampleHistory(**columns | {"at": [instant(plan, point.at) for point in samples]}),
         channels=[
             ChannelHistory(
@@ -74,7 +74,7 @@ def _history(asset: Asset, past: Past, limit: int) -> AssetHistory:
                 healthy_low=[point.low[index] for point in samples],
                 healthy_high=[point.high[index] for point in samples],
             )
-            for index, name in enumerate(plan.regime.channels)
+            for index, name in enumerate(plan.strategy.channels)
         ],
         events=[
             HistoryEvent(

@@ -17,15 +17,19 @@ def present_state(asset: Asset, now: float) -> State:
 
 
 def asset_view(asset: Asset, now: float, horizon: float | None = None) -> AssetView:
-    plan, setup, regime, state = asset.plan, asset.setup, asset.plan.regime, present_state(asset, now)
-    horizon, sample, secondary = horizon or regime.horizon, outlook.next_sample(plan, state), regime.system.secondary
+    plan, setup, strategy, state = asset.plan, asset.setup, asset.plan.strategy, present_state(asset, now)
+    horizon, sample, secondary = (
+        horizon or strategy.horizon,
+        outlook.next_sample(plan, state),
+        strategy.system.secondary,
+    )
     due = sample and DueSample(at=_instant(plan, sample.at), due_in=sample.due_in, overdue=sample.overdue)
     return AssetView(
         id=asset.id,
         system=setup.system,
         clock=setup.clock,
         timezone=setup.timezone,
-        time_unit=regime.system.time_unit,
+        time_unit=strategy.system.time_unit,
         installed_at=instant(plan, plan.installed_at),
         secondary_installed_at=None if secondary is None else instant(plan, plan.secondary_installed_at),
         join_tolerance=plan.join_tolerance / plan.scale,
@@ -35,8 +39,8 @@ def asset_view(asset: Asset, now: float, horizon: float | None = None) -> AssetV
         monitored_age=state.monitored_age(plan),
         secondary_age=None if secondary is None else state.secondary_age(plan),
         horizon=horizon,
-        failure_probability=outlook.risk(regime, state, horizon),
-        remaining_life=outlook.remaining_life(regime, state),
+        failure_probability=outlook.risk(strategy, state, horizon),
+        remaining_life=outlook.remaining_life(strategy, state),
         time_to_final_age=outlook.time_to_final_age(plan, state),
         last_sample_at=_instant(plan, state.sampled_at),
         next_sample=due,

@@ -42,7 +42,7 @@ class Admission:
 
 def admit(batch: RowBatch, asset: Asset, now: float) -> Admission:
     plan, setup, admission = asset.plan, asset.setup, Admission(asset, [], [], [])
-    farthest = asset.tracker.state.at + LONGEST_LEAP * plan.regime.mean_life
+    farthest = asset.tracker.state.at + LONGEST_LEAP * plan.strategy.mean_life
     for index, written, content in batch.rows[asset.id]:
         try:
             at = read_time(written, setup.clock, setup.timezone, batch.options, now)
@@ -53,10 +53,10 @@ def admit(batch: RowBatch, asset: Asset, now: float) -> Admission:
                 raise RefusalError("future_time", "at", f"{message} Is that a time of day, or in another unit?")
             missing = _NOTHING_MISSING
             if isinstance(content, Cells):
-                values, missing = channel_values(plan.regime, content, batch.unknown_channels)
+                values, missing = channel_values(plan.strategy, content, batch.unknown_channels)
                 admission.reports.append(Reading(at, values))
                 admission.piecemeal |= content.one_tag
-            elif content.type in _OF_SECONDARY and plan.regime.system.secondary is None:
+            elif content.type in _OF_SECONDARY and plan.strategy.system.secondary is None:
                 raise RefusalError("invalid_event", "type", "This asset's system has no secondary unit.")
             else:
                 admission.reports.append(content._replace(at=at))

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
-from opportune.tracking.plan import Regime
+from opportune.tracking.plan import Strategy
 from opportune.tracking.reports import Values
 from service.fleet.intake.rows import Cells, listed
 from service.fleet.intake.times import RefusalError
@@ -15,10 +15,10 @@ from service.fleet.intake.times import RefusalError
 _UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]$")
 
 
-def channel_values(regime: Regime, cells: Cells, unknown: set[str]) -> tuple[Values, Mapping[str, str]]:
+def channel_values(strategy: Strategy, cells: Cells, unknown: set[str]) -> tuple[Values, Mapping[str, str]]:
     """The values by channel, and why each one that is missing is so. Names that are no channel go to `unknown`."""
     given, missing, one_tag = cells
-    channels = regime.channels
+    channels = strategy.channels
     if given is None:
         return dict.fromkeys(channels), dict.fromkeys(channels, "it is empty")
     if isinstance(given, list):
@@ -27,7 +27,7 @@ def channel_values(regime: Regime, cells: Cells, unknown: set[str]) -> tuple[Val
             raise RefusalError("wrong_channels", "values", f"{message}: {listed(channels)}.")
         values = dict(zip(channels, given, strict=False))
         return values, missing and {channels[index]: why for index, why in missing.items()}
-    if len(given) == len(channels) and regime.is_whole(given):
+    if len(given) == len(channels) and strategy.is_whole(given):
         return given, missing
 
     channel_of = _match(channels, tuple(given))

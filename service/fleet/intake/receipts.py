@@ -50,7 +50,7 @@ def of(rows: Admission, statuses: Iterable[RowStatus], outcome: Outcome, floor: 
             posterior, advice = moment.posterior, _advice_then(asset, outcome, moment)
         if isinstance(report, Event):
             if _is_declined_opportunity(report, advice) and (moment is not None or at == tracker.state.at):
-                advice = carry_on(reasons.of_no_opportunity(plan.regime, posterior))
+                advice = carry_on(reasons.of_no_opportunity(plan.strategy, posterior))
             if floor is not None and at < floor:
                 warnings.append(_BEFORE_WINDOW)
         if missing:
@@ -89,8 +89,8 @@ def _is_declined_opportunity(event: Event, advice: dict[str, Any]) -> bool:
 def _warn_of_pace(rows: Admission, outcome: Outcome, warnings: list[Notice]) -> None:
     """Add what concerns the asset's rows together to the warnings of the last."""
     plan, before, after = rows.asset.plan, rows.asset.tracker.state, outcome.tracker.state
-    if not isinstance(rows.reports[0], Event) and (pace := outlook.pace_warning(plan.regime, after)):
+    if not isinstance(rows.reports[0], Event) and (pace := outlook.pace_warning(plan.strategy, after)):
         warnings.append(pace)
-    if after.at - before.at > DOUBTFUL_LEAP * plan.regime.mean_life * len(rows.reports) and not plan.calendar:
+    if after.at - before.at > DOUBTFUL_LEAP * plan.strategy.mean_life * len(rows.reports) and not plan.calendar:
         leap = f"The meter has leapt from {spell(plan, before.at)} to {spell(plan, after.at)}."
         warnings.append(Notice(code="meter_leap", message=f"{leap} If that is a mistake, delete the report."))

@@ -17,7 +17,7 @@ from opportune.filter import Belief
 from opportune.policy import Action, LimitsPolicy, Policy
 from opportune.system import System
 from opportune.tracking.intake import Tracker
-from opportune.tracking.plan import Clock, Plan, Regime
+from opportune.tracking.plan import Clock, Plan, Strategy
 from opportune.tracking.recommendations import Standing
 from opportune.tracking.reports import Event, EventType, Position, Values
 from opportune.tracking.state import Alarm, Cause, State
@@ -45,7 +45,7 @@ class SystemRecord(NamedTuple):
     id: str
     revision: str
     document: SystemDocument
-    regime: Regime
+    strategy: Strategy
 
     @classmethod
     def decode(cls, system_id: str, text: bytes) -> Self:
@@ -53,8 +53,8 @@ class SystemRecord(NamedTuple):
         check_format(fields)
         document = SystemDocument.model_validate(fields)
         revision = hashlib.sha256(text).hexdigest()[:16]
-        regime = Regime(document.system, document.policy or LimitsPolicy(), document.horizon)
-        return cls(system_id, revision, document, regime)
+        strategy = Strategy(document.system, document.policy or LimitsPolicy(), document.horizon)
+        return cls(system_id, revision, document, strategy)
 
 
 class Setup(BaseModel):
@@ -81,9 +81,9 @@ class Setup(BaseModel):
         check_format(fields)
         return cls.model_validate(fields)
 
-    def plan(self, regime: Regime) -> Plan:
+    def plan(self, strategy: Strategy) -> Plan:
         return Plan.of(
-            regime,
+            strategy,
             self.clock,
             self.installed_at,
             secondary_installed_at=self.secondary_installed_at,
@@ -146,7 +146,7 @@ def spell_record(tracker: Tracker, listing: Listing, columns: Sequence[str]) -> 
 
 def read_asset(asset_id: str, version: str, setup: Setup, record: Sequence[Any], system: SystemRecord) -> Asset:
     checkpoint, readings, events, standing, waiting_until, action, overdue, review_at = record
-    plan = setup.plan(system.regime)
+    plan = setup.plan(system.strategy)
     tail = Stretch(*read_checkpoint(checkpoint), read_readings(readings, setup.columns), read_events(events))
     state = final_state(plan, tail) if setup.revision == system.revision else tail.state
     tracker = Tracker(tail, state, read_standing(standing), waiting_until)

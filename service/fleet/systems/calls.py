@@ -55,9 +55,9 @@ async def list_systems(fleet: Fleet, cursor: str | None = None, limit: int = PAG
             summary = SystemSummary(
                 id=system_id,
                 time_unit=record.document.system.time_unit,
-                channels=record.regime.channels,
+                channels=record.strategy.channels,
                 policy_kind=None if policy is None else policy.kind,
-                sampling_interval=record.regime.policy.sampling_interval,
+                sampling_interval=record.strategy.policy.sampling_interval,
                 assets=await call("SCARD", keys.MEMBERS + system_id),
             )
             items.append(summary)
@@ -99,7 +99,7 @@ def _objection(old: SystemRecord, new: SystemRecord) -> str | None:
         return "It must keep a policy."
     if new.document.system.time_unit != unit:
         return f"Its time unit must stay '{unit}'. {advice}"
-    if set(new.regime.channels).isdisjoint(old.regime.channels):
+    if set(new.strategy.channels).isdisjoint(old.strategy.channels):
         return f"Their readings are kept by channel name, and no name would be left. {advice}"
     return None
 

@@ -91,7 +91,7 @@ def _restore(
         return unchanged(asset_id, asset, None)
     line = waiting[asset_id]
     system = systems[line.setup.system]
-    plan = line.setup.plan(system.regime)
+    plan = line.setup.plan(system.strategy)
     tracker = Tracker.new(plan)._replace(standing=records.read_standing(line.recommendation))
     asset = Asset(asset_id, "", line.setup, system, plan, tracker, Listing())
     stretch = Past.read(asset, line.floor, None, line.readings, line.events).stretch

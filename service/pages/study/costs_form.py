@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from opportune.system import Costs, Durations
-from service.pages.forms import Form
+from service.pages.forms import PageForm
 from service.pages.study.sources import Source
 
 SENSITIVITY = 0.2
@@ -38,7 +38,7 @@ def plant_of(source: Source) -> dict[str, Any]:
     return plant if source.records else {**plant, "age_limit": plant["monitored"].get("age_limit")}
 
 
-def filled_in(source: Source) -> Form:
+def filled_in(source: Source) -> PageForm:
     given, plant = source.given, plant_of(source)
     values = {f"{group}.{name}": plant.get(group, {}).get(name) for group, names in _GROUPS.items() for name in names}
     values |= {_LIFE + name: value for name, value in (plant.get("secondary") or {}).get("lifetime", {}).items()}
@@ -49,10 +49,10 @@ def filled_in(source: Source) -> Form:
         "sensitivity": "on" if given.get("sensitivity", SENSITIVITY) else None,
         "baseline_readings": given.get("baseline_readings") or None,
     }
-    return Form({name: _written(value) for name, value in values.items()})
+    return PageForm({name: _written(value) for name, value in values.items()})
 
 
-def request_of(form: Form, source: Source) -> dict[str, Any]:
+def request_of(form: PageForm, source: Source) -> dict[str, Any]:
     """The request, less its records. An empty field is left out, and so is one that is no number, with an error."""
     family = form.text(_LIFE + "family")
     plant: dict[str, Any] = {
@@ -77,11 +77,11 @@ def request_of(form: Form, source: Source) -> dict[str, Any]:
     return {"plant": {**plant, "age_limit": age_limit}, **search, **kept, **_numbers(form, "", ["baseline_readings"])}
 
 
-def _numbers(form: Form, prefix: str, names: list[str] | tuple[str, ...]) -> dict[str, float]:
+def _numbers(form: PageForm, prefix: str, names: list[str] | tuple[str, ...]) -> dict[str, float]:
     return {name: number for name in names if (number := form.number(prefix + name)) is not None}
 
 
-def _intervals(form: Form) -> list[float | None]:
+def _intervals(form: PageForm) -> list[float | None]:
     """A comma alone could be a decimal comma, so only a space or a semicolon separates."""
     intervals = []
     for text in form.text("sampling_intervals").replace(", ", " ").replace(";", " ").split():

@@ -16,7 +16,7 @@ from service.context import context_of
 from service.errors import FleetError
 from service.fleet import api
 from service.pages import comparisons, report, words
-from service.pages.forms import Form, read_form
+from service.pages.forms import PageForm, read_form
 from service.pages.responses import PageRoute, page, see_other
 from service.pages.study.sources import find_source
 from service.problems import Problem, ProblemError
@@ -43,7 +43,7 @@ async def show_study(request: Request, job_id: str, stored: str = "") -> Respons
     if job.result is None:
         problem = job.error and Problem.model_validate_json(job.error)
         return page(request, "study/progress.html", job=job, problem=problem)
-    return await _show(request, job, Form(), stored)
+    return await _show(request, job, PageForm(), stored)
 
 
 @router.post("/study/{job_id}", dependencies=[ADMIN])
@@ -79,7 +79,7 @@ async def download_report(request: Request, job_id: str) -> Response:
     return HTMLResponse(html, headers={"Content-Disposition": 'attachment; filename="policy-study.html"'})
 
 
-async def _show(request: Request, job: JobRecord, form: Form, stored: str = "", *, taken: str = "") -> Response:
+async def _show(request: Request, job: JobRecord, form: PageForm, stored: str = "", *, taken: str = "") -> Response:
     outcome = await _outcome(request, job)
     # The link's word is not taken for it: the page says "stored" only of what is.
     kept = await _stored(request, stored) if stored else None

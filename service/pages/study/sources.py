@@ -23,7 +23,7 @@ from service.fleet import api
 from service.learning import example
 from service.learning.fields import with_suspended
 from service.learning.multipart import read_parts
-from service.pages.forms import Form
+from service.pages.forms import PageForm
 from service.problems import ProblemError
 from service.tables import HistoryOptions
 from service.tables.histories import HistoryTable, read_histories
@@ -91,10 +91,10 @@ async def keep_request(request: Request, job_id: str, body: bytes) -> None:
         await _keep(request, f"job:{job_id}", await asyncio.to_thread(zlib.compress, body, 1))
 
 
-async def keep_upload(request: Request) -> str | Form:
+async def keep_upload(request: Request) -> str | PageForm:
     """Read the form with the table. Returns the new source's name, or else the form with its errors."""
     read = await with_body(request, _read_in_helper)
-    if isinstance(read, Form):
+    if isinstance(read, PageForm):
         return read
     await _keep(request, name := f"upload:{hashlib.sha256(read).hexdigest()[:32]}", read)
     return name
@@ -104,14 +104,16 @@ async def _keep(request: Request, name: str, packed: bytes) -> None:
     await context_of(request).redis.set(_KEPT + name, packed, ex=UPLOAD_SECONDS)
 
 
-async def _read_in_helper(request: Request, body: Body) -> bytes | Form:
+async def _read_in_helper(request: Request, body: Body) -> bytes | PageForm:
     return await run(request, _read_upload, request.headers.get("content-type", ""), body, heavy=True)
 
 
-def _read_upload(content_type: str, body: Body) -> bytes | Form:
+def _read_upload(content_type: str, body: Body) -> bytes | PageForm:
     parts = dict(read_parts(body.read(), content_type))
     names = HistoryOptions.model_fields
-    form = Form({name: parts[name].decode(errors="replace").strip() for name in names if parts.get(name, b"").strip()})
+    form = PageForm(
+        {name: parts[name].decode(errors="replace").strip() for name in names if parts.get(name, b"").strip()}
+    )
     options = {
         name: [line.strip() for line in text.splitlines() if line.strip()] if is_list(HistoryOptions, name) else text
         for name, text in form.values.items()

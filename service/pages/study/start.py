@@ -10,7 +10,7 @@ from opportune.system import System, TimeUnit
 from service import jobs
 from service.bodies import validate
 from service.fleet import api
-from service.pages.forms import Form, read_form
+from service.pages.forms import PageForm, read_form
 from service.pages.responses import PageRoute, page, see_other
 from service.pages.study import costs_form
 from service.pages.study.sources import Source, find_source, keep_request, keep_upload
@@ -36,13 +36,13 @@ _MOST_NEEDED = ("unit_column", "age_column", "event_column", "outcome", "channel
 
 @router.get("/study")
 async def show_start(request: Request) -> Response:
-    return await _start(request, Form())
+    return await _start(request, PageForm())
 
 
 @router.post("/study")
 async def upload_histories(request: Request) -> Response:
     kept = await keep_upload(request)
-    return await _start(request, kept) if isinstance(kept, Form) else see_other("/study/costs", **{"from": kept})
+    return await _start(request, kept) if isinstance(kept, PageForm) else see_other("/study/costs", **{"from": kept})
 
 
 @router.get("/study/costs")
@@ -66,7 +66,7 @@ async def run_study(request: Request, name: SourceName) -> Response:
     return _costs(request, name, source, form)
 
 
-async def _start(request: Request, form: Form) -> Response:
+async def _start(request: Request, form: PageForm) -> Response:
     systems = await api.list_systems(api.fleet_of(request), limit=_MOST_SYSTEMS)
     # What was given, and what a refusal asks for, stands in the open. The other options are folded away.
     named = {*form.values, *form.errors, *re.findall(r"`(\w+)", " ".join(form.errors.values()))}
@@ -74,7 +74,7 @@ async def _start(request: Request, form: Form) -> Response:
     return page(request, "study/start.html", status=form.status, form=form, options=options, systems=systems)
 
 
-def _costs(request: Request, name: str, source: Source, form: Form) -> Response:
+def _costs(request: Request, name: str, source: Source, form: PageForm) -> Response:
     return page(
         request,
         "study/costs.html",
