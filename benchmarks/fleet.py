@@ -4,6 +4,9 @@ Every reading is new, has the pump's three channels, and is synced to disk befor
 assets in turn, so a batch of 1,000 touches 1,000 assets. What is compared takes turns for three rounds under wrk, and
 the best round of each counts. Ten times the fleet is a second server; ten times the history is a second group of
 assets in the first. Memory is the rise in Redis's `used_memory`.
+
+Wear in stages is measured on groups of 1,000 assets in the first server. The large model is `tests.staged.fitted_size`:
+60 stages, a learnt index of 14 sensors, and a duty given as text. Each reading of it has all 15 channels.
 """
 
 import asyncio
@@ -17,6 +20,7 @@ from benchmarks.load import throughput
 from benchmarks.server import Server, running
 from service.fleet import api
 from service.settings import Settings
+from tests import staged
 from worker.connections import connect, connect_async
 from worker.examples import example_system
 
@@ -30,6 +34,9 @@ SYSTEM = {
     "policy": {"sampling_interval": 0.1, "control_limit": 0.3, "opportunistic_limit": 0.1},
 }
 STEP = SYSTEM["policy"]["sampling_interval"]
+_RISK = staged.RISK | {"sampling_interval": STEP}
+BY_HAND = {"system": staged.gradual(), "policy": _RISK}
+AS_FITTED = {"system": staged.fitted_size(), "policy": _RISK}
 
 _READINGS = """
 local sent, rows = -{rows}, {{}}  -- wrk checks the first request, and does not send it.
@@ -37,10 +44,10 @@ local function noise() return math.random() + math.random() + math.random() + ma
 function request()
     for row = 1, {rows} do
         rows[row] = string.format(
-            '{{"asset":"{group}-%d","at":%.9f,"values":{{"vibration":%.3f,"temperature":%.3f,"current":%.3f}}}}',
+            '{{"asset":"{group}-%d","at":%.9f,"values":{{{values}}}}}',
             math.floor(sent / {run}) % {assets},
             {start} + {step} * (math.floor(sent / ({run} * {assets})) * {run} + sent % {run}),
-            noise(), noise(), noise())
+            {noise})
         sent = sent + 1
     end
     return wrk.format("POST", nil, nil, '{{"readings":[' .. table.concat(rows, ",") .. "]}}")
@@ -51,10 +58,14 @@ end
 class Group:
     """Assets of one system, named after it."""
 
-    def __init__(self, server: Server, name: str, assets: int, history: int) -> None:
+    def __init__(self, server: Server, name: str, assets: int, history: int, stored: dict = SYSTEM) -> None:
         self.server, self.name, self.assets, self._last_run = server, name, assets, 1
+        monitored = stored["system"]["monitored"]
+        self._sensors = [name for name in monitored["channels"] if name != "duty"]
+        self._duty = ["low"] * ("conditions" in monitored)
+        self._spread = 0.1 if "index" in monitored else 1
         with connect(server.redis_url) as redis:
-            server.client.put(f"/v1/systems/{name}", json=SYSTEM).raise_for_status()
+            server.client.put(f"/v1/systems/{name}", json=stored).raise_for_status()
             before = redis.info("memory")["used_memory"]
             asyncio.run(self._register())
             self._fill(history)
@@ -74,7 +85,11 @@ class Group:
         return throughput(f"{self.server.url}/v1/assets?limit=100&{query}", seconds=1, connections=2).rate
 
     def _send(self, start: float, step: float, rows: int, run: int) -> float:
-        script = _READINGS.format(group=self.name, assets=self.assets, start=start, step=step, rows=rows, run=run)
+        values = [*(f'"{name}":%.3f' for name in self._sensors), *(f'"duty":"{duty}"' for duty in self._duty)]
+        cells = {"values": ",".join(values), "noise": ", ".join([f"{self._spread} * noise()"] * len(self._sensors))}
+        script = _READINGS.format(
+            group=self.name, assets=self.assets, start=start, step=step, rows=rows, run=run, **cells
+        )
         seconds, connections = (2, 4) if rows > 1 else (1, 32)
         return rows * throughput(f"{self.server.url}/v1/readings", None, seconds, connections, script=script).rate
 
@@ -96,7 +111,7 @@ class Group:
                 {
                     "asset": f"{self.name}-{number // history}",
                     "at": STEP * (number % history + 1),
-                    "values": [round(random.gauss(0, 0.6), 3) for _ in range(3)],
+                    "values": [round(random.gauss(0, 0.6 * self._spread), 3) for _ in self._sensors] + self._duty,
                 }
                 for number in range(start, min(start + 4000, self.assets * history))
             ]
@@ -145,6 +160,19 @@ def _more_history(short: Group, long: Group) -> None:
     _compare("a late reading", short.late_readings, long.late_readings)
 
 
+def _stages(server: Server) -> None:
+    kinds = {"two states": SYSTEM, "12 stages, by hand": BY_HAND, "60 stages, as fitted": AS_FITTED}
+    groups = [Group(server, f"kind{number}", BATCH, 10, stored) for number, stored in enumerate(kinds.values())]
+    for label, arguments in (("One reading to a request", ()), (f"Batches of {BATCH:,} for as many assets", (BATCH,))):
+        rates = _best(*(partial(group.readings, *arguments) for group in groups))
+        print(f"{label} (target for stages: 0.5 of two states):")
+        for name, rate in zip(kinds, rates, strict=True):
+            print(f"  {name:34} {rate:,.0f} readings a second, {rate / rates[0]:.2f} of two states")
+    young, old = (Group(server, f"aged{n}", GROUP // 10, n, AS_FITTED) for n in (HISTORY, 10 * HISTORY))
+    _compare("60 stages, ten times as old", young.readings, old.readings)
+    print("  Redis memory for an asset:", ", ".join(f"{group.bytes_per_asset:,.0f}" for group in groups), "bytes")
+
+
 def _check_all_counted(server: Server) -> None:
     counts = dict(re.findall(r'opportune_readings_total\{status="(\w+)"\} (\S+)', server.client.get("/metrics").text))
     assert [status for status in counts if float(counts[status])] == ["accepted"], (
@@ -160,6 +188,7 @@ def main(assets: int = ASSETS) -> None:
         _more_assets(fleet)
         _throughput(fleet)
         _more_history(short, long)
+        _stages(server)
         _check_all_counted(server)
     reading = (long.bytes_per_asset - short.bytes_per_asset) / (9 * HISTORY)
     print(f"Redis memory: {fleet.bytes_per_asset:,.0f} bytes for an asset, and {reading:.0f} for each reading kept")

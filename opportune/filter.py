@@ -177,18 +177,29 @@ class Filter:
 
     def risk(self, belief: Belief, horizon: float) -> float:
         """The chance that the unit fails within `horizon`, if left alone."""
-        return min(float(self._failure_chances(horizon) @ self.model.shares(self.state(belief))), 1.0)
+        return min(self._expect(self._failure_chances(horizon), belief), 1.0)
 
     def mean_remaining_life(self, belief: Belief) -> float:
-        return float(self.model.chain.mean_lives @ self.model.shares(self.state(belief)))
+        return self._expect(self.model.chain.mean_lives, belief)
 
     def remaining_life_quantile(self, belief: Belief, share: float) -> float:
         """The time within which the unit fails with probability `share`, if left alone."""
-        return self.model.life_quantiles(self.state(belief), [share])[0]
+        return self.remaining_life_quantiles(belief, [share])[0]
+
+    def remaining_life_quantiles(self, belief: Belief, shares: Sequence[float]) -> list[float]:
+        return self.model.life_quantiles(self.state(belief), shares)
 
     @cached_property
     def _belief_shape(self) -> tuple[int, ...]:
         return _shape(self.start())
+
+    def _expect(self, by_stage: Array, belief: Belief) -> float:
+        """The mean of a figure that each stage has. Plain floats are several times quicker for two."""
+        if len(by_stage) > 2:
+            return float(by_stage.dot(self.model.shares(self.state(belief))))
+        (healthy, warning), odds = by_stage.tolist(), math.exp(-abs(belief.log_odds))
+        likely, unlikely = (warning, healthy) if belief.log_odds > 0 else (healthy, warning)
+        return float((likely + odds * unlikely) / (1 + odds))
 
     def _wrong_channels(self, given: int) -> InvalidInputError:
         message = f"A sample has {given} values, but the system has {self._channels} channels."
@@ -202,7 +213,7 @@ def filter_for(monitored: MonitoredUnit) -> Filter:
 
 
 def _shape(belief: Belief) -> tuple[int, ...]:
-    return tuple(len(part or ()) for part in (belief.baseline and belief.baseline.level, belief.stages, belief.memory))
+    return len(belief.baseline.level if belief.baseline else ()), len(belief.stages or ()), len(belief.memory or ())
 
 
 def _check_interval(elapsed: float) -> None:

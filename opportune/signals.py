@@ -11,7 +11,7 @@ import numpy as np
 
 from opportune.baseline import Baseline
 from opportune.belief import Belief
-from opportune.model.conditions import UNKNOWN_LABEL
+from opportune.model.conditions import UNKNOWN_LABEL, Remover
 from opportune.schema import Array, Mask
 from opportune.system import MonitoredUnit, Staged
 
@@ -23,7 +23,7 @@ class Signals(NamedTuple):
 
     values: Array
     unfamiliar: Mask | bool
-    """Whether the conditions were missing, or unlike any that the model knows."""
+    """Whether values went unused, because the conditions were missing or unlike any that the model knows."""
     baseline: Baseline | None
     memory: tuple[float, ...] | None
 
@@ -48,7 +48,7 @@ class Conditioner:
             for row in np.atleast_2d(samples):
                 for at, positions in self.labels.items():
                     if at < len(row):
-                        row[at] = _position(row[at], positions)
+                        row[at] = label_number(row[at], positions)
         return np.asarray(samples, dtype=float)
 
     def new_memory(self, age: float) -> tuple[float, ...] | None:
@@ -59,7 +59,7 @@ class Conditioner:
         """For a sample that comes `elapsed` after the belief."""
         baseline, memory, unfamiliar = belief.baseline, belief.memory, False
         if self._remover is not None:
-            sample, unfamiliar = self._remover.remove_one(sample)
+            sample, unfamiliar = self._at_reference(self._remover, sample)
         if baseline is not None:
             baseline, (sample,) = self._departures(baseline, sample[None])
         if self._reader is not None:
@@ -72,7 +72,9 @@ class Conditioner:
         """`of_one` for each row in turn."""
         baseline, memory, unfamiliar = belief.baseline, belief.memory, np.zeros(len(samples), dtype=bool)
         if self._remover is not None:
+            empty = np.isnan(samples).all(axis=1)
             samples, unfamiliar = self._remover.remove(samples)
+            unfamiliar &= ~empty
         if baseline is not None:
             baseline, samples = self._departures(baseline, samples)
         if self._reader is not None:
@@ -81,6 +83,10 @@ class Conditioner:
             recalled, index = self._reader.read(recalled, ages[1:], samples)
             samples, memory = index[:, None], (float(ages[-1]), *recalled.tolist())
         return Signals(samples, unfamiliar, baseline, memory)
+
+    def is_unfamiliar(self, sample: Array) -> bool:
+        """See `Signals.unfamiliar`."""
+        return self._remover is not None and self._at_reference(self._remover, sample)[1]
 
     def adjusted(self, belief: Belief, sample: Array) -> Array:
         """A sample after the first two steps, which keep its channels."""
@@ -113,6 +119,11 @@ class Conditioner:
         unknown = np.where(np.isnan(self._remover.remove_one(np.where(np.isnan(sample), centre, sample))[0]), np.nan, 0)
         return self._remover.restore(sample, low) + unknown, self._remover.restore(sample, high) + unknown
 
+    @staticmethod
+    def _at_reference(remover: Remover, sample: Array) -> tuple[Array, bool]:
+        adjusted, unfamiliar = remover.remove_one(sample)
+        return adjusted, unfamiliar and not np.isnan(sample).all()
+
     def _recall(self, belief: Belief) -> tuple[float, Array]:
         memory = belief.memory or self.new_memory(0.0) or ()
         return memory[0], np.fromiter(memory, float, len(memory))[1:]
@@ -126,9 +137,9 @@ def _positions(labels: Sequence[str]) -> dict[str, float]:
     return {label.strip().casefold(): at for label, at in exact.items()} | exact
 
 
-def _position(value: Any, positions: dict[str, float]) -> float:
-    """Case counts only to tell two labels apart. A label such as "2" may come as a number."""
+def label_number(value: Any, positions: dict[str, float]) -> float:
+    """Case counts only to tell two labels apart. A label such as "2" may come as a number, and "true" as True."""
     if value is None or value != value:
         return np.nan
-    text = value if isinstance(value, str) else f"{value:.15g}"
+    text = str(value) if isinstance(value, str | int) else f"{value:.15g}"
     return positions.get(text, positions.get(text.strip().casefold(), UNKNOWN_LABEL))

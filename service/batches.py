@@ -7,6 +7,7 @@ the body names, fetch that here, and work out the answer from both.
 
 import tempfile
 from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, TypeVar, TypeVarTuple
 
@@ -23,9 +24,16 @@ from service.problems import ProblemError
 T = TypeVar("T")
 Arguments = TypeVarTuple("Arguments")
 
-Stored = tuple[System, Policy | None]
-
 _SMALL = 128 << 10
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A stored system. Two compare by their revisions alone, which is quick however large the model."""
+
+    revision: str
+    system: System = field(compare=False)
+    policy: Policy | None = field(compare=False)
 
 
 class Body(NamedTuple):
@@ -63,11 +71,11 @@ async def run(request: Request, work: Callable[[*Arguments], T], *arguments: *Ar
 
 
 async def fetch_system(request: Request, system_id: str) -> Stored:
-    stored = await fleet.find_system(request.app, system_id)
-    if stored is None:
+    record = await fleet.find_system(request.app, system_id)
+    if record is None:
         detail = (
             f"No stored system has the id '{printable(system_id)}'. Store it with PUT /v1/systems/{{id}}, "
             "or give the system itself."
         )
         raise ProblemError(422, "unknown_system", detail, field=("system",))
-    return stored
+    return Stored(record.revision, record.document.system, record.document.policy)

@@ -58,7 +58,7 @@ def mean_life(rates: Rates, posterior: float = 0.0) -> float:
     return (1 - posterior) * from_healthy + posterior * from_warning
 
 
-def time_to_survival(rates: Rates, posterior: float, chance: float) -> float:
+def time_to_survival(rates: Rates, posterior: float, chance: float, guess: float = 0.0) -> float:
     """The time at which `survival` has fallen to `chance`: the 1 − `chance` quantile of the remaining life.
 
     The hazard only rises or only falls, so the logarithm of survival bends one way, and Newton's method on it converges
@@ -66,7 +66,7 @@ def time_to_survival(rates: Rates, posterior: float, chance: float) -> float:
     """
     onset, sudden, worn = rates.healthy_to_warning, rates.healthy_to_failed, rates.warning_to_failed
     slow, gap, target = min(onset + sudden, worn), abs(onset + sudden - worn), math.log(chance)
-    time = -target * mean_life(rates, posterior)
+    time = guess or -target * mean_life(rates, posterior)
     for _ in range(_MOST_STEPS):
         # The chances of each state, over e^(−slow · time).
         healthy = (1 - posterior) * math.exp((slow - onset - sudden) * time)

@@ -67,9 +67,12 @@ class Evidence:
     def weigh_row(self, sample: Array) -> tuple[Array, bool]:
         """`weigh` for a single sample, several times quicker when it is complete."""
         if math.hypot(*sample.tolist()) < 1e30:  # False for NaN. Below it, nothing that follows can overflow.
-            whitened = np.einsum("sij,sj->si", self._scaled_whiten, sample - self.means)
-            distances = np.einsum("si,si->s", whitened, whitened)
-            return self._relative(self._log_peaks - distances / 2), bool(distances.min() > self._far[-1])
+            if len(sample) == 1:
+                distances = np.square((sample.item() - self.means[:, 0]) / self.spreads[:, 0])
+            else:
+                whitened = np.einsum("sij,sj->si", self._scaled_whiten, sample - self.means)
+                distances = np.einsum("si,si->s", whitened, whitened)
+            return self._relative(self._log_peaks - distances / 2), bool(distances[distances.argmin()] > self._far[-1])
         log_ratio, unexplained = self._weigh_columns(sample[:, None])
         return log_ratio[..., 0], bool(unexplained[0])
 

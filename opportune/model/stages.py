@@ -17,7 +17,7 @@ from opportune.model.chain import Chain, Paths
 from opportune.model.evidence import Evidence
 from opportune.model.life_table import LifeTable
 from opportune.model.protocol import CERTAIN, Packed
-from opportune.model.transitions import Transitions, exp_or_zero, shared_part
+from opportune.model.transitions import Transitions, exp_or_zero, greatest, shared_part
 from opportune.schema import Array
 from opportune.system import Staged
 
@@ -68,7 +68,8 @@ class Stages:
 
     def shares(self, states: Array) -> Array:
         weights = exp_or_zero(states)
-        return np.asarray(weights / weights.sum(axis=0))
+        weights /= np.add.reduce(weights)
+        return weights
 
     def carry(self, states: Array, elapsed: Array | float) -> Array:
         return _scaled(self._transitions.forward(states, elapsed))
@@ -167,4 +168,4 @@ def _logs(weights: Array) -> Array:
 
 
 def _scaled(weights: Array) -> Array:
-    return np.asarray(np.maximum(weights - weights.max(axis=0), -CERTAIN))
+    return np.asarray(np.maximum(weights - greatest(weights), -CERTAIN))

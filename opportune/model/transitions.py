@@ -28,12 +28,19 @@ _POWERS = np.arange(11)
 _FACTORIALS = factorial(_POWERS)
 _DIGITS_SHARED = 8
 """Times that agree in so many binary digits share a matrix, and differ by a short remainder."""
+_DIGITS_AT_ONCE = 4
+"""One unit takes those digits so many at a time, so that the few matrices for any uneven times stay in the cache."""
 _NEGLIGIBLE = -320.0
 """Log-weights so far below the greatest pass nothing on. Products of two stay in the range where floats are quick."""
 
 
 def exp_or_zero(logs: Array) -> Array:
     return np.asarray(np.exp(np.maximum(logs, _NEGLIGIBLE)) * (logs > _NEGLIGIBLE))
+
+
+def greatest(weights: Array) -> Array | float:
+    """For each unit. For a single one, this takes a third of the time of `max`."""
+    return weights.item(weights.argmax()) if weights.ndim == 1 else np.asarray(weights.max(axis=0))
 
 
 class Transition(NamedTuple):
@@ -56,7 +63,7 @@ class Transition(NamedTuple):
     def forward(self, weights: Array) -> Array:
         """The log-weights of being in each stage afterwards, and still working."""
         surviving = (weights.T + self.log_survival).T
-        top = surviving.max(axis=0)
+        top = greatest(surviving)
         with np.errstate(divide="ignore"):
             moved = np.log(self.given_survival.T @ exp_or_zero(surviving - top)) + top
         return np.asarray(np.maximum(moved, (weights.T + self.log_stay).T))
@@ -94,8 +101,9 @@ class Transitions:
         time = float(elapsed)
         if weights.ndim > 1:
             return self.over(time).forward(weights)
-        while time * self._fastest > _SHORT or 0 < time == elapsed:
-            weights, time = self.over(shared := shared_part(time)).forward(weights), time - shared
+        while time * self._fastest > _SHORT or time > math.ldexp(elapsed, 1 - _DIGITS_SHARED):
+            part = shared_part(time, _DIGITS_AT_ONCE)
+            weights, time = self.over(part).forward(weights), time - part
         return self._forward_briefly(weights, np.array(time)) if time else weights
 
     def _forward_each(self, weights: Array, times: Array) -> Array:
@@ -109,7 +117,7 @@ class Transitions:
         return self._forward_briefly(weights, left)
 
     def _forward_briefly(self, weights: Array, times: Array) -> Array:
-        top, jumps = weights.max(axis=0), self._fastest * times
+        top, jumps = greatest(weights), self._fastest * times
         terms = (self._jumps @ exp_or_zero(weights - top)).reshape(len(_POWERS), *weights.shape)
         total = np.einsum("nk...,...n->k...", terms, jumps[..., None] ** _POWERS / _FACTORIALS)
         with np.errstate(divide="ignore"):
@@ -132,7 +140,7 @@ class Transitions:
         return Transition.of(logs, -self._leaving * time, total[:-1, -1] * math.exp(-jumps))
 
 
-def shared_part(time: float) -> float:
+def shared_part(time: float, kept: int = _DIGITS_SHARED) -> float:
     """A time cut to its leading binary digits."""
     digits, exponent = math.frexp(time)
-    return math.ldexp(math.floor(math.ldexp(digits, _DIGITS_SHARED)), exponent - _DIGITS_SHARED)
+    return math.ldexp(math.floor(math.ldexp(digits, kept)), exponent - kept)

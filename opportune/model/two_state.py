@@ -11,6 +11,7 @@ so a posterior that rounds to 0 or 1 loses nothing.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +25,9 @@ from opportune.model.onset import Slots
 from opportune.model.protocol import CERTAIN, Packed
 from opportune.schema import Array
 from opportune.system import Monitored
+
+_CELLS = 255
+"""Equal steps of the posterior, between which quantiles are guessed along a straight line."""
 
 
 class TwoStateEvidence(Evidence):
@@ -58,6 +62,7 @@ class TwoStates:
         self._rates = rates = monitored.rates
         self._onset, self._gap = rates.healthy_to_warning, rates.leaving_healthy - rates.warning_to_failed
         self.evidence = TwoStateEvidence(monitored)
+        self._quantile_lines = lru_cache(maxsize=256)(self._lines_through)
         self.chain = Chain(
             start=np.array([1.0, 0.0]),
             onward=np.array([rates.healthy_to_warning, 0.0]),
@@ -131,8 +136,13 @@ class TwoStates:
         return closed_forms.failure_chance(self._rates, [0.0, 1.0], time)
 
     def life_quantiles(self, state: Array, shares: Sequence[float]) -> list[float]:
-        posterior = float(expit(state))
-        return [closed_forms.time_to_survival(self._rates, posterior, 1 - share) for share in shares]
+        """The search for each starts from its value at nearby posteriors, and so takes only a step or two."""
+        posterior, rates, solve = float(expit(state)), self._rates, closed_forms.time_to_survival
+        cell, beyond = divmod(posterior * _CELLS, 1)
+        return [
+            solve(rates, posterior, chance, low + beyond * rise)
+            for chance, low, rise in self._quantile_lines(cell, tuple(shares))
+        ]
 
     def draw_paths(self, count: int, random: np.random.Generator) -> Paths:
         rates = self._rates
@@ -141,6 +151,14 @@ class TwoStates:
         lingers = random.exponential(1 / rates.warning_to_failed, count)
         entries = np.array([np.zeros(count), np.where(warns, leaves, np.inf)])
         return Paths(self.chain, entries, np.where(warns, leaves + lingers, leaves))
+
+    def _lines_through(self, cell: float, shares: tuple[float, ...]) -> list[tuple[float, float, float]]:
+        """For each share: the chance of surviving, its time at the start of a cell, and its rise across the cell."""
+        ends, lines = (cell / _CELLS, min((cell + 1) / _CELLS, 1.0)), []
+        for share in shares:
+            low, high = (closed_forms.time_to_survival(self._rates, end, 1 - share) for end in ends)
+            lines.append((1 - share, low, high - low))
+        return lines
 
     def _carry_one(self, log_odds: float, elapsed: float) -> float:
         growth = self._gap * elapsed

@@ -4,6 +4,7 @@ The state is a fold over the reports in time order, so it cannot depend on the o
 
     reports          what a plant sends, its order in time, and how single channels join into samples
     plan             what stays fixed: system, policy, clock and installation
+    basis            what a belief rests on, and how much of it a change of the system keeps
     state            the fold's state, and what each report does to it
     timeline         replay from a checkpoint, and the checkpoints themselves
     recommendations  gives an alarm one id, from when it is raised until it is settled or withdrawn

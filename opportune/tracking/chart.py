@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opportune.policy import Action, Band
+from opportune.filter import Belief
+from opportune.policy import Action, AlarmPolicy
 from opportune.tracking.plan import Plan, Strategy
-from opportune.tracking.reasons import HEALTHY_SPREAD, healthy_level
-from opportune.tracking.reports import Event, TimedSample
+from opportune.tracking.reasons import HEALTHY_SPREAD, least_for_work
+from opportune.tracking.reports import Event, TimedSample, Value, Values
 from opportune.tracking.state import Remark, State, carried
 from opportune.tracking.timeline import Stretch, see
 
@@ -17,16 +18,19 @@ _CURVE_SHARE = 0.95
 
 
 class SamplePoint(NamedTuple):
-    """One sample on the chart. `values`, `low` and `high` are in the order of the channels."""
+    """One sample on the chart. The limits are on the `level`. The last three are in the order of the channels."""
 
     at: float
     monitored_age: float
     posterior: float
+    level: float | None
     control_limit: float | None
+    replace_limit: float | None
     opportunistic_limit: float | None
+    mean_remaining_life: float
     alarm: bool
     weighed: bool
-    values: list[float | None]
+    values: list[Value]
     low: list[float | None]
     high: list[float | None]
 
@@ -35,32 +39,33 @@ class EventPoint(NamedTuple):
     event: Event
     posterior_before: float
     posterior: float
+    level_before: float | None
+    level: float | None
 
 
 def control_chart(plan: Plan, stretch: Stretch) -> tuple[list[SamplePoint], list[EventPoint]]:
-    """Replay a stretch, and note where each report left the posterior and the limits."""
+    """Replay a stretch, and note where each report left the policy's level and its limits."""
     strategy, state = plan.strategy, stretch.state.copy()
     samples, events = [], []
-    baseline, healthy = state.belief.baseline, _healthy_range(strategy, state)
+    baseline, healthy = state.belief.baseline, _healthy_range(strategy, state.belief, {})
     for entry in stretch.entries(plan):
         if not isinstance(entry, TimedSample):
-            before = carried(plan, state, entry.at).belief.posterior
+            before = carried(plan, state, entry.at).belief
             see(plan, state, entry)
-            events.append(EventPoint(entry, before, state.belief.posterior))
+            levels = (level(strategy, belief, at_sample=False) for belief in (before, state.belief))
+            events.append(EventPoint(entry, before.posterior, state.belief.posterior, *levels))
             continue
         weighed = see(plan, state, entry) is not Remark.NOT_RUNNING
-        if state.belief.baseline != baseline:
-            baseline, healthy = state.belief.baseline, _healthy_range(strategy, state)
-        ages = state.monitored_age(plan), state.secondary_age(plan)
-        control = _least_for_work(strategy.policy.bands(*ages))
-        opportunistic = _least_for_work(strategy.policy.bands(*ages, secondary_failed=True))
+        if state.belief.baseline != baseline or strategy.basis.conditions is not None:
+            baseline, healthy = state.belief.baseline, _healthy_range(strategy, state.belief, entry.values)
         samples.append(
             SamplePoint(
                 entry.at,
-                ages[0],
+                state.monitored_age(plan),
                 state.belief.posterior,
-                control,
-                None if strategy.system.secondary is None else opportunistic,
+                level(strategy, state.belief, at_sample=weighed),
+                *_limits(plan, state),
+                strategy.filter.mean_remaining_life(state.belief) * (state.failure is None),
                 state.alarm is not None and state.alarm.raised == entry.position,
                 weighed,
                 [entry.values.get(name) for name in strategy.channels],
@@ -68,6 +73,14 @@ def control_chart(plan: Plan, stretch: Stretch) -> tuple[list[SamplePoint], list
             )
         )
     return samples, events
+
+
+def level(strategy: Strategy, belief: Belief, *, at_sample: bool) -> float | None:
+    """The policy's level as people read it. A signal keeps its own sign, and has a value only at a sample."""
+    value = strategy.gauge.level(belief)
+    if not isinstance(strategy.policy, AlarmPolicy):
+        return min(value, 1.0)
+    return strategy.policy.sign * value if at_sample and not math.isnan(value) else None
 
 
 def survival_curve(strategy: Strategy, state: State) -> tuple[list[float], list[float], list[float]]:
@@ -78,12 +91,16 @@ def survival_curve(strategy: Strategy, state: State) -> tuple[list[float], list[
     return times.tolist(), survival.tolist(), strategy.filter.survival(new, times).tolist()
 
 
-def _least_for_work(bands: tuple[Band, ...]) -> float | None:
-    """The least posterior at which these bands call for work on the monitored unit."""
-    return next((start for start, action in bands if action in (Action.INSPECT, Action.REPLACE_MONITORED)), None)
+def _limits(plan: Plan, state: State) -> tuple[float | None, float | None, float | None]:
+    """The level that calls for any work on the monitored unit, for replacing it unseen, and for opportune work."""
+    policy, ages = plan.strategy.policy, (state.monitored_age(plan), state.secondary_age(plan))
+    if isinstance(policy, AlarmPolicy):
+        return policy.limit, policy.limit, None
+    bands, opportune = policy.bands(*ages), policy.bands(*ages, secondary_failed=True)
+    opportunistic = None if plan.strategy.system.secondary is None else least_for_work(opportune)
+    return least_for_work(bands), least_for_work(bands, [Action.REPLACE_MONITORED]), opportunistic
 
 
-def _healthy_range(strategy: Strategy, state: State) -> list[list[float | None]]:
-    centre, spread = healthy_level(strategy, state.belief)
-    bounds = centre - HEALTHY_SPREAD * spread, centre + HEALTHY_SPREAD * spread
+def _healthy_range(strategy: Strategy, belief: Belief, values: Values) -> list[list[float | None]]:
+    bounds = strategy.filter.conditioner.healthy_range(belief, strategy.sample(values), HEALTHY_SPREAD)
     return [[None if math.isnan(value) else value for value in bound.tolist()] for bound in bounds]

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from enum import StrEnum
 from typing import NamedTuple, TypeGuard
 
+from opportune.filter import Belief
 from opportune.tracking.plan import Plan
 from opportune.tracking.recommendations import Change, Standing, reconcile
 from opportune.tracking.reports import READING_RANK, Entry, Position, Reading, Report, TimedSample
@@ -45,7 +46,7 @@ class Tracker(NamedTuple):
 class Moment(NamedTuple):
     """Where an asset stood after a report that a later one in the same batch has overtaken."""
 
-    posterior: float
+    belief: Belief
     alarm: Alarm | None
 
 
@@ -82,7 +83,7 @@ def take_next(plan: Plan, tracker: Tracker, readings: Sequence[Reading], now: fl
     before = state = tracker.state
     for at, values in readings:
         if state is not before:
-            moments[state.at, READING_RANK] = Moment(state.belief.posterior, state.alarm)
+            moments[state.at, READING_RANK] = Moment(state.belief, state.alarm)
         before, state = state, state.copy()
         if state.samples % CHECKPOINT_EVERY == 0 and state.samples:
             checkpoints.append(Checkpoint(at, before))
@@ -151,7 +152,7 @@ def take_in(plan: Plan, tracker: Tracker, stretch: Stretch, now: float, *, piece
         if remark := see(plan, state, entry):
             remarks.update(dict.fromkeys(_positions(entry), remark))
         if index < last and entry.at >= tracker.tail.start:
-            moments.update(dict.fromkeys(_positions(entry), Moment(state.belief.posterior, state.alarm)))
+            moments.update(dict.fromkeys(_positions(entry), Moment(state.belief, state.alarm)))
 
     waiting_until = None
     if state.alarm is not None and tracker.standing is None and entries and _unfinished(plan, state.alarm, entries[-1]):

@@ -4,11 +4,12 @@ Each takes a state that has been `carried` to the present. The monitored unit is
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic import Field
 
 from opportune.errors import Notice
+from opportune.filter import Belief, Filter
 from opportune.schema import Result
 from opportune.tracking import reasons
 from opportune.tracking.plan import Plan, Strategy
@@ -20,13 +21,25 @@ OVERDUE_SHARE = 0.25
 PACE_FACTOR = 3.0
 """Readings come much faster or slower than assumed when their spacing is off by this factor."""
 
+_SHARE_NAMES = tuple(map(str, QUANTILES))
+_RISK_DIGITS = 10
 _FEWEST_GAPS = 2
 _SOONEST_REVIEW = 60.0
 _REVIEW_SHARE = 0.02
 
 UNEXPLAINED = Notice(
     code="unexplained_sample",
-    message="Neither state explains this sample, so the posterior is doubtful. Check the sensors and their units.",
+    message="No state explains this sample, so the posterior is doubtful. Check the sensors and their units.",
+)
+UNFAMILIAR = Notice(
+    code="unfamiliar_conditions",
+    message="The operating conditions are missing, or unlike any that the model knows, so the channels that depend on "
+    "them were not weighed. Check their names and units, or fit the model again with these conditions.",
+)
+APPROXIMATE = Notice(
+    code="belief_approximated",
+    message="The system's model has changed, and this unit's oldest readings can no longer be weighed again. Its "
+    "figures rest on its age and its later readings, and are rougher until it is replaced.",
 )
 
 
@@ -47,14 +60,41 @@ class NextSample(NamedTuple):
 
 def risk(strategy: Strategy, state: State, horizon: float | None = None) -> float:
     """The chance of failure within a horizon, by default the strategy's own."""
-    return 1.0 if state.failure is not None else strategy.filter.risk(state.belief, horizon or strategy.horizon)
+    if state.failure is not None:
+        return 1.0
+    chance = strategy.filter.risk(state.belief, horizon or strategy.horizon)
+    return chance if state.belief.stages is None else float(f"{chance:.{_RISK_DIGITS}g}")
+
+
+def urgency(strategy: Strategy, state: State) -> float:
+    """What the fleet is ranked by: the risk and, among equal risks, the shorter remaining life.
+
+    Stages far from failure may all share one risk, which is that of a sudden failure, or none. So `risk` drops their
+    last digits, which hold only rounding, and here the remaining life takes their place.
+    """
+    chance = risk(strategy, state)
+    if state.belief.stages is None or state.failure is not None:
+        return chance
+    nearness = 1 / (1 + strategy.filter.mean_remaining_life(state.belief) / strategy.mean_life)
+    return chance + max(chance * 10.0**-_RISK_DIGITS, 1e-300) * nearness
 
 
 def remaining_life(strategy: Strategy, state: State) -> RemainingLife:
     if state.failure is not None:
-        return RemainingLife(mean=0.0, quantiles={str(share): 0.0 for share in QUANTILES})
-    quantiles = {str(share): strategy.filter.remaining_life_quantile(state.belief, share) for share in QUANTILES}
-    return RemainingLife(mean=strategy.filter.mean_remaining_life(state.belief), quantiles=quantiles)
+        return RemainingLife(mean=0.0, quantiles=dict.fromkeys(_SHARE_NAMES, 0.0))
+    return RemainingLife(**life_figures(strategy.filter, state.belief))
+
+
+def life_figures(engine: Filter, belief: Belief) -> dict[str, Any]:
+    """A working unit's `RemainingLife`, as plain data."""
+    quantiles = engine.remaining_life_quantiles(belief, QUANTILES)
+    return {"mean": engine.mean_remaining_life(belief), "quantiles": dict(zip(_SHARE_NAMES, quantiles, strict=True))}
+
+
+def likeliest_stage(state: State) -> int | None:
+    """None for a model of two states, and for a unit that has failed."""
+    stages = state.belief.stages
+    return None if stages is None or state.failure is not None else stages.index(max(stages))
 
 
 def time_to_final_age(plan: Plan, state: State) -> float | None:
@@ -111,7 +151,11 @@ def warnings(plan: Plan, state: State) -> list[Notice]:
     strategy, found = plan.strategy, []
     if state.unexplained:
         message = UNEXPLAINED.message.replace("this sample", "the latest sample")
+        if strategy.basis.conditions is not None:
+            message += " Its operating conditions may also be missing, or unlike any that the model knows."
         found.append(Notice(code=UNEXPLAINED.code, message=message))
+    if state.approximate:
+        found.append(APPROXIMATE)
     if pace := pace_warning(strategy, state):
         found.append(pace)
     if (sample := next_sample(plan, state)) and sample.overdue:

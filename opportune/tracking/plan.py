@@ -1,12 +1,17 @@
 """What stays fixed while reports come in: a system with its policy, and one machine's clock and installation."""
 
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Any, Literal, Self
+
+import numpy as np
 
 from opportune.errors import InvalidInputError
 from opportune.filter import filter_for
 from opportune.policy import Policy, Rule, final_age
+from opportune.schema import Array
+from opportune.signals import label_number
 from opportune.system import System
+from opportune.tracking.basis import Basis
 from opportune.tracking.reports import Values
 
 Clock = Literal["meter", "calendar"]
@@ -26,16 +31,32 @@ class Strategy:
         self.policy = policy
         self.filter = filter_for(monitored)
         self.channels = monitored.channel_names
-        self.rule = Rule(policy)
-        self.mean_life = self.filter.model.chain.mean_life
+        self.labels = {self.channels[at]: labels for at, labels in self.filter.conditioner.labels.items()}
+        """For each condition that is given as text, the number of each label."""
+        self.basis = Basis.of(monitored)
+        self.gauge, self.rule = self.filter.gauge(policy), Rule(policy)
+        chain = self.filter.model.chain
+        self.mean_life = chain.mean_life
         self.final_age = final_age(policy, monitored.age_limit)
-        self.shortest_stay = float(1 / self.filter.model.chain.leaving.max())
+        self.shortest_stay = float(
+            min(chain.mean_stays[: chain.warning_from].sum(), chain.mean_lives[chain.warning_from])
+        )
+        """The mean time spent healthy or in warning, whichever is less."""
         self.horizon = horizon or policy.sampling_interval or self.mean_life / 10
         self._channel_set = frozenset(self.channels)
 
     def is_whole(self, values: Values) -> bool:
         """Whether every channel was reported, if only as missing."""
         return values.keys() >= self._channel_set
+
+    def sample(self, values: Values) -> Array:
+        """Values as the filter takes them. Text that an earlier system took for a label counts as missing."""
+        row: list[Any] = list(map(values.get, self.channels))
+        for at, labels in self.filter.conditioner.labels.items():
+            row[at] = label_number(row[at], labels)
+        if str in map(type, row):
+            row = [None if isinstance(value, str) else value for value in row]
+        return np.array(row, dtype=float)
 
 
 @dataclass(frozen=True, slots=True)

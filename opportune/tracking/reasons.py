@@ -1,13 +1,14 @@
 """Why a recommendation is what it is, in words that fit on a work order."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
 from opportune import wording
 from opportune.filter import Belief
-from opportune.policy import Action, LimitsPolicy
-from opportune.schema import Array
+from opportune.monitored import WEAR_INDEX
+from opportune.policy import Action, AlarmPolicy, Band, LimitsPolicy, RiskPolicy
 from opportune.tracking.plan import Strategy
 from opportune.tracking.reports import Values
 
@@ -17,6 +18,7 @@ FOUND_WARNING = "Replace the monitored unit: an inspection found it in warning."
 HEALTHY_SPREAD = 2.0
 """The healthy range reaches so many standard deviations from the mean."""
 
+_ON_MONITORED = (Action.INSPECT, Action.REPLACE_MONITORED)
 _MOST_CHANNELS = 3
 _SHARE_OF_STRONGEST = 0.2
 
@@ -34,25 +36,33 @@ def duration(time: float, strategy: Strategy) -> str:
     return wording.duration(time, strategy.system.time_unit)
 
 
-def of_calm(posterior: float) -> str:
+def of_calm(strategy: Strategy, belief: Belief) -> str:
     """Why nothing needs doing."""
-    return f"The policy calls for no work: the chance of warning is {percent(posterior)}."
+    if isinstance(policy := strategy.policy, AlarmPolicy):
+        return (
+            f"The policy calls for no work: {signal_name(policy)} has not reached its limit of {_figure(policy.limit)}."
+        )
+    return f"The policy calls for no work: the {level_name(strategy)} is {percent(strategy.gauge.level(belief))}."
 
 
 def of_waiting(posterior: float) -> str:
     return f"The chance of warning is {percent(posterior)} so far. The sample's other channels are awaited."
 
 
-def of_no_opportunity(strategy: Strategy, posterior: float) -> str:
-    """Why the secondary's failure is no occasion to inspect."""
-    policy, chance = strategy.policy, percent(posterior)
-    if not isinstance(policy, LimitsPolicy):
+def of_no_opportunity(strategy: Strategy, belief: Belief) -> str:
+    """Why the secondary's failure is no occasion for other work."""
+    policy, level = strategy.policy, strategy.gauge.level(belief)
+    advice = "Renew the secondary unit and leave the monitored unit alone"
+    if isinstance(policy, AlarmPolicy):
+        return f"{advice}: the policy replaces it only when {signal_name(policy)} reaches {_figure(policy.limit)}."
+    chance = percent(level)
+    if not isinstance(policy, LimitsPolicy | RiskPolicy):
         grounds = "too low at its age to pay for an inspection"
-    elif (limit := policy.opportunistic_limit) is None or limit == 1:
+    elif (limit := least_for_work(policy.bands(0, 0, secondary_failed=True))) is None:
         grounds = "and the policy has no opportunistic limit"
     else:
-        chance, grounds = percent(posterior, limit), f"below the opportunistic limit of {wording.chance(limit)}"
-    return f"Renew the secondary unit and leave the monitored unit alone: its chance of warning is {chance}, {grounds}."
+        chance, grounds = percent(level, limit), f"below the opportunistic limit of {wording.chance(limit)}"
+    return f"{advice}: its {level_name(strategy)} is {chance}, {grounds}."
 
 
 def of_age(strategy: Strategy) -> str:
@@ -64,55 +74,91 @@ def of_decision(
     strategy: Strategy, action: Action, belief: Belief, ages: tuple[float, float], *, secondary_failed: bool
 ) -> str:
     """Why the policy calls for `action`, given the monitored and the secondary age."""
+    policy, level, name = strategy.policy, strategy.gauge.level(belief), level_name(strategy)
+    if isinstance(policy, AlarmPolicy):
+        change = "rose" if policy.below is None else "fell"
+        return (
+            f"Replace the monitored unit uninspected: {signal_name(policy)} {change} to {_figure(policy.sign * level)}"
+            f"{_as_adjusted(strategy, policy)}, against the alarm limit of {_figure(policy.limit)}."
+        )
     if action is Action.REPLACE_SECONDARY:
         return (
             f"Renew the secondary unit: at an age of {duration(ages[1], strategy)} that is cheaper than waiting for it "
-            f"to fail. The monitored unit needs no work, with a chance of warning of {percent(belief.posterior)}."
+            f"to fail. The monitored unit needs no work, with a {name} of {percent(level)}."
         )
-    bands = strategy.policy.bands(*ages, secondary_failed=secondary_failed)
-    passed = max(start for start, _ in bands if start <= belief.posterior)
-    chance, limit = percent(belief.posterior, passed), wording.chance(passed)
-    if isinstance(strategy.policy, LimitsPolicy):
+    bands = policy.bands(*ages, secondary_failed=secondary_failed)
+    passed = max(start for start, _ in bands if start <= level)
+    chance, limit = percent(level, passed), wording.chance(passed)
+    occasion = " while the failed secondary unit has the machine stopped" if secondary_failed else ""
+    if isinstance(policy, LimitsPolicy):
         threshold = f"the {'opportunistic' if secondary_failed else 'control'} limit of {limit}"
+    elif isinstance(policy, RiskPolicy):
+        threshold = f"the policy's limit of {limit}"
+        if not secondary_failed and (passed, action) not in policy.bands(0, 0):
+            occasion = " while the secondary unit is renewed for its age"
     else:
         threshold = f"the policy's limit of {limit} for an age of {duration(ages[0], strategy)}"
     work = "Inspect the monitored unit" if action is Action.INSPECT else "Replace the monitored unit uninspected"
-    occasion = " while the failed secondary unit has the machine stopped" if secondary_failed else ""
-    return f"{work}{occasion}: the chance of warning reached {chance}, against {threshold}."
+    return f"{work}{occasion}: the {name} reached {chance}, against {threshold}."
 
 
 def of_channels(strategy: Strategy, belief: Belief, witness: Values | None, *, unexplained: bool) -> str:
-    """Which channels drove the posterior up, from the latest sample that pointed to warning."""
-    vector = np.array([(witness or {}).get(name) for name in strategy.channels], dtype=float)
-    present = np.flatnonzero(~np.isnan(vector))
-    if not present.size:
+    """Which channels show the wear, from the latest sample that pointed to it."""
+    engine, policy, sample = strategy.filter, strategy.policy, strategy.sample(witness or {})
+    present = np.flatnonzero(~np.isnan(sample))
+    if conditions := strategy.system.monitored.conditions:
+        present = present[[strategy.channels[at] not in conditions.channels for at in present]]
+    weights = engine.evidence_by_channel(belief, sample)
+    strongest = sorted(present.tolist(), key=lambda at: -weights[at])[:_MOST_CHANNELS]
+    alone = [at for at in strongest if weights[at] > max(_SHARE_OF_STRONGEST * weights[strongest[0]], 0)]
+    if isinstance(policy, AlarmPolicy) and policy.channel in strategy.channels:
+        alone = [strategy.channels.index(policy.channel)]
+    if not alone and (not strongest or belief.memory is not None):
         return "No channel points to warning: time in service raised the chance."
-    weights = strategy.filter.evidence_by_channel(belief, vector)
-    strongest = sorted(present.tolist(), key=lambda index: -weights[index])[:_MOST_CHANNELS]
-    alone = [index for index in strongest if weights[index] > max(_SHARE_OF_STRONGEST * weights[strongest[0]], 0)]
-    centre, spread = healthy_level(strategy, belief)
+    low, high = engine.conditioner.healthy_range(belief, sample, HEALTHY_SPREAD)
     *others, last = (
-        f"{strategy.channels[index]} at {_against_range(vector[index], centre[index], spread[index])}"
-        for index in alone or strongest
+        f"{strategy.channels[at]} at {_against_range(sample[at], low[at], high[at])}" for at in alone or strongest
     )
     listed = f"{', '.join(others)} and {last}" if others else last
-    doubt = " Neither state explains the latest sample, so check the sensors first." if unexplained else ""
+    doubt = " No state explains the latest sample, so check the sensors first." if unexplained else ""
     return f"Driven by {'' if alone else 'the combination of '}{listed}.{doubt}"
 
 
-def healthy_level(strategy: Strategy, belief: Belief) -> tuple[Array, Array]:
-    """Each channel's mean and standard deviation on this unit when healthy. The mean is NaN until its level is set."""
+def level_name(strategy: Strategy) -> str:
+    """What the policy judges a unit by."""
+    match policy := strategy.policy:
+        case RiskPolicy():
+            return f"chance of failure within {duration(policy.looks_ahead, strategy)}"
+        case AlarmPolicy():
+            return signal_name(policy).removeprefix("the ") + _as_adjusted(strategy, policy)
+    return "chance of warning"
+
+
+def signal_name(policy: AlarmPolicy) -> str:
+    return "the wear index" if policy.channel == WEAR_INDEX else policy.channel
+
+
+def least_for_work(bands: tuple[Band, ...], works: Collection[Action] = _ON_MONITORED) -> float | None:
+    """The least level at which these bands call for one of these `works`."""
+    return next((start for start, action in bands if action in works), None)
+
+
+def _as_adjusted(strategy: Strategy, policy: AlarmPolicy) -> str:
+    """How a signal differs from what its sensor reads."""
     monitored = strategy.system.monitored
-    centre = np.array(monitored.healthy.mean)
-    if belief.baseline is not None:
-        learnt = np.array(belief.baseline.readings) >= monitored.baseline_readings
-        centre += np.where(learnt, belief.baseline.level, np.nan)
-    return centre, np.sqrt([row[index] for index, row in enumerate(monitored.healthy.covariance)])
+    adjusted = () if monitored.conditions is None else [entry.channel for entry in monitored.conditions.adjusted]
+    steps = ["at the reference condition"] if policy.channel in adjusted else []
+    if monitored.baseline_readings and policy.channel != WEAR_INDEX:
+        steps.append("less the unit's own level")
+    return f" ({', '.join(steps)})" if steps else ""
 
 
-def _against_range(value: float, centre: float, spread: float) -> str:
+def _figure(value: float) -> str:
+    return wording.amount(value, 5)
+
+
+def _against_range(value: float, low: float, high: float) -> str:
     """With digits enough to tell the three apart, however narrow the range is for its level."""
-    low, high = centre - HEALTHY_SPREAD * spread, centre + HEALTHY_SPREAD * spread
     if not high > low:
         return f"{value:.6g}"
     digits = 3 + math.floor(math.log10(max(abs(low), abs(high), high - low) / (high - low)))

@@ -8,8 +8,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from enum import StrEnum
 from typing import Literal, NamedTuple
 
-Values = dict[str, float | None]
-"""Values by channel. None was reported as missing; an absent channel was not reported, and may yet be."""
+Value = float | str | None
+"""Text is the label of an operating condition. None was reported as missing."""
+
+Values = dict[str, Value]
+"""Values by channel. An absent channel was not reported, and may yet be."""
 
 Position = tuple[float, int]
 """An instant, and the rank of a report among those at that instant."""

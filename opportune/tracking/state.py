@@ -8,12 +8,12 @@ import math
 from dataclasses import dataclass, fields
 from enum import StrEnum
 from operator import attrgetter
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from opportune.filter import Belief
-from opportune.policy import AGE_TOLERANCE, Action
+from opportune.policy import AGE_TOLERANCE, Action, AlarmPolicy
 from opportune.tracking import reasons
-from opportune.tracking.plan import Plan
+from opportune.tracking.plan import Plan, Strategy
 from opportune.tracking.reports import READING_RANK, Event, EventType, Position, Values
 
 _URGENCY = {Action.CONTINUE: 0, Action.REPLACE_SECONDARY: 1, Action.INSPECT: 2, Action.REPLACE_MONITORED: 3}
@@ -46,6 +46,7 @@ class Remark(StrEnum):
     """Something about a sample that its sender should hear."""
 
     UNEXPLAINED = "unexplained_sample"
+    UNFAMILIAR = "unfamiliar_conditions"
     NOT_RUNNING = "not_running"
     ASSUMED_RESTARTED = "assumed_restarted"
     ASSUMED_REPLACED = "assumed_replaced"
@@ -76,10 +77,12 @@ class State:
     inspected: Position | None = None
     unexplained: bool = False
     witness: Values | None = None
-    """The latest sample that pointed to warning, while the posterior still shows it."""
+    """The latest sample that pointed to wear, while the belief still shows it."""
     alarm: Alarm | None = None
     settled: Position | None = None
     """Where an event last answered an alarm."""
+    approximate: bool = False
+    """Whether part of the belief about this unit was lost in a change of its system."""
 
     @classmethod
     def new(cls, plan: Plan) -> Self:
@@ -129,21 +132,19 @@ def see_sample(plan: Plan, state: State, at: float, values: Values) -> Remark | 
             return Remark.NOT_RUNNING
 
     strategy = plan.strategy
-    vector: list[Any] = list(map(values.get, strategy.channels))  # As a float, None is NaN.
+    sample = strategy.sample(values)
     state.belief, log_ratio, state.unexplained = strategy.filter.update(
-        state.belief, (at - state.at) / plan.scale, vector
+        state.belief, (at - state.at) / plan.scale, sample
     )
     state.at = at
-    if vector.count(None) < len(vector):  # A dead sensor does not put off the next sample.
+    if not all(map(math.isnan, sample.tolist())):  # A dead sensor does not put off the next sample.
         _note_pace(plan, state)
-    posterior = state.belief.posterior
-    if posterior < _NEGLIGIBLE_POSTERIOR:
-        state.witness = None
-    elif log_ratio > 0:
-        state.witness = values
+        _note_witness(strategy, state, values, log_ratio)
     _check_age(plan, state)
-    _decide(plan, state, posterior, (at, READING_RANK), Cause.SAMPLE)
-    return remark or (Remark.UNEXPLAINED if state.unexplained else None)
+    _decide(plan, state, (at, READING_RANK), Cause.SAMPLE)
+    if remark is None and state.unexplained:
+        return Remark.UNFAMILIAR if strategy.filter.conditioner.is_unfamiliar(sample) else Remark.UNEXPLAINED
+    return remark
 
 
 def see_event(plan: Plan, state: State, event: Event) -> None:
@@ -165,7 +166,7 @@ def see_event(plan: Plan, state: State, event: Event) -> None:
             state.secondary_from = event.at
         case EventType.SECONDARY_FAILED:
             state.secondary_from = event.at
-            _decide(plan, state, state.belief.posterior, event.position, Cause.SECONDARY_FAILURE)
+            _decide(plan, state, event.position, Cause.SECONDARY_FAILURE)
         case EventType.INSPECTED:
             _inspect(plan, state, event)
         case EventType.MONITORED_FAILED:
@@ -227,6 +228,7 @@ def _renew(plan: Plan, state: State, position: Position, *, secondary: bool) -> 
     if secondary:
         state.secondary_from = state.at
     state.renewed, state.failure, state.witness, state.unexplained = position, None, None, False
+    state.approximate = False
 
 
 def _inspect(plan: Plan, state: State, event: Event) -> None:
@@ -239,6 +241,17 @@ def _inspect(plan: Plan, state: State, event: Event) -> None:
     state.inspected, state.witness, state.unexplained = event.position, None, False
     if warning:
         _insist(state, Cause.INSPECTION, event.position, reasons.FOUND_WARNING)
+
+
+def _note_witness(strategy: Strategy, state: State, values: Values, log_ratio: float) -> None:
+    """A policy on the risk or on a signal may call for work while the posterior is still negligible."""
+    negligible = state.belief.posterior < _NEGLIGIBLE_POSTERIOR
+    if isinstance(strategy.policy, AlarmPolicy) or state.belief.memory is not None:
+        state.witness = values  # An alarm limit and a wear index both speak of the latest sample.
+    elif log_ratio > 0 and not (negligible and strategy.gauge.is_posterior):
+        state.witness = values
+    elif negligible:
+        state.witness = None
 
 
 def _note_pace(plan: Plan, state: State) -> None:
@@ -265,12 +278,12 @@ def _insist(state: State, cause: Cause, position: Position, reason: str) -> None
         state.alarm = Alarm(Action.REPLACE_MONITORED, cause, state.alarm.raised, reason)
 
 
-def _decide(plan: Plan, state: State, posterior: float, position: Position, cause: Cause) -> None:
+def _decide(plan: Plan, state: State, position: Position, cause: Cause) -> None:
     """Apply the policy. An alarm that stands can only grow more urgent."""
     strategy, standing = plan.strategy, state.alarm
     ages = state.monitored_age(plan), state.secondary_age(plan)
     failed = cause is Cause.SECONDARY_FAILURE
-    action = strategy.rule.action(posterior, *ages, secondary_failed=failed)
+    action = strategy.rule.action(strategy.gauge.level(state.belief), *ages, secondary_failed=failed)
     if action is Action.CONTINUE or (standing is not None and _URGENCY[action] <= _URGENCY[standing.action]):
         return
     reason = reasons.of_decision(strategy, action, state.belief, ages, secondary_failed=failed)

@@ -7,10 +7,11 @@ checkpoint can be forgotten, and the oldest checkpoint left is then the *floor*.
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
-from opportune.tracking.plan import Plan, Strategy
+from opportune.tracking.basis import Basis, converted
+from opportune.tracking.plan import Plan
 from opportune.tracking.reports import Entry, Event, Position, TimedSample, Values, in_order
 from opportune.tracking.state import Cause, Remark, State, carried, see_event, see_sample, settles
 
@@ -82,10 +83,13 @@ def rebuild_floor(plan: Plan, floor: Checkpoint, earlier_events: Iterable[Event]
         return state
 
     if (state.renewed, state.failure) == (old.renewed, old.failure):
+        age, memory = state.monitored_age(plan), old.belief.memory
+        if memory is not None and not math.isclose(memory[0], age):
+            memory = (age, *memory[1:])
         if state.inspected == old.inspected:
             state.belief, state.witness, state.unexplained = old.belief, old.witness, old.unexplained
-        else:
-            state.belief = plan.strategy.filter.start(state.belief.posterior, baseline=old.belief.baseline)
+        state.belief = replace(state.belief, baseline=old.belief.baseline, memory=memory)
+        state.approximate = old.approximate
     if old.alarm is not None:
         answer = next((e for e in events if e.position > old.alarm.raised and settles(e, old.alarm)), None)
         if answer is not None:
@@ -95,9 +99,12 @@ def rebuild_floor(plan: Plan, floor: Checkpoint, earlier_events: Iterable[Event]
     return state
 
 
-def adopt(strategy: Strategy, state: State, *, same_channels: bool) -> State:
-    """A copy of a state, with a belief that this strategy's filter can take."""
-    adopted = state.copy()
-    if not same_channels or (state.belief.baseline is None) != (strategy.system.monitored.baseline_readings == 0):
-        adopted.belief = strategy.filter.start(state.belief.posterior)
+def adopt(plan: Plan, state: State, former: Basis) -> State:
+    """A copy of a state that rests on the `former` basis, with a belief that this plan's filter can take."""
+    engine, basis, adopted = plan.strategy.filter, plan.strategy.basis, state.copy()
+    if former != basis or not engine.fits(state.belief):
+        same_levels = (former.channels, former.conditions) == (basis.channels, basis.conditions)
+        belief = converted(engine, state.belief, max(state.monitored_age(plan), 0.0), same_levels=same_levels)
+        lost_level = belief.baseline is not None and belief.baseline != state.belief.baseline
+        adopted.belief, adopted.approximate = belief, belief.stages is not None or lost_level
     return adopted

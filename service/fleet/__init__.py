@@ -12,8 +12,6 @@ from functools import partial
 
 from fastapi import APIRouter, FastAPI
 
-from opportune.policy import Policy
-from opportune.system import System
 from service.context import context_of
 from service.fleet.assets.listing import count_assets
 from service.fleet.assets.routes import router as assets_router
@@ -23,6 +21,7 @@ from service.fleet.recommendations.routes import router as recommendations_route
 from service.fleet.reports.routes import router as reports_router
 from service.fleet.reviews import keep_watch
 from service.fleet.storage import keys
+from service.fleet.storage.records import SystemRecord
 from service.fleet.systems.calls import find_record
 from service.fleet.systems.routes import router as systems_router
 
@@ -44,9 +43,8 @@ async def lifespan(app: FastAPI) -> AsyncIterator[None]:
             await asyncio.wait([watch], timeout=0.2)
 
 
-async def find_system(app: FastAPI, system_id: str) -> tuple[System, Policy | None] | None:
-    record = await find_record(fleet_of(app), system_id)
-    return None if record is None else (record.document.system, record.document.policy)
+async def find_system(app: FastAPI, system_id: str) -> SystemRecord | None:
+    return await find_record(fleet_of(app), system_id)
 
 
 async def _read_gauges(fleet: Fleet) -> None:

@@ -68,11 +68,11 @@ def _system_named(sent: _Sent) -> str | None:
 def _prepare(sent: _Sent, stored: Stored | None) -> _Prepared:
     kind, data = KINDS[sent.kind], sent.read()
     if isinstance(data, learning.SentTable):
-        data = data.whole_request(None if stored is None else stored[0])
+        data = data.whole_request(None if stored is None else stored.system)
     if stored is not None:
-        data["system"], policy = stored
-        if "policy" in kind.request.model_fields and policy is not None:
-            data.setdefault("policy", policy)
+        data["system"] = stored.system
+        if "policy" in kind.request.model_fields and stored.policy is not None:
+            data.setdefault("policy", stored.policy)
     request = validate(kind.request, data)
     kind.check(request)
     settled = to_json(request)

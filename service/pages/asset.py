@@ -10,6 +10,7 @@ from typing import Annotated, NamedTuple
 from fastapi import APIRouter, Query, Request, Response
 
 from opportune.errors import Notice
+from opportune.system import MonitoredUnit, Staged
 from service.context import context_of
 from service.fleet import api
 from service.pages.charts import condition
@@ -95,7 +96,7 @@ async def _show(
     if len(channels) > CHANNELS_AT_ONCE:
         channels = sorted(channels, key=condition.departure, reverse=True)
     first_channel = first_channel if first_channel < len(channels) else 0
-    timeline = condition.Timeline(asset, history)
+    timeline = condition.Timeline(asset, history, stored.policy)
     return page(
         request,
         "asset.html",
@@ -105,6 +106,7 @@ async def _show(
         first_reading=None if history.samples.at else _first_reading(asset, stored),
         history=history,
         control_chart=timeline.control_chart(),
+        life_chart=timeline.remaining_life() if stored.system.monitored.kind == "stages" else None,
         channels=[timeline.channel(channel) for channel in channels[first_channel:][:CHANNELS_AT_ONCE]],
         survival_chart=condition.survival(await api.survival_curve(fleet, asset_id), asset),
         span=span,
@@ -139,9 +141,25 @@ def _present(asset: api.AssetView) -> float | str:
 
 def _first_reading(asset: api.AssetView, stored: api.StoredSystem) -> str:
     """A body that `POST /v1/readings` takes for this asset."""
-    monitored, due = stored.system.monitored, asset.next_sample
+    due, values = asset.next_sample, _healthy_values(stored.system.monitored)
     at = due.at if due and asset.clock == "meter" else _present(asset)
-    values = {
-        name: float(f"{mean:.7g}") for name, mean in zip(monitored.channel_names, monitored.healthy.mean, strict=True)
-    }
     return json.dumps({"readings": [{"asset": asset.id, "at": at, "values": values}]}, ensure_ascii=False)
+
+
+def _healthy_values(monitored: MonitoredUnit) -> dict[str, float | str]:
+    """What a healthy unit reads, in the middle of the first regime if it has operating conditions."""
+    index = monitored.index if isinstance(monitored, Staged) else None
+    means = monitored.states[0].mean if index is None else [mean for mean, _ in index.healthy]
+    numbers, labels = dict(zip(monitored.channel_names, means, strict=True)), {}
+    if (conditions := monitored.conditions) is not None:
+        for regime in conditions.regimes[:1]:
+            numbers |= {
+                each.channel: effect.level for each, effect in zip(conditions.adjusted, regime.effects, strict=True)
+            }
+            numbers |= {
+                name: sum(ends) / 2 for name, ends in zip(conditions.channels, regime.ranges, strict=True) if ends
+            }
+        for given in conditions.given:
+            if given.labels:
+                labels[given.channel] = given.labels[min(max(round(numbers[given.channel]), 0), len(given.labels) - 1)]
+    return {name: labels.get(name, float(f"{number:.7g}")) for name, number in numbers.items()}

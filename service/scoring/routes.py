@@ -25,7 +25,7 @@ _EXAMPLES = {
     "The secondary unit fails between samples": {
         "system": _SYSTEM,
         "policy": EXAMPLE_POLICY,
-        "prior_log_odds": -1.5,
+        "belief": {"log_odds": -1.5},
         "interval": 0.7,
         "observations": [None],
         "monitored_age": 120,
@@ -42,7 +42,7 @@ _EXAMPLES = {
     openapi_extra=allow_stored_system(json_body(ScoreRequest, _EXAMPLES)),
 )
 async def score_observations(request: Request) -> Response:
-    """The probability of warning after each observation and, given a policy, what to do. Nothing is stored."""
+    """The probability of warning after each observation, the remaining life, and what to do. Nothing is stored."""
     return json_response(await with_body(request, _score))
 
 

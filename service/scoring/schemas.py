@@ -2,23 +2,28 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, Discriminator, Field, Tag
+from pydantic import BaseModel, Discriminator, Field, Tag, WithJsonSchema
 
 from opportune.baseline import Baseline
 from opportune.errors import Notice
+from opportune.model.protocol import CERTAIN
 from opportune.policy import Action, Policy
 from opportune.schema import Input, NonNegative, Number, Probability
-from opportune.system import Costs, Durations, Monitored, Secondary, TimeUnit
+from opportune.system import Costs, Durations, MonitoredUnit, Secondary, TimeUnit
+from opportune.tracking.outlook import RemainingLife
 
 MAX_OBSERVATIONS = 1_000_000
 MAX_VALUES = 50_000_000
-"""Observations times channels."""
+"""Observations times channels. With wear in stages, each signal also counts once for each stage."""
 
 _FORMS = {list: "as a list", dict: "by channel", type(None): "none"}
 
+Cell = Annotated[Number | None, WithJsonSchema({"type": ["number", "string", "null"]})]
+"""Only a condition may be text, and by the time that it is validated it has become its label's number."""
+
 Observation = Annotated[
-    Annotated[list[Number | None], Field(fail_fast=True), Tag("as a list")]
-    | Annotated[dict[str, Number | None], Tag("by channel")]
+    Annotated[list[Cell], Field(fail_fast=True), Tag("as a list")]
+    | Annotated[dict[str, Cell], Tag("by channel")]
     | Annotated[None, Tag("none")],
     Discriminator(
         lambda observation: _FORMS.get(type(observation)),
@@ -36,11 +41,23 @@ Intervals = Annotated[
 class ScoredSystem(Input):
     """A system, of which only `monitored` is needed."""
 
-    monitored: Monitored
+    monitored: MonitoredUnit
     time_unit: TimeUnit | None = None
     secondary: Secondary | None = None
     costs: Costs | None = None
     durations: Durations | None = None
+
+
+class CarriedBelief(Input):
+    """All that is known of a unit. Keep it, and send it back unchanged."""
+
+    log_odds: Annotated[Number, Field(ge=-2 * CERTAIN, le=2 * CERTAIN)]
+    baseline: Baseline | None = None
+    stages: list[Annotated[Number, Field(ge=-CERTAIN, le=0)]] | None = Field(default=None, fail_fast=True)
+    memory: list[Annotated[Number, Field(ge=-1e100, le=1e100)]] | None = Field(default=None, fail_fast=True)
+    basis: str | None = Field(default=None, description="Tells the stages and conditions that it rests on from others.")
+    monitored_age: Annotated[Number, Field(ge=0, le=1e100)] = 0.0
+    secondary_age: Annotated[Number, Field(ge=0, le=1e100)] = 0.0
 
 
 class Steps(Input):
@@ -56,15 +73,22 @@ class Steps(Input):
         description="The operating time before each observation: one for all, or one for each. "
         "Left out, it is the policy's sampling interval.",
     )
+    belief: CarriedBelief | None = Field(
+        default=None,
+        description="The last answer's `belief`. It loses nothing, and outranks the three fields below.",
+    )
     prior: Probability = Field(default=0.0, description="The posterior before the first interval; 0 for a new unit.")
     prior_log_odds: Number | None = Field(
-        default=None, description="The last answer's `log_odds`. It loses nothing, and outranks `prior`."
+        default=None,
+        description="The last answer's `log_odds`, which for two states loses nothing. It outranks `prior`.",
     )
     baseline: Baseline | None = Field(
         default=None, description="The last answer's `baseline`, for a system with `baseline_readings`."
     )
-    monitored_age: NonNegative = Field(default=0.0, description="As at the prior.")
-    secondary_age: NonNegative = Field(default=0.0, description="As at the prior.")
+    monitored_age: NonNegative | None = Field(
+        default=None, description="As at the prior. By default the belief's, or 0."
+    )
+    secondary_age: NonNegative | None = Field(default=None, description="The same. Give 0 once it has been renewed.")
     secondary_failed: bool = Field(
         default=False, strict=True, description="Whether a failure of the secondary unit ended the last step."
     )
@@ -74,7 +98,7 @@ class ScoreRequest(Steps):
     """Observations of one unit, with what was known of it before them."""
 
     system: ScoredSystem
-    policy: Policy | None = Field(default=None, description="With one, the answer has an `action`.")
+    policy: Policy | None = Field(default=None, description="With one, the answer has `action` and `actions`.")
 
 
 def _optional(description: str) -> Any:
@@ -86,9 +110,12 @@ class Score(BaseModel):
 
     posteriors: list[float]
     posterior: float = Field(description="The probability of warning after the last step.")
-    log_odds: float = Field(description="The same without rounding. Send it back as `prior_log_odds`.")
+    log_odds: float = Field(description="The same without rounding.")
+    belief: CarriedBelief = Field(description="Send it back as `belief` with the unit's next observations.")
+    remaining_life: RemainingLife = Field(description="After the last step.")
     warnings: list[Notice]
     action: Action | None = _optional("With a policy: what to do after the last step.")
+    actions: list[Action] | None = _optional("With a policy: what to do after each step, if nothing was done before.")
     monitored_age: float | None = _optional("With a policy: the age after the last step.")
     secondary_age: float | None = _optional("With a policy: the age after the last step, before any renewal.")
-    baseline: Baseline | None = _optional("With `baseline_readings`: the unit's level so far. Send it back.")
+    baseline: Baseline | None = _optional("With `baseline_readings`: the unit's level so far.")

@@ -1,30 +1,37 @@
 """From a request's body to its answer's. It touches nothing else, so it can run in a helper process."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import TypeAdapter
 from pydantic_core import from_json, to_json
 
-from opportune.errors import InvalidInputError, LimitExceededError, Notice
-from opportune.filter import Belief, Filter, filter_for
-from opportune.policy import Policy, decide
+from opportune.errors import InvalidInputError, Notice
+from opportune.filter import Belief, Filter
+from opportune.policy import Action, Rule
+from opportune.policy.rule import ACTIONS
 from opportune.schema import Array
-from opportune.system import Monitored
+from opportune.tracking.outlook import life_figures
 from service.batches import Body, Stored
 from service.bodies import parse_json, validate
-from service.problems import unknown_name
-from service.scoring.schemas import MAX_OBSERVATIONS, MAX_VALUES, Observation, ScoredSystem, ScoreRequest, Steps
+from service.scoring.schemas import ScoredSystem, ScoreRequest, Steps
+from service.scoring.scorer import Decider, Scorer
 
-T = TypeVar("T")
-
-_LIGHT_WORK = 20_000
-"""Values that the event loop's own thread may weigh."""
+_STATES_AT_ONCE = 1 << 21
+"""Observations times stages. A long batch is filtered in parts of this size, which bounds its memory."""
 _NAMES = ScoreRequest.model_fields.keys()
-_POLICY: TypeAdapter[Policy] = TypeAdapter(Policy)
+
+
+class _Filtered(NamedTuple):
+    """The last belief, and what each sample left behind."""
+
+    belief: Belief
+    posteriors: list[float]
+    unexplained: list[int]
+    levels: Sequence[Array] = ()
+    """In parts. There are none without a policy, or for a single sample."""
 
 
 def read_request(body: Body) -> dict[str, Any]:
@@ -46,92 +53,82 @@ def is_heavy(data: dict[str, Any], stored: Stored | None) -> bool:
     observations = data.get("observations")
     if not isinstance(observations, list) or len(observations) < 2:
         return False
-    channels = _engine(data["system"], stored).monitored.channel_count
-    # With channels missing, a sample can need a factorisation of its own.
-    return len(observations) * channels * (1 + channels // 4) > _LIGHT_WORK
+    return _scorer(data["system"], stored).is_heavy(len(observations))
 
 
 def score(data: dict[str, Any], stored: Stored | None) -> bytes:
     """The JSON of a `Score`. `stored` is the system that the request names, if it names one."""
-    engine, policy = _engine(data.pop("system"), stored), data.pop("policy", None)
-    policy = None if policy is None else _policy(policy)
+    scorer, policy = _scorer(data.pop("system"), stored), data.pop("policy", None)
+    decider = None if policy is None else scorer.decider(to_json(policy))
     if isinstance(observations := data.get("observations"), list):
-        _check_size(len(observations), engine.monitored.channel_count)
-    return to_json(_answer(engine, policy, validate(Steps, data)))
+        scorer.check_size(len(observations))
+        scorer.number_labels(observations)
+    return to_json(_answer(scorer, decider, validate(Steps, data)))
 
 
 def score_body(body: Body, stored: Stored | None) -> bytes:
     return score(read_request(body), stored)
 
 
-def _engine(system: Any, stored: Stored | None) -> Filter:
-    return _filter(system) if stored is None else filter_for(stored[0].monitored)
+def _scorer(system: Any, stored: Stored | None) -> Scorer:
+    if stored is not None:
+        return _stored_scorer(stored)
+    size = len(text := to_json(system))
+    return (_small_scorer if size < 4000 else _medium_scorer if size < 32_000 else _large_scorer)(text)
 
 
-def _remembering(make: Callable[[Any], T]) -> Callable[[Any], T]:
-    """Cache a function of JSON data. Checking and factorising a system takes far longer than scoring a sample."""
-    small, large = (lru_cache(size)(lambda text: make(from_json(text))) for size in (512, 8))
-
-    def remembered(data: Any) -> T:
-        text = to_json(data)
-        return (small if len(text) < 32_000 else large)(text)
-
-    return remembered
+def _inline_scorer(text: bytes) -> Scorer:
+    return Scorer(validate(ScoredSystem, from_json(text), under=("system",)).monitored)
 
 
-@_remembering
-def _filter(system: Any) -> Filter:
-    return Filter(validate(ScoredSystem, system, under=("system",)).monitored)
+# Checking and factorising a system takes far longer than scoring a sample. The larger they are, the fewer are kept.
+_small_scorer, _medium_scorer, _large_scorer = (lru_cache(size)(_inline_scorer) for size in (512, 64, 8))
 
 
-@_remembering
-def _policy(policy: Any) -> Policy:
-    return validate(_POLICY, policy, under=("policy",))
+@lru_cache(maxsize=64)
+def _stored_scorer(stored: Stored) -> Scorer:
+    return Scorer(stored.system.monitored)
 
 
-def _check_size(observations: int, channels: int) -> None:
-    most = min(MAX_OBSERVATIONS, MAX_VALUES // channels)
-    if observations > most:
-        raise LimitExceededError(
-            f"There are {observations:,} observations, and with {channels} channels the limit is {most:,}. Send them "
-            "in parts, and pass each answer's 'log_odds' on as 'prior_log_odds'.",
-            field=("observations",),
-        )
-
-
-def _answer(engine: Filter, policy: Policy | None, steps: Steps) -> dict[str, Any]:
-    monitored = engine.monitored
-    if steps.baseline is not None and not monitored.baseline_readings:
-        message = "This system has no 'baseline_readings', so its samples are scored as they are. Leave 'baseline' out."
-        raise InvalidInputError(message, field=("baseline",))
-    interval, samples = _interval(steps, policy), _samples(steps.observations, monitored)
-    belief = engine.start(steps.prior, log_odds=steps.prior_log_odds, baseline=steps.baseline)
-    if len(samples) == 1:
-        belief, _, strange = engine.update(belief, interval[0] if isinstance(interval, list) else interval, samples[0])
-        posteriors, unexplained = [belief.posterior], [0] if strange else []
-    else:
-        track = engine.run(belief, interval, samples)
-        belief, unexplained = track.belief, np.flatnonzero(track.unexplained).tolist()
-        posteriors = [*track.posteriors[:-1].tolist(), belief.posterior] if len(samples) else []
+def _answer(scorer: Scorer, decider: Decider | None, steps: Steps) -> dict[str, Any]:
+    interval, samples = _interval(steps, decider), scorer.samples(steps.observations)
+    ages, warnings = _ages(steps), list[Notice]()
+    filtered = _filter(scorer.filter, decider, scorer.prior(steps, ages[0], warnings), interval, samples)
+    belief, elapsed = filtered.belief, math.fsum(interval) if isinstance(interval, list) else interval * len(samples)
+    monitored_age, secondary_age = ages[0] + elapsed, ages[1] + elapsed
+    warnings += _warnings(scorer.filter, belief, samples, filtered.unexplained)
     answer = {
-        "posteriors": posteriors,
+        "posteriors": filtered.posteriors,
         "posterior": belief.posterior,
         "log_odds": belief.log_odds,
-        "warnings": list(_warnings(monitored, belief, unexplained)),
+        "belief": scorer.spell(belief, monitored_age, 0.0 if steps.secondary_failed else secondary_age),
+        "remaining_life": life_figures(scorer.filter, belief),
+        "warnings": warnings,
     }
-    if policy is not None:
-        elapsed = math.fsum(interval) if isinstance(interval, list) else interval * len(samples)
-        ages = {"monitored_age": steps.monitored_age + elapsed, "secondary_age": steps.secondary_age + elapsed}
-        failed = steps.secondary_failed
-        action = decide(policy, belief.posterior, **ages, secondary_failed=failed, age_limit=monitored.age_limit)
-        answer.update(action=action, **ages)
+    if decider is not None:
+        level, failed = decider.gauge.level(belief), steps.secondary_failed
+        action = decider.rule.action(level, monitored_age, secondary_age, secondary_failed=failed)
+        earlier = _earlier_actions(decider.rule, filtered.levels, interval, ages) if filtered.levels else ()
+        actions = [*earlier, action.value] if len(samples) else []
+        answer.update(action=action.value, actions=actions, monitored_age=monitored_age, secondary_age=secondary_age)
     if belief.baseline is not None:
         answer["baseline"] = belief.baseline
     return answer
 
 
-def _interval(steps: Steps, policy: Policy | None) -> float | list[float]:
-    interval = policy.sampling_interval if steps.interval is None and policy is not None else steps.interval
+def _ages(steps: Steps) -> tuple[float, float]:
+    """Those of both units, before the first step."""
+    monitored, secondary, belief = steps.monitored_age, steps.secondary_age, steps.belief
+    if belief is None:
+        return monitored or 0.0, secondary or 0.0
+    return (
+        belief.monitored_age if monitored is None else monitored,
+        belief.secondary_age if secondary is None else secondary,
+    )
+
+
+def _interval(steps: Steps, decider: Decider | None) -> float | list[float]:
+    interval = decider.interval if steps.interval is None and decider is not None else steps.interval
     if interval is None:
         message = "Give the operating time before each observation: one number for all, or one for each."
         raise InvalidInputError(message, field=("interval",))
@@ -144,41 +141,62 @@ def _interval(steps: Steps, policy: Policy | None) -> float | list[float]:
     return interval
 
 
-def _samples(observations: Sequence[Observation], monitored: Monitored) -> Array:
-    """One row for each observation, with NaN for what is missing."""
-    count, rows = monitored.channel_count, []
-    blank: dict[str, float | None] = {}
-    for index, observation in enumerate(observations):
-        if not isinstance(observation, list):
-            blank = blank or dict.fromkeys(monitored.channel_names)
-            named = blank | observation if observation else blank
-            if len(named) > count:
-                name = list(named)[count]
-                raise InvalidInputError(unknown_name("channel", name, list(blank)), field=("observations", index, name))
-            observation = list(named.values())
-        elif len(observation) != count:
-            raise InvalidInputError(
-                f"This observation has {len(observation)} values, but the system has {count} channels. "
-                "Give one for each, and null for any that is missing.",
-                field=("observations", index),
+def _filter(
+    engine: Filter, decider: Decider | None, belief: Belief, interval: float | list[float], samples: Array
+) -> _Filtered:
+    if len(samples) == 1:
+        belief, _, strange = engine.update(belief, interval[0] if isinstance(interval, list) else interval, samples[0])
+        return _Filtered(belief, [belief.posterior], [0] if strange else [])
+    posteriors, unexplained, levels = list[float](), list[int](), []
+    at_once = _STATES_AT_ONCE // len(engine.monitored.states)
+    for start in range(0, len(samples), at_once):
+        part = slice(start, start + at_once)
+        track = engine.run(belief, interval[part] if isinstance(interval, list) else interval, samples[part])
+        belief = track.belief
+        posteriors += [*track.posteriors[:-1].tolist(), belief.posterior]
+        unexplained += (start + np.flatnonzero(track.unexplained)).tolist()
+        if decider is not None:
+            levels.append(decider.gauge.levels(track.states, track.signals))
+    return _Filtered(belief, posteriors, unexplained, levels)
+
+
+def _earlier_actions(
+    rule: Rule, parts: Sequence[Array], interval: float | list[float], ages: tuple[float, float]
+) -> list[str]:
+    """At each sample but the last, which alone may end in a failure of the secondary unit."""
+    levels = np.concatenate(parts)[:-1]
+    elapsed = np.cumsum(interval[:-1]) if isinstance(interval, list) else interval * np.arange(1.0, len(levels) + 1)
+    due, codes = rule.due(levels, ages[0] + elapsed, ages[1] + elapsed)
+    actions = np.full(len(levels), Action.CONTINUE.value, dtype=object)
+    actions[due] = np.array([action.value for action in ACTIONS], dtype=object)[codes]
+    return list(actions)
+
+
+def _warnings(engine: Filter, belief: Belief, samples: Array, flagged: Sequence[int]) -> Iterator[Notice]:
+    if flagged:
+        unfamiliar = [index for index in flagged if engine.conditioner.is_unfamiliar(samples[index])]
+        if unfamiliar:
+            yield Notice(
+                code="unfamiliar_conditions",
+                message=f"In {_listed(unfamiliar)} the operating conditions are missing, or unlike any that the model "
+                "knows, so the channels that depend on them were not weighed. Check their values and units.",
             )
-        rows.append(observation)
-    return np.array(rows, dtype=float)
-
-
-def _warnings(monitored: Monitored, belief: Belief, unexplained: Sequence[int]) -> Iterator[Notice]:
-    if unexplained:
-        which = ", ".join(f"observations[{index}]" for index in unexplained[:5])
-        more = f" and {len(unexplained) - 5:,} more" if len(unexplained) > 5 else ""
-        yield Notice(
-            code="unexplained_sample",
-            message=f"Neither state explains {which}{more}, so the posterior is doubtful. "
-            "Check the sensors, their units and their order, and send null for a value that is bad.",
-        )
-    if belief.baseline is not None and not belief.baseline.is_complete(monitored.baseline_readings):
+        if unexplained := sorted(set(flagged).difference(unfamiliar)):
+            yield Notice(
+                code="unexplained_sample",
+                message=f"No state explains {_listed(unexplained)}, so the posterior is doubtful. "
+                "Check the sensors, their units and their order, and send null for a value that is bad.",
+            )
+    needed = engine.monitored.baseline_readings
+    if belief.baseline is not None and not belief.baseline.is_complete(needed):
         yield Notice(
             code="baseline_incomplete",
-            message=f"The unit's level is set by its first {monitored.baseline_readings:,} readings, and a channel has "
+            message=f"The unit's level is set by its first {needed:,} readings, and a channel has "
             f"had only {min(belief.baseline.readings):,}. Until it has had all, it gives no evidence. "
-            "Send this answer's 'baseline' with the next call.",
+            "Send this answer's 'belief' with the next call.",
         )
+
+
+def _listed(indexes: Sequence[int]) -> str:
+    more = f" and {len(indexes) - 5:,} more" if len(indexes) > 5 else ""
+    return ", ".join(f"observations[{index}]" for index in indexes[:5]) + more

@@ -9,7 +9,7 @@ from service.tables.instants import parse_instant, parse_meter
 from service.tables.options import CellOptions, HistoryOptions, LifetimeOptions, ReadingOptions, TableOptions, ZoneName
 from service.tables.quality import is_good
 from service.tables.readings import ReadingRow, ReadingTable, read_readings
-from service.tables.values import parse_value
+from service.tables.values import as_label, parse_value
 from service.tables.zones import find_zone
 
 __all__ = [
@@ -22,6 +22,7 @@ __all__ = [
     "ReadingTable",
     "TableOptions",
     "ZoneName",
+    "as_label",
     "find_zone",
     "is_good",
     "looks_like_table",

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from opportune.errors import InvalidInputError, Notice
 from opportune.schema import printable
+from opportune.tracking.reports import Values
 from service.tables.channels import (
     CHANNEL_NAMES,
     ChannelSource,
@@ -20,7 +21,7 @@ from service.tables.options import QualityScheme, ReadingOptions
 from service.tables.quality import is_good
 from service.tables.table import Table, read_table
 from service.tables.timeline import TIME_NAMES, mark_turns, read_times, time_columns
-from service.tables.values import as_text
+from service.tables.values import Cell, as_text
 
 ASSET_NAMES = (
     "asset assetid assetname",
@@ -34,9 +35,11 @@ class ReadingRow(NamedTuple):
     asset: str
     at: object
     """For `parse_instant` or `parse_meter`, whichever the asset's clock calls for."""
-    values: dict[str, float | None]
+    values: Values
     missing: dict[str, str]
     """Why each channel that is None is missing."""
+    written: dict[str, Cell]
+    """The cells of good quality, of which any may be the label of a condition."""
     problem: str | None
     """Why the row must be rejected."""
 
@@ -83,27 +86,30 @@ def _reading(
     scheme: QualityScheme | None,
     problem: str | None,
 ) -> ReadingRow:
-    values: dict[str, float | None] = {}
-    missing = {}
+    values: Values = {}
+    missing, written = {}, {}
     for _, channels, cells, numbers, flags in sources:
         channel, number = channels[row], numbers[row]
         values[channel] = None
         try:
-            if number is None:
-                missing[channel] = (
-                    f"the cell reads '{printable(as_text(cells[row]))}'" if cells[row] != "" else "the cell is empty"
-                )
-            elif flags is not None and not is_good(flags[row], scheme):
-                missing[channel] = f"its quality is '{printable(as_text(flags[row]))}'"
-            elif isinstance(number, float):
-                values[channel] = number
-            else:
-                problem = problem or f"{printable(channel)}: {number}"
+            good = flags is None or is_good(flags[row], scheme)
         except InvalidInputError as error:
-            problem = problem or str(error)
+            good, problem = False, problem or (None if number is None else str(error))
+        if good:
+            written[channel] = cells[row]
+        if number is None:
+            missing[channel] = (
+                f"the cell reads '{printable(as_text(cells[row]))}'" if cells[row] != "" else "the cell is empty"
+            )
+        elif flags is not None and not good:
+            missing[channel] = f"its quality is '{printable(as_text(flags[row]))}'"
+        elif isinstance(number, float):
+            values[channel] = number
+        else:
+            problem = problem or f"{printable(channel)}: {number}"
     if not asset or "" in values:
         problem = problem or f"The row names no {'tag' if asset else 'asset'}."
-    return ReadingRow(line, asset, at, values, missing, problem)
+    return ReadingRow(line, asset, at, values, missing, written, problem)
 
 
 def _assets(table: Table, options: ReadingOptions, column: int | None, tags: list[str] | None) -> list[str]:

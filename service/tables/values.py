@@ -11,6 +11,7 @@ from datetime import date, time, timedelta
 from math import isfinite
 
 from opportune.errors import InvalidInputError
+from opportune.model.conditions import MAX_LABEL_LENGTH
 from opportune.schema import printable
 from service.tables.options import DecimalMark
 
@@ -23,6 +24,7 @@ _WITH_COMMA = re.compile(rf"[-+]?(?:\d+(?:,\d+)?|[1-9]\d{{0,2}}(?:\.\d{{3}})+(?:
 _SPACED = re.compile(r"[-+]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?", re.ASCII)
 _TYPOGRAPHY = str.maketrans("\u2212\u2013'\u2019", "--  ")
 _LONGEST_NUMBER = 64
+_NO_LABEL = {"", "nan", "null", "na", "n/a", "#n/a", "#value!", "#ref!", "-", "?"}
 
 
 def parse_value(cell: object, decimal: DecimalMark | None = None) -> float | None:
@@ -80,6 +82,14 @@ def as_text(cell: Cell) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return str(cell)
+
+
+def as_label(cell: object) -> str | None:
+    """A cell as the label of an operating condition. None if it is empty, or holds what stands for no value."""
+    if not isinstance(cell, str | float | int) or (isinstance(cell, float) and not isfinite(cell)):
+        return None
+    text = as_text(cell).strip()
+    return text if len(text) <= MAX_LABEL_LENGTH and text.casefold() not in _NO_LABEL else None
 
 
 def _both_ways(text: str) -> tuple[float | None, float | None]:

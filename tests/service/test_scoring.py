@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from service.scoring import score
+from service.scoring import scorer
 from tests.reference import system_json
 
 SAMPLES = [[0.1, -0.3], [0.5, 0.4], [1.2, 1.0], [-0.4, 0.9], [1.8, 1.7], [2.0, 1.9]]
@@ -47,14 +47,14 @@ def test_posteriors_match_hmmlearn(ask):
     assert answer["posteriors"] == pytest.approx(HMMLEARN, abs=1e-10)
     assert answer["posterior"] == answer["posteriors"][-1]
     assert answer["log_odds"] == pytest.approx(math.log(HMMLEARN[-1] / (1 - HMMLEARN[-1])))
-    assert set(answer) == {"posteriors", "posterior", "log_odds", "warnings"}
+    assert set(answer) == {"posteriors", "posterior", "log_odds", "belief", "remaining_life", "warnings"}
     assert answer["warnings"] == []
     assert ask(observations=SAMPLES, system=system_json("paper")) == answer
 
 
 @pytest.mark.parametrize("sample", [[60, 60], [-9999, 0], [1e308, -1e308]])
 @pytest.mark.parametrize("before", [[], [[0, 0]]])
-def test_a_sample_that_neither_state_explains_is_finite_and_flagged(ask, sample, before):
+def test_a_sample_that_no_state_explains_is_finite_and_flagged(ask, sample, before):
     answer = ask(observations=[*before, sample])
     assert 0 <= answer["posterior"] <= 1
     assert math.isfinite(answer["log_odds"])
@@ -93,12 +93,9 @@ def test_a_null_observation_only_lets_time_pass(ask):
 
 
 def test_no_observations_give_the_prior_back(ask):
-    assert ask(observations=[], prior=0.25) == {
-        "posteriors": [],
-        "posterior": pytest.approx(0.25),
-        "log_odds": pytest.approx(-math.log(3)),
-        "warnings": [],
-    }
+    answer = ask(observations=[], prior=0.25, policy=POLICY)
+    assert (answer["posteriors"], answer["actions"], answer["warnings"]) == ([], [], [])
+    assert (answer["posterior"], answer["log_odds"]) == pytest.approx((0.25, -math.log(3)))
 
 
 @pytest.mark.parametrize(("time", "size"), [(3600, 1e-6), (1 / 8766, 1e6)])
@@ -206,7 +203,7 @@ def test_a_refusal_points_at_its_cause(refusal, fields, field, words):
 
 
 def test_too_long_a_batch_is_told_how_to_split(refusal, monkeypatch):
-    monkeypatch.setattr(score, "MAX_VALUES", 10)
+    monkeypatch.setattr(scorer, "MAX_VALUES", 10)
     assert "the limit is 5. Send them in parts" in refusal(observations=SAMPLES)["detail"]
 
 

@@ -84,8 +84,8 @@ def _setup(request: AssetRequest, system: SystemRecord) -> Setup:
         timezone=request.timezone,
         join_tolerance=request.join_tolerance,
         revision=system.revision,
-        channels=system.strategy.channels,
         columns=system.strategy.channels,
+        **system.strategy.basis._asdict(),
     )
 
 

@@ -1,11 +1,13 @@
 """What is drawn of one asset: its control chart, its channels and its survival curve."""
 
 import time
+from collections.abc import Sequence
 from functools import partial
 
 from pydantic_core import from_json
 
-from opportune.tracking import chart, outlook
+from opportune.tracking import chart, outlook, reasons
+from opportune.tracking.plan import Plan, Strategy
 from opportune.tracking.timeline import BEGINNING, CHECKPOINT_EVERY
 from service.fleet.assets.calls import current
 from service.fleet.assets.schemas import AssetHistory, ChannelHistory, HistoryEvent, SampleHistory, SurvivalCurve
@@ -16,6 +18,7 @@ from service.fleet.storage import keys
 from service.fleet.storage.edits import Edit, Past, SecondStep, unchanged
 from service.fleet.storage.feed_entry import instant
 from service.fleet.storage.records import Asset
+from service.tables import as_label
 
 SAMPLES = 1000
 MOST_SAMPLES = 10_000
@@ -66,22 +69,29 @@ def _history(asset: Asset, past: Past, limit: int) -> AssetHistory:
         asset=asset.id,
         clock=asset.setup.clock,
         time_unit=plan.strategy.system.time_unit,
+        level_name=reasons.level_name(plan.strategy),
+        level=chart.level(plan.strategy, present_state(asset, time.time()).belief, at_sample=False),
         samples=SampleHistory(**columns | {"at": [instant(plan, point.at) for point in samples]}),
-        channels=[
-            ChannelHistory(
-                name=name,
-                values=[point.values[index] for point in samples],
-                healthy_low=[point.low[index] for point in samples],
-                healthy_high=[point.high[index] for point in samples],
-            )
-            for index, name in enumerate(plan.strategy.channels)
-        ],
-        events=[
-            HistoryEvent(
-                at=instant(plan, event.at), type=event.type, found=event.found, posterior_before=before, posterior=after
-            )
-            for event, before, after in events
-            if event.at >= start
-        ],
+        channels=[_channel(plan.strategy, at, samples) for at in range(len(plan.strategy.channels))],
+        events=[_event(plan, point) for point in events if point.event.at >= start],
         truncated=truncated,
     )
+
+
+def _channel(strategy: Strategy, at: int, samples: Sequence[chart.SamplePoint]) -> ChannelHistory:
+    name, conditions = strategy.channels[at], strategy.system.monitored.conditions
+    values, is_text = [point.values[at] for point in samples], name in strategy.labels
+    return ChannelHistory(
+        name=name,
+        is_condition=conditions is not None and name in conditions.channels,
+        values=[None if is_text or isinstance(value, str) else value for value in values],
+        labels=list(map(as_label, values)) if is_text else None,
+        healthy_low=[point.low[at] for point in samples],
+        healthy_high=[point.high[at] for point in samples],
+    )
+
+
+def _event(plan: Plan, point: chart.EventPoint) -> HistoryEvent:
+    figures = point._asdict()
+    event = figures.pop("event")
+    return HistoryEvent(at=instant(plan, event.at), type=event.type, found=event.found, **figures)

@@ -33,7 +33,7 @@ async def list_assets(fleet: Fleet, query: AssetQuery) -> AssetPage:
     items = [asset_view(asset, now) for name in ids if (asset := assets[name]) is not None]
     # A calendar asset has drifted a little since it was ranked, and any asset may just have had a report.
     items = [item for item in items if query.action in (None, item.recommendation.action)]
-    items.sort(key=lambda item: (-item.failure_probability, -item.posterior))
+    items.sort(key=lambda item: (-item.failure_probability, item.remaining_life.mean))
     next_cursor = None if last is None else make_cursor(last)
     return AssetPage(items=items, next_cursor=next_cursor, total=total, fleet=await count_assets(fleet))
 

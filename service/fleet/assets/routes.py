@@ -20,7 +20,7 @@ router = APIRouter(tags=["Assets"])
 
 @router.get("/v1/assets", response_model=AssetPage, name="list_assets")
 async def _list(request: Request, query: Annotated[AssetQuery, Query()]) -> Response:
-    """List the fleet, riskiest first: by `failure_probability`, each asset within its system's horizon."""
+    """List the fleet, riskiest first: by `failure_probability` within each system's horizon, then by remaining life."""
     return json_response(await list_assets(fleet_of(request), query))
 
 
@@ -65,7 +65,7 @@ async def _get_history(
     asset: AssetId,
     limit: Annotated[int, Query(ge=1, le=MOST_SAMPLES, description="So many of the latest samples.")] = SAMPLES,
 ) -> Response:
-    """Read an asset's control chart: the posterior and both limits at each sample, its channels, and its events."""
+    """Read an asset's control chart: the policy's level and limits at each sample, its channels, and its events."""
     return json_response(await asset_history(fleet_of(request), asset, limit))
 
 

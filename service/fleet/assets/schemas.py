@@ -66,6 +66,7 @@ class AssetView(Result):
     as_of: Instant = Field(description="The present on its clock: now, or the highest meter reported.")
     state: Literal["running", "stopped", "failed"]
     posterior: float = Field(description="The chance that the monitored unit is in warning; 1 once it has failed.")
+    stage: int | None = Field(description="With wear in stages: the likeliest, counted from 0.")
     monitored_age: float
     secondary_age: float | None
     horizon: float
@@ -109,8 +110,11 @@ class SampleHistory(Result):
     at: list[Instant]
     monitored_age: list[float]
     posterior: list[float]
-    control_limit: list[float | None] = Field(description="Null means never. An adaptive policy's limits vary.")
-    opportunistic_limit: list[float | None]
+    level: list[float | None] = Field(description="What the policy judges by. The three limits are on it.")
+    control_limit: list[float | None] = Field(description="For any work on the monitored unit. Null means never.")
+    replace_limit: list[float | None] = Field(description="For replacing it unseen.")
+    opportunistic_limit: list[float | None] = Field(description="For any work on it when the secondary unit fails.")
+    mean_remaining_life: list[float]
     alarm: list[bool] = Field(description="Whether this sample raised a recommendation.")
     weighed: list[bool] = Field(description="False while the machine stood still.")
 
@@ -119,7 +123,9 @@ class ChannelHistory(Result):
     """One channel at each sample. The healthy range is the mean ± 2 standard deviations, once its level is known."""
 
     name: str
+    is_condition: bool = Field(description="Whether it says how the machine is run. It then has no healthy range.")
     values: list[float | None]
+    labels: list[str | None] | None = Field(description="Of a condition that is given as text, in place of `values`.")
     healthy_low: list[float | None]
     healthy_high: list[float | None]
 
@@ -130,12 +136,16 @@ class HistoryEvent(Result):
     found: Finding | None
     posterior_before: float
     posterior: float
+    level_before: float | None
+    level: float | None
 
 
 class AssetHistory(Result):
     asset: str
     clock: Clock
     time_unit: TimeUnit
+    level_name: str = Field(description="In words: the chance of warning, a chance of failure, or an alarm's channel.")
+    level: float | None = Field(description="As of now. An alarm's channel has a level only at a sample.")
     samples: SampleHistory
     channels: list[ChannelHistory]
     events: list[HistoryEvent]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from opportune.filter import Belief
 from opportune.tracking import outlook, reasons
 from opportune.tracking.intake import Tracker
 from opportune.tracking.plan import Plan
@@ -36,6 +37,7 @@ def asset_view(asset: Asset, now: float, horizon: float | None = None) -> AssetV
         as_of=instant(plan, state.at),
         state="running" if state.running else "stopped" if state.failure is None else "failed",
         posterior=state.belief.posterior,
+        stage=outlook.likeliest_stage(state),
         monitored_age=state.monitored_age(plan),
         secondary_age=None if secondary is None else state.secondary_age(plan),
         horizon=horizon,
@@ -44,16 +46,18 @@ def asset_view(asset: Asset, now: float, horizon: float | None = None) -> AssetV
         time_to_final_age=outlook.time_to_final_age(plan, state),
         last_sample_at=_instant(plan, state.sampled_at),
         next_sample=due,
-        recommendation=Recommendation(**recommendation(plan, asset.tracker, state.belief.posterior)),
+        recommendation=Recommendation(**recommendation(plan, asset.tracker, state.belief)),
         warnings=outlook.warnings(plan, state),
     )
 
 
-def recommendation(plan: Plan, tracker: Tracker, posterior: float) -> dict[str, Any]:
+def recommendation(plan: Plan, tracker: Tracker, belief: Belief) -> dict[str, Any]:
     """A `Recommendation` as plain data, which a batch of readings cannot afford to validate."""
     if tracker.standing is not None:
         return call_for_work(plan, tracker.standing.id, tracker.standing.alarm)
-    return carry_on((reasons.of_calm if tracker.waiting_until is None else reasons.of_waiting)(posterior))
+    if tracker.waiting_until is not None:
+        return carry_on(reasons.of_waiting(belief.posterior))
+    return carry_on(reasons.of_calm(plan.strategy, belief))
 
 
 def call_for_work(plan: Plan, recommendation_id: str | None, alarm: Alarm) -> dict[str, Any]:

@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from copy import copy
 from functools import lru_cache
 from typing import Any
 
@@ -11,13 +12,14 @@ from opportune.tracking.plan import Strategy
 from opportune.tracking.reports import Values
 from service.fleet.intake.rows import Cells, listed
 from service.fleet.intake.times import RefusalError
+from service.tables import as_label
 
 _UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]$")
 
 
 def channel_values(strategy: Strategy, cells: Cells, unknown: set[str]) -> tuple[Values, Mapping[str, str]]:
     """The values by channel, and why each one that is missing is so. Names that are no channel go to `unknown`."""
-    given, missing, one_tag = cells
+    given, missing, one_tag, _ = _with_labels(strategy, cells) if strategy.labels and cells.written else cells
     channels = strategy.channels
     if given is None:
         return dict.fromkeys(channels), dict.fromkeys(channels, "it is empty")
@@ -41,6 +43,21 @@ def channel_values(strategy: Strategy, cells: Cells, unknown: set[str]) -> tuple
     if not one_tag:
         lacking |= {channel: "it is not in this row" for channel in channels if channel not in values}
     return values, lacking
+
+
+def _with_labels(strategy: Strategy, cells: Cells) -> Cells:
+    """The cells, with text in place of each condition that is given so."""
+    given: Any = copy(cells.values)
+    missing = dict(cells.missing)
+    channel_of: Iterable[tuple[Any, str]] = (
+        enumerate(strategy.channels) if isinstance(given, list) else _match(strategy.channels, tuple(given)).items()
+    )
+    for name, channel in channel_of:
+        if channel in strategy.labels and (label := as_label(cells.written.get(name))) is not None:
+            if given[name] is None or as_label(given[name]) != label:  # A plain number is kept as one, however it came.
+                given[name] = label
+            missing.pop(name, None)
+    return Cells(given, missing, cells.one_tag)
 
 
 @lru_cache(maxsize=1024)

@@ -17,6 +17,7 @@ from service.fleet.storage.records import Asset
 _WORDS = {status: status.value for status in RowStatus}
 _REMARKS = {
     Remark.UNEXPLAINED: outlook.UNEXPLAINED,
+    Remark.UNFAMILIAR: outlook.UNFAMILIAR,
     Remark.NOT_RUNNING: Notice(
         code=Remark.NOT_RUNNING,
         message="The machine stood still then, so the reading is kept but not weighed. If it ran, report 'restarted'.",
@@ -40,17 +41,17 @@ def of(rows: Admission, statuses: Iterable[RowStatus], outcome: Outcome, floor: 
     """The results of all of an asset's rows."""
     asset, receipts = rows.asset, rows.refused.copy()
     plan, (tracker, _, _, moments, remarks) = asset.plan, outcome
-    latest = tracker.state.belief.posterior
+    latest = tracker.state.belief
     standing = recommendation(plan, tracker, latest)
     for report, (index, missing), status in zip(rows.reports, rows.origins, statuses, strict=False):
-        at, posterior, advice, warnings = report.at, latest, standing, []
+        at, belief, advice, warnings = report.at, latest, standing, []
         word = _WORDS[status]
         moment = moments.get(report.position) if moments and word != "duplicate" else None
         if moment is not None:
-            posterior, advice = moment.posterior, _advice_then(asset, outcome, moment)
+            belief, advice = moment.belief, _advice_then(asset, outcome, moment)
         if isinstance(report, Event):
             if _is_declined_opportunity(report, advice) and (moment is not None or at == tracker.state.at):
-                advice = carry_on(reasons.of_no_opportunity(plan.strategy, posterior))
+                advice = carry_on(reasons.of_no_opportunity(plan.strategy, belief))
             if floor is not None and at < floor:
                 warnings.append(_BEFORE_WINDOW)
         if missing:
@@ -62,7 +63,7 @@ def of(rows: Admission, statuses: Iterable[RowStatus], outcome: Outcome, floor: 
             "status": word,
             "asset": asset.id,
             "at": instant(plan, at),
-            "posterior": posterior,
+            "posterior": belief.posterior,
             "recommendation": advice,
             "missing": list(missing),
             "warnings": warnings,
@@ -76,7 +77,7 @@ def of(rows: Admission, statuses: Iterable[RowStatus], outcome: Outcome, floor: 
 def _advice_then(asset: Asset, outcome: Outcome, moment: Moment) -> dict[str, Any]:
     """An alarm that was raised and answered within one batch was never announced, and has no id."""
     if moment.alarm is None:
-        return carry_on(reasons.of_calm(moment.posterior))
+        return carry_on(reasons.of_calm(asset.plan.strategy, moment.belief))
     announced = (outcome.tracker.standing, asset.tracker.standing)
     known = next((each.id for each in announced if each and each.alarm.raised == moment.alarm.raised), None)
     return call_for_work(asset.plan, known, moment.alarm)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from opportune.errors import InvalidInputError, LimitExceededError, Notice
 from opportune.schema import printable
-from opportune.tracking.reports import Event, EventType, Values
+from opportune.tracking.reports import Event, EventType, Value, Values
 from service.fleet.ids import is_text, no_such_asset
 from service.fleet.intake.times import RefusalError
 from service.tables import CellOptions, ReadingTable, is_good, parse_value
@@ -20,16 +20,19 @@ _READING_FIELDS = frozenset({"asset", "at", "values", "tag", "value", "quality"}
 _EVENT_FIELDS = frozenset({"asset", "at", "type", "found", "secondary_renewed"})
 _EVENT_TYPES = {kind.value: kind for kind in EventType}
 _NOTHING_MISSING: dict[Any, str] = {}
+_NONE_WRITTEN: Mapping[Any, object] = {}
 _MOST_NAMES = 10
 
 
 class Cells(NamedTuple):
     """A reading's values, by name or in the order of the channels. None as a whole says that all are missing."""
 
-    values: Values | list[float | None] | None
+    values: Values | list[Value] | None
     missing: Mapping[Any, str]
     """Why a value is None, by its name or index."""
     one_tag: bool
+    written: Mapping[Any, object] = _NONE_WRITTEN
+    """Cells of good quality as they were written, by name or index, since one may prove to be a condition's label."""
 
 
 Row = tuple[int, object, Cells | Event]
@@ -68,7 +71,7 @@ def readings_of_table(table: ReadingTable, options: CellOptions) -> RowBatch:
     batch.warnings += table.warnings
     for index, row in enumerate(table.rows):
         if row.problem is None:
-            batch.add(row.asset, (index, row.at, Cells(row.values, row.missing, table.one_tag_per_row)))
+            batch.add(row.asset, (index, row.at, Cells(row.values, row.missing, table.one_tag_per_row, row.written)))
         else:
             batch.results[index] = RefusalError("invalid_row", None, row.problem).as_result(row.asset)
     return batch
@@ -142,8 +145,8 @@ def _cells(row: dict[str, Any], options: CellOptions) -> Cells:
         else:
             return Cells(given, _NOTHING_MISSING, one_tag)
     cells = dict(enumerate(given)) if type(given) is list else given
-    values, missing = _usable(cells, _flags(quality, cells), options)
-    return Cells(list(values.values()) if type(given) is list else values, missing, one_tag)
+    values, missing, written = _usable(cells, _flags(quality, cells), options)
+    return Cells(list(values.values()) if type(given) is list else values, missing, one_tag, written)
 
 
 def _flags(quality: object, cells: dict[Any, Any]) -> Mapping[Any, Any]:
@@ -156,21 +159,24 @@ def _flags(quality: object, cells: dict[Any, Any]) -> Mapping[Any, Any]:
     return flags
 
 
-def _usable(cells: dict[Any, Any], flags: Mapping[Any, Any], options: CellOptions) -> tuple[Values, dict[Any, str]]:
-    values, missing = dict.fromkeys(cells), {}
+def _usable(
+    cells: dict[Any, Any], flags: Mapping[Any, Any], options: CellOptions
+) -> tuple[Values, dict[Any, str], dict[Any, object]]:
+    """The numbers, why each other cell has none, and the cells of good quality."""
+    values, missing, written = dict.fromkeys(cells), {}, {}
     for name, cell in cells.items():
         field = "quality"
         try:
             if not is_good(flags.get(name), options.quality_scheme):
                 missing[name] = f"its quality is '{printable(str(flags[name]))}'"
                 continue
-            field = "values"
+            field, written[name] = "values", cell
             values[name] = parse_value(cell, options.decimal)
         except InvalidInputError as error:
             raise RefusalError("invalid_value" if field == "values" else "invalid_quality", field, str(error)) from None
         if values[name] is None:
             missing[name] = "it is empty" if cell is None or cell == "" else f"it reads '{printable(str(cell))}'"
-    return values, missing
+    return values, missing, written
 
 
 def _event(row: dict[str, Any], options: CellOptions) -> Event:

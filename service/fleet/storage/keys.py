@@ -22,7 +22,7 @@ ASSET_FEED = "fleet:news:"
 """Sorted set: the sequence numbers of an asset's entries in the feed."""
 
 RANKING = "fleet:ranking"
-"""Sorted set: every asset, scored by minus its risk."""
+"""Sorted set: every asset, scored by minus its urgency."""
 BY_ACTION: dict[str, str] = {action.value: f"{RANKING}:{action}" for action in Action}
 """The same, for the assets with one recommended action."""
 OVERDUE = "fleet:overdue"

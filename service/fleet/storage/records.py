@@ -1,7 +1,7 @@
 """What is stored of systems and assets, and its spelling as JSON.
 
 What is written with every reading is spelt as arrays, whose order is part of the format. A change to it needs a new
-`FORMAT`, and a release must go on reading every earlier one.
+`FORMAT`, and a release must go on reading every earlier one. An object may gain a field that is left out when unused.
 """
 
 import hashlib
@@ -10,12 +10,13 @@ from dataclasses import dataclass
 from itertools import repeat
 from typing import Any, NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 from pydantic_core import from_json, to_json
 
 from opportune.filter import Belief
 from opportune.policy import Action, LimitsPolicy, Policy
 from opportune.system import System
+from opportune.tracking.basis import Basis
 from opportune.tracking.intake import Tracker
 from opportune.tracking.plan import Clock, Plan, Strategy
 from opportune.tracking.recommendations import Standing
@@ -72,7 +73,9 @@ class Setup(BaseModel):
     revision: str
     """That of the system under which the state was worked out."""
     channels: tuple[str, ...]
-    """That system's channels."""
+    conditions: str | None = Field(default=None, exclude_if=lambda digest: digest is None)
+    stages: str | None = Field(default=None, exclude_if=lambda digest: digest is None)
+    """These three are that system's `Basis`."""
     columns: tuple[str, ...]
     """Every channel that the asset has had, in the order of a stored reading. It only grows."""
 
@@ -80,6 +83,10 @@ class Setup(BaseModel):
     def read(cls, fields: Any) -> Self:
         check_format(fields)
         return cls.model_validate(fields)
+
+    @property
+    def basis(self) -> Basis:
+        return Basis(self.channels, self.conditions, self.stages)
 
     def plan(self, strategy: Strategy) -> Plan:
         return Plan.of(
@@ -182,7 +189,7 @@ def spell_checkpoint(start: float, state: State) -> list[Any]:
     return [
         None if start == BEGINNING else start,
         state.at,
-        state.belief.to_record(),
+        state.belief.to_record() | {"approximate": True} if state.approximate else state.belief.to_record(),
         state.monitored_from,
         state.secondary_from,
         state.sampled_from,
@@ -205,6 +212,7 @@ def spell_checkpoint(start: float, state: State) -> list[Any]:
 def read_checkpoint(fields: Sequence[Any]) -> Checkpoint:
     start, at, belief, *plain, failure, renewed, inspected, unexplained, witness, alarm, settled = fields
     state = State(at, Belief.from_record(belief), *plain)
+    state.approximate = "approximate" in belief
     state.failure, state.renewed, state.inspected = _position(failure), _position(renewed), _position(inspected)
     state.unexplained, state.witness, state.settled = unexplained, witness, _position(settled)
     state.alarm = None if alarm is None else _read_alarm(alarm)

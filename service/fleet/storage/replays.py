@@ -35,13 +35,13 @@ def with_new_floor(asset: Asset, past: Past) -> Stretch:
 
 def replan(writer: Writer, asset: Asset, past: Past, setup: Setup, system: SystemRecord) -> Edit[None]:
     """Put an asset under another setup or system, as if that had always held."""
-    now, former, channels = time.time(), asset.setup, system.strategy.channels
-    columns = tuple(dict.fromkeys(former.columns + channels))
-    setup = setup.model_copy(update={"revision": system.revision, "channels": channels, "columns": columns})
+    now, former, basis = time.time(), asset.setup, system.strategy.basis
+    columns = tuple(dict.fromkeys(former.columns + basis.channels))
+    setup = setup.model_copy(update={"revision": system.revision, "columns": columns, **basis._asdict()})
     tracker = Tracker(past.stretch, past.stretch.state, asset.tracker.standing)
     asset = Asset(asset.id, asset.version, setup, system, setup.plan(system.strategy), tracker, asset.listing.due())
 
-    past.stretch.state = adopt(system.strategy, past.stretch.state, same_channels=channels == former.channels)
+    past.stretch.state = adopt(asset.plan, past.stretch.state, former.basis)
     commands = writes.put_setup(asset, former.system)
     outcome = fold(asset, with_new_floor(asset, past), now, commands, rebuilt=past.earlier is not None)
     return writer.edit(asset, outcome.tracker, now, None, commands=commands, changes=outcome.news, trim=True)

@@ -114,7 +114,7 @@ def _relist(asset: Asset, tracker: Tracker, now: float, commands: list[Command])
     """Append the commands that move an asset to its new places, and return those."""
     name, plan, (listed_action, listed_overdue, listed_review) = asset.id, asset.plan, asset.listing
     state = carried(plan, tracker.state, now) if plan.calendar else tracker.state
-    score = repr(-outlook.risk(plan.strategy, state))
+    score = repr(-outlook.urgency(plan.strategy, state))
     commands.append(("ZADD", keys.RANKING, score, name))
 
     action = "continue" if tracker.standing is None else tracker.standing.alarm.action.value

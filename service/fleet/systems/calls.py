@@ -56,6 +56,7 @@ async def list_systems(fleet: Fleet, cursor: str | None = None, limit: int = PAG
                 id=system_id,
                 time_unit=record.document.system.time_unit,
                 channels=record.strategy.channels,
+                model_kind=record.document.system.monitored.kind,
                 policy_kind=None if policy is None else policy.kind,
                 sampling_interval=record.strategy.policy.sampling_interval,
                 assets=await call("SCARD", keys.MEMBERS + system_id),

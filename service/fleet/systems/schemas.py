@@ -40,6 +40,7 @@ class SystemSummary(Result):
     id: str
     time_unit: TimeUnit
     channels: tuple[str, ...]
+    model_kind: str = Field(description="`two_state` or `stages`.")
     policy_kind: str | None
     sampling_interval: float | None
     assets: int

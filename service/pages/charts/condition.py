@@ -1,10 +1,12 @@
-"""One asset's charts: the Bayesian control chart, its channels, and its survival curve."""
+"""One asset's charts: the control chart, its remaining life, its channels, and its survival curve."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
+from opportune.policy import AlarmPolicy, Policy
 from opportune.wording import amount, duration
 from service.fleet.api import AssetHistory, AssetView, ChannelHistory, SurvivalCurve
 from service.pages import words
@@ -14,6 +16,7 @@ from service.pages.charts.outlines import Point
 
 _FEW_SAMPLES = 60
 _MOST_MARKS = 150
+_MOST_LABELS = 8
 _MOST_SPIKES = 5
 _SPIKE_WIDTHS = 4
 _LANES = (
@@ -26,7 +29,10 @@ _LANES = (
 
 
 class Channel(NamedTuple):
-    """`side` is where the latest value lies: "above", "below" or "within" the healthy range, or "" if unknown."""
+    """`side` is where the latest value lies: "above", "below" or "within" the healthy range, or "" if unknown.
+
+    A "condition" has no such range.
+    """
 
     name: str
     latest: str
@@ -37,8 +43,9 @@ class Channel(NamedTuple):
 class Timeline:
     """The charts that share an asset's clock."""
 
-    def __init__(self, asset: AssetView, history: AssetHistory) -> None:
+    def __init__(self, asset: AssetView, history: AssetHistory, policy: Policy | None) -> None:
         self._asset, self._history = asset, history
+        self._is_signal = isinstance(policy, AlarmPolicy)
         self._times = [_number(at) for at in history.samples.at]
         ends = [*self._times[:1], *(_number(event.at) for event in history.events), *self._times[-1:]]
         ends += [_number(asset.as_of)] if len(self._times) > 1 else map(_number, (asset.as_of, asset.installed_at))
@@ -49,31 +56,52 @@ class Timeline:
 
     def control_chart(self) -> Chart | None:
         """None before anything has been reported."""
-        asset, samples = self._asset, self._history.samples
-        if not (self._times or self._history.events):
+        asset, history, samples = self._asset, self._history, self._history.samples
+        if not (self._times or history.events):
             return None
-        limits = {"control": samples.control_limit, "opportunistic": samples.opportunistic_limit}
+        name = history.level_name if self._is_signal else history.level_name.capitalize()
+        now = "" if history.level is None else f" It is now {words.percent(history.level)}."
+        limits, levels = self._limits(), list(self._levels())
         chart = Chart(
             self._x,
-            scales.chances(column[-1] for column in limits.values() if column),
-            summary=f"The chance of warning at each sample. It is now {words.percent(asset.posterior)}.",
+            self._level_scale([column[-1] for _, column in limits.values() if column]),
+            summary=f"The {history.level_name} at each sample.{now}",
             x_title=self._title,
-            y_title="Chance of warning",
+            y_title=name,
             size="tall",
         )
-        posteriors = list(self._posteriors())
-        chart.band([(at, None if value is None else 0) for at, value in posteriors], posteriors, "wash")
-        chart.line(posteriors, "data", key="Chance of warning")
-        for name, column in limits.items():
-            self._add_limit(chart, name, column)
-        for at, moment, posterior, alarm in zip(self._times, samples.at, samples.posterior, samples.alarm, strict=True):
-            if alarm or len(self._times) <= _FEW_SAMPLES:
-                tip = f"{words.moment(moment, asset)}: {words.percent(posterior)}"
-                chart.marker(at, posterior, "alarm" if alarm else "dot", key="Alarm" * alarm, tip=tip)
+        if not self._is_signal:
+            chart.band([(at, None if value is None else 0) for at, value in levels], levels, "wash")
+        chart.line(levels, "data", key=name)
+        for style, (key, column) in limits.items():
+            self._add_limit(chart, style, key, column)
+        for at, moment, level, alarm in zip(self._times, samples.at, samples.level, samples.alarm, strict=True):
+            if level is not None and (alarm or len(self._times) <= _FEW_SAMPLES):
+                tip = f"{words.moment(moment, asset)}: {amount(level, 5) if self._is_signal else words.percent(level)}"
+                chart.marker(at, level, "alarm" if alarm else "dot", key="Alarm" * alarm, tip=tip)
         self._add_events(chart)
         return chart
 
+    def remaining_life(self) -> Chart | None:
+        """How the forecast has moved. None until there are two samples."""
+        asset, lives = self._asset, self._history.samples.mean_remaining_life
+        if len(lives) < 2:
+            return None
+        now = duration(asset.remaining_life.mean, asset.time_unit)
+        chart = Chart(
+            self._x,
+            scales.linear([0, *lives], count=4, margin=0.05),
+            summary=f"The mean remaining life at each sample. It is now {now}.",
+            x_title=self._title,
+            y_title=f"Operating {asset.time_unit}s",
+        )
+        chart.line(zip(self._times, lives, strict=True), "data")
+        chart.marker(self._times[-1], lives[-1], "dot")
+        return chart
+
     def channel(self, channel: ChannelHistory) -> Channel:
+        if channel.labels is not None:
+            return self._labelled(channel.name, channel.labels)
         known = [index for index, value in enumerate(channel.values) if value is not None]
         if not known:
             return Channel(channel.name, "", "", None)
@@ -83,7 +111,7 @@ class Timeline:
         chart = Chart(
             self._x,
             scales.linear(fitted, count=3, margin=0.15 if spikes else 0.05),
-            summary=f"{channel.name} at each sample, against its healthy range.",
+            summary=f"{channel.name} at each sample{'' if channel.is_condition else ', against its healthy range'}.",
             x_title=self._title,
             size="short",
         )
@@ -97,27 +125,65 @@ class Timeline:
             chart.marker(self._times[index], channel.values[index] or 0, "off-scale", key="Off the scale", tip=tip)
         return Channel(channel.name, _written(channel, last), _side(channel, last), chart)
 
-    def _posteriors(self) -> Iterator[Point]:
-        """At each sample, just before and after each event, and now. Reports at one instant keep their order.
+    def _labelled(self, name: str, labels: Sequence[str | None]) -> Channel:
+        """A condition that is given as text. Its commonest labels each get a row."""
+        shown = sorted(label for label, _ in Counter(filter(None, labels)).most_common(_MOST_LABELS))
+        if not shown:
+            return Channel(name, "", "", None)
+        rows = scales.cells([words.shortened(label, 12) for label in shown], every=1)
+        chart = Chart(self._x, rows, summary=f"{name} at each sample.", x_title=self._title, size="short")
+        row_of: dict[str | None, int] = {label: row for row, label in enumerate(shown)}
+        chart.line(zip(self._times, map(row_of.get, labels), strict=True), "trace")
+        at, latest = [(at, label) for at, label in zip(self._times, labels, strict=True) if label][-1]
+        if latest in row_of:
+            chart.marker(at, row_of[latest], "dot")
+        return Channel(name, words.shortened(latest, 30), "condition", chart)
 
-        While the unit is failed there is a gap. Its posterior of 1 would look like an alarm that nobody raised.
+    def _levels(self) -> Iterator[Point]:
+        """At each sample and, for a chance, around each event and now. Reports at one instant keep their order.
+
+        While the unit is failed there is a gap. Its chance would look like an alarm that nobody raised.
         """
-        steps = [(at, value, False) for at, value in zip(self._times, self._history.samples.posterior, strict=True)]
-        for event in self._history.events:
-            at = _number(event.at)
-            steps += [(at, event.posterior_before, False), (at, event.posterior, event.type == "monitored_failed")]
-        steps.append((_number(self._asset.as_of), self._asset.posterior, False))
+        history = self._history
+        if self._is_signal:
+            yield from zip(self._times, history.samples.level, strict=True)
+            return
+        samples = zip(self._times, history.samples.level, history.samples.posterior, strict=True)
+        steps = [(at, level, posterior, False) for at, level, posterior in samples]
+        for event in history.events:
+            at, fails = _number(event.at), event.type == "monitored_failed"
+            steps += [
+                (at, event.level_before, event.posterior_before, False),
+                (at, event.level, event.posterior, fails),
+            ]
+        steps.append((_number(self._asset.as_of), history.level, self._asset.posterior, False))
         failed = False
-        for at, value, fails in sorted(steps, key=lambda step: step[0]):
-            failed = fails or (failed and value == 1)
-            yield at, None if failed else value
+        for at, level, posterior, fails in sorted(steps, key=lambda step: step[0]):
+            failed = fails or (failed and posterior == 1)
+            yield at, None if failed else level
 
-    def _add_limit(self, chart: Chart, name: str, limits: Sequence[float | None]) -> None:
+    def _limits(self) -> dict[str, tuple[str, Sequence[float | None]]]:
+        """By the style of its line, each limit's name and values."""
+        samples = self._history.samples
+        if self._is_signal:
+            return {"control": ("Alarm limit", samples.control_limit)}
+        limits: dict[str, tuple[str, Sequence[float | None]]] = {}
+        if samples.replace_limit != samples.control_limit:
+            limits["control"] = "Control limit", samples.control_limit
+        limits["replace"] = "Limit for replacing unseen", samples.replace_limit
+        return limits | {"opportunistic": ("Opportunistic limit", samples.opportunistic_limit)}
+
+    def _level_scale(self, limits: Sequence[float | None]) -> scales.Scale:
+        if not self._is_signal:
+            return scales.chances(limits)
+        return scales.linear((x for x in (*self._history.samples.level, *limits) if x is not None), margin=0.08)
+
+    def _add_limit(self, chart: Chart, style: str, name: str, limits: Sequence[float | None]) -> None:
         if all(limit is None for limit in limits):
             return
         points = [(chart.x.low, limits[0]), *zip(self._times, limits, strict=True), (chart.x.high, limits[-1])]
-        latest = ", now" * (len(set(limits)) > 1)
-        chart.line(points, name, key=f"{name.capitalize()} limit{latest}: {words.limit(limits[-1])}")
+        latest = amount(limits[-1] or 0, 5) if self._is_signal else words.limit(limits[-1])
+        chart.line(points, style, key=f"{name}{', now' * (len(set(limits)) > 1)}: {latest}")
 
     def _add_events(self, chart: Chart) -> None:
         events = [(event, *words.event(event)) for event in self._history.events[-_MOST_MARKS:]]
@@ -176,7 +242,7 @@ def _written(channel: ChannelHistory, index: int) -> str:
 def _side(channel: ChannelHistory, index: int) -> str:
     value, low, high = channel.values[index], channel.healthy_low[index], channel.healthy_high[index]
     if value is None or low is None or high is None:
-        return ""
+        return "condition" if channel.is_condition else ""
     return "above" if value > high else "below" if value < low else "within"
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from itertools import groupby, pairwise
 
+from opportune.filter import filter_for
 from opportune.policy import Action, AdaptivePolicy, AgeBracket, Band, final_age
 from opportune.system import System
 from opportune.wording import duration
@@ -19,7 +20,7 @@ def policy_maps(policy: AdaptivePolicy, system: System) -> list[tuple[str, Chart
     unit, table = system.time_unit, policy.table
     end = final_age(policy, system.monitored.age_limit)
     if end == float("inf"):
-        end = 1.25 * table[-1].monitored_age or 1 / system.monitored.rates.leaving_healthy
+        end = 1.25 * table[-1].monitored_age or filter_for(system.monitored).model.chain.mean_life
     monitored = f"Age of the monitored unit, {unit}s"
     at_sample = _map([(bracket.monitored_age, bracket.bands(0)) for bracket in table], end, monitored)
     if system.secondary is None:

@@ -38,7 +38,8 @@ def test_an_older_event_still_corrects_the_ages(narrow):
     narrow.ok("DELETE", "/v1/events", params={"asset": "P-1", "at": 101, "type": "monitored_replaced"})
     # The readings that left the window cannot be weighed again, but the 72 in it leave next to nothing of them.
     weighed = {name: pytest.approx(before[name], rel=1e-12) for name in ("posterior", "failure_probability")}
-    assert narrow.state() == before | weighed
+    life = {name: pytest.approx(value, rel=1e-12) for name, value in before["remaining_life"].items()}
+    assert narrow.state() == before | weighed | {"remaining_life": life}
 
 
 def test_an_alarm_outlasts_its_reading_until_an_event_settles_it(narrow):
