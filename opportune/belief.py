@@ -5,7 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+import numpy as np
+
 from opportune.baseline import Baseline
+from opportune.model.transitions import exp_or_zero
 from opportune.schema import Array
 
 
@@ -21,12 +24,25 @@ class Belief:
     """With a wear index: the unit's age, and then what the index remembers of its readings."""
     signals: Array | None = field(default=None, compare=False, repr=False)
     """Straight after a sample: that sample as the model saw it. Only an alarm limit reads it, and it is not kept."""
+    _shares: Array | None = field(default=None, compare=False, repr=False, init=False)
 
     @property
     def posterior(self) -> float:
         """The probability of warning."""
         odds = math.exp(-abs(self.log_odds))
         return 1 / (1 + odds) if self.log_odds > 0 else odds / (1 + odds)
+
+    def expect(self, by_stage: Array) -> float:
+        """The mean of a figure that each stage has. A model of two states has two stages."""
+        if self.stages is None:
+            (healthy, warning), odds = by_stage.tolist(), math.exp(-abs(self.log_odds))
+            likely, unlikely = (warning, healthy) if self.log_odds > 0 else (healthy, warning)
+            return float((likely + odds * unlikely) / (1 + odds))
+        if (shares := self._shares) is None:  # Deciding, explaining and ranking all ask, so it is kept.
+            shares = exp_or_zero(np.fromiter(self.stages, float, len(self.stages)))
+            shares /= np.add.reduce(shares)
+            object.__setattr__(self, "_shares", shares)
+        return float(by_stage.dot(shares))
 
     def to_record(self) -> dict[str, Any]:
         """Plain JSON values, which `from_record` takes back without loss."""

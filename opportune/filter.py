@@ -97,7 +97,7 @@ class Filter:
 
     def fits(self, belief: Belief) -> bool:
         """Whether a belief has the shape of this filter's own."""
-        return _shape(belief) == self._belief_shape
+        return _shape(belief) == _shape(self._new)
 
     def state(self, belief: Belief) -> Array:
         """A belief as the `model` takes it."""
@@ -177,10 +177,10 @@ class Filter:
 
     def risk(self, belief: Belief, horizon: float) -> float:
         """The chance that the unit fails within `horizon`, if left alone."""
-        return min(self._expect(self._failure_chances(horizon), belief), 1.0)
+        return min(self._whole(belief).expect(self._failure_chances(horizon)), 1.0)
 
     def mean_remaining_life(self, belief: Belief) -> float:
-        return self._expect(self.model.chain.mean_lives, belief)
+        return self._whole(belief).expect(self.model.chain.mean_lives)
 
     def remaining_life_quantile(self, belief: Belief, share: float) -> float:
         """The time within which the unit fails with probability `share`, if left alone."""
@@ -190,16 +190,12 @@ class Filter:
         return self.model.life_quantiles(self.state(belief), shares)
 
     @cached_property
-    def _belief_shape(self) -> tuple[int, ...]:
-        return _shape(self.start())
+    def _new(self) -> Belief:
+        return self.start()
 
-    def _expect(self, by_stage: Array, belief: Belief) -> float:
-        """The mean of a figure that each stage has. Plain floats are several times quicker for two."""
-        if len(by_stage) > 2:
-            return float(by_stage.dot(self.model.shares(self.state(belief))))
-        (healthy, warning), odds = by_stage.tolist(), math.exp(-abs(belief.log_odds))
-        likely, unlikely = (warning, healthy) if belief.log_odds > 0 else (healthy, warning)
-        return float((likely + odds * unlikely) / (1 + odds))
+    def _whole(self, belief: Belief) -> Belief:
+        """A belief that gives a model of stages only its log-odds is filled in."""
+        return belief if belief.stages is not None or self._new.stages is None else self.advance(belief, 0.0)
 
     def _wrong_channels(self, given: int) -> InvalidInputError:
         message = f"A sample has {given} values, but the system has {self._channels} channels."

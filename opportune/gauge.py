@@ -42,6 +42,8 @@ class Gauge:
         """NaN, which calls for no work, if there is no signal to read."""
         if self._signal is not None:
             return math.nan if belief.signals is None else self._sign * float(belief.signals[self._signal])
+        if self._risks is not None and belief.stages is not None:
+            return belief.expect(self._risks)
         if self._risks is not None:
             return float(self._risks @ self._model.shares(self._model.unpack((belief.log_odds, belief.stages))))
         return belief.posterior

@@ -75,7 +75,7 @@ def time_to_survival(rates: Rates, posterior: float, chance: float, guess: float
         if not (failing := sudden * healthy + worn * warning):
             return time
         step = (math.log(healthy + warning) - slow * time - target) * (healthy + warning) / failing
-        time = max(time + step, time / 1024)
         if abs(step) <= 1e-7 * time:  # What is left is about its square.
-            break
+            return time + step
+        time = max(time + step, time / 1024)
     return time

@@ -23,6 +23,8 @@ from opportune.schema import Array
 
 _SHORT = 1 / 8
 """A time t is short if Λt is at most this."""
+_MODERATE = 32.0
+"""And moderate if it is at most this."""
 _POWERS = np.arange(11)
 """Those of U that matter over a short time."""
 _FACTORIALS = factorial(_POWERS)
@@ -92,7 +94,13 @@ class Transitions:
         self._leaving, self._fastest = chain.leaving, float(chain.leaving.max())
         self._jump = np.eye(len(chain.generator)) + chain.generator / self._fastest
         self._jumps = np.concatenate([np.linalg.matrix_power(self._jump[:-1, :-1].T, n) for n in _POWERS])
-        self.over = lru_cache(maxsize=min(256, 3_000_000 // self._jump.size))(self._over)
+        # Uⁿ has only n + 1 diagonals. `_bands` holds, by n and then by b and k, its entry from stage k − b to stage k.
+        stages = np.arange(len(chain.start))
+        self._sources = np.maximum(stages - _POWERS[:, None], 0)
+        powers = self._jumps.reshape(len(_POWERS), len(stages), len(stages))
+        self._bands = (powers[:, stages, self._sources] * (stages >= _POWERS[:, None])).reshape(len(_POWERS), -1)
+        remembered = lru_cache(maxsize=min(256, 3_000_000 // self._jump.size))
+        self.over, self._matrix = remembered(self._over), remembered(lambda time: self.over(time).matrix)
 
     def forward(self, weights: Array, elapsed: Array | float) -> Array:
         """`Transition.forward` over one time for all units, or one for each."""
@@ -101,10 +109,34 @@ class Transitions:
         time = float(elapsed)
         if weights.ndim > 1:
             return self.over(time).forward(weights)
-        while time * self._fastest > _SHORT or time > math.ldexp(elapsed, 1 - _DIGITS_SHARED):
-            part = shared_part(time, _DIGITS_AT_ONCE)
-            weights, time = self.over(part).forward(weights), time - part
-        return self._forward_briefly(weights, np.array(time)) if time else weights
+        parts, rest = self._split(time)
+        if time * self._fastest <= _MODERATE:
+            return self._forward_plainly(weights, time, parts, rest)
+        for part in parts:
+            weights = self.over(part).forward(weights)
+        return self._forward_briefly(weights, np.array(rest)) if rest else weights
+
+    def _split(self, time: float) -> tuple[list[float], float]:
+        """A time as a sum of times with few digits, and a short remainder."""
+        parts, rest = [], time
+        while rest * self._fastest > _SHORT or rest > math.ldexp(time, 1 - _DIGITS_SHARED):
+            parts.append(shared_part(rest, _DIGITS_AT_ONCE))
+            rest -= parts[-1]
+        return parts, rest
+
+    def _forward_plainly(self, weights: Array, time: float, parts: list[float], rest: float) -> Array:
+        """For one unit. Over a moderate time nothing that matters underflows, so logarithms are taken only once."""
+        if not time:
+            return weights
+        top = greatest(weights)
+        chances = exp_or_zero(weights - top)
+        for part in parts:
+            chances = chances.dot(self._matrix(part))
+        if jumps := self._fastest * rest:
+            terms = jumps**_POWERS / _FACTORIALS
+            chances = np.add.reduce(terms.dot(self._bands).reshape(self._sources.shape) * chances[self._sources])
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.maximum(np.log(chances) + (top - jumps), weights - self._leaving * time))
 
     def _forward_each(self, weights: Array, times: Array) -> Array:
         """Each time is taken as a sum of powers of two, and a short remainder."""

@@ -27,7 +27,7 @@ from opportune.schema import Array
 from opportune.system import Monitored
 
 _CELLS = 255
-"""Equal steps of the posterior, between which quantiles are guessed along a straight line."""
+"""Equal steps of the posterior, between which quantiles are guessed along a parabola."""
 
 
 class TwoStateEvidence(Evidence):
@@ -62,7 +62,7 @@ class TwoStates:
         self._rates = rates = monitored.rates
         self._onset, self._gap = rates.healthy_to_warning, rates.leaving_healthy - rates.warning_to_failed
         self.evidence = TwoStateEvidence(monitored)
-        self._quantile_lines = lru_cache(maxsize=256)(self._lines_through)
+        self._parabolas = lru_cache(maxsize=_CELLS + 1)(self._parabolas_through)
         self.chain = Chain(
             start=np.array([1.0, 0.0]),
             onward=np.array([rates.healthy_to_warning, 0.0]),
@@ -136,12 +136,12 @@ class TwoStates:
         return closed_forms.failure_chance(self._rates, [0.0, 1.0], time)
 
     def life_quantiles(self, state: Array, shares: Sequence[float]) -> list[float]:
-        """The search for each starts from its value at nearby posteriors, and so takes only a step or two."""
+        """The search for each starts from its value at nearby posteriors, and so mostly takes one step."""
         posterior, rates, solve = float(expit(state)), self._rates, closed_forms.time_to_survival
         cell, beyond = divmod(posterior * _CELLS, 1)
         return [
-            solve(rates, posterior, chance, low + beyond * rise)
-            for chance, low, rise in self._quantile_lines(cell, tuple(shares))
+            solve(rates, posterior, chance, max(low + beyond * (slope + beyond * bend), 0.0))
+            for chance, low, slope, bend in self._parabolas(cell, tuple(shares))
         ]
 
     def draw_paths(self, count: int, random: np.random.Generator) -> Paths:
@@ -152,13 +152,13 @@ class TwoStates:
         entries = np.array([np.zeros(count), np.where(warns, leaves, np.inf)])
         return Paths(self.chain, entries, np.where(warns, leaves + lingers, leaves))
 
-    def _lines_through(self, cell: float, shares: tuple[float, ...]) -> list[tuple[float, float, float]]:
-        """For each share: the chance of surviving, its time at the start of a cell, and its rise across the cell."""
-        ends, lines = (cell / _CELLS, min((cell + 1) / _CELLS, 1.0)), []
+    def _parabolas_through(self, cell: float, shares: tuple[float, ...]) -> list[tuple[float, float, float, float]]:
+        """For each share: the chance of surviving, and the coefficients of its time across a cell."""
+        posteriors, parabolas = [min((cell + x) / _CELLS, 1.0) for x in (0, 0.5, 1)], []
         for share in shares:
-            low, high = (closed_forms.time_to_survival(self._rates, end, 1 - share) for end in ends)
-            lines.append((1 - share, low, high - low))
-        return lines
+            low, middle, high = (closed_forms.time_to_survival(self._rates, each, 1 - share) for each in posteriors)
+            parabolas.append((1 - share, low, 4 * middle - 3 * low - high, 2 * (low + high) - 4 * middle))
+        return parabolas
 
     def _carry_one(self, log_odds: float, elapsed: float) -> float:
         growth = self._gap * elapsed

@@ -92,11 +92,13 @@ def _stored_scorer(stored: Stored) -> Scorer:
 
 def _answer(scorer: Scorer, decider: Decider | None, steps: Steps) -> dict[str, Any]:
     interval, samples = _interval(steps, decider), scorer.samples(steps.observations)
-    ages, warnings = _ages(steps), list[Notice]()
+    ages = _ages(steps)
+    warnings: list[Notice] = []
     filtered = _filter(scorer.filter, decider, scorer.prior(steps, ages[0], warnings), interval, samples)
     belief, elapsed = filtered.belief, math.fsum(interval) if isinstance(interval, list) else interval * len(samples)
     monitored_age, secondary_age = ages[0] + elapsed, ages[1] + elapsed
-    warnings += _warnings(scorer.filter, belief, samples, filtered.unexplained)
+    if filtered.unexplained or belief.baseline is not None:
+        warnings += _warnings(scorer.filter, belief, samples, filtered.unexplained)
     answer = {
         "posteriors": filtered.posteriors,
         "posterior": belief.posterior,
@@ -107,10 +109,10 @@ def _answer(scorer: Scorer, decider: Decider | None, steps: Steps) -> dict[str, 
     }
     if decider is not None:
         level, failed = decider.gauge.level(belief), steps.secondary_failed
-        action = decider.rule.action(level, monitored_age, secondary_age, secondary_failed=failed)
+        action = str(decider.rule.action(level, monitored_age, secondary_age, secondary_failed=failed))
         earlier = _earlier_actions(decider.rule, filtered.levels, interval, ages) if filtered.levels else ()
-        actions = [*earlier, action.value] if len(samples) else []
-        answer.update(action=action.value, actions=actions, monitored_age=monitored_age, secondary_age=secondary_age)
+        actions = [*earlier, action] if len(samples) else []
+        answer.update(action=action, actions=actions, monitored_age=monitored_age, secondary_age=secondary_age)
     if belief.baseline is not None:
         answer["baseline"] = belief.baseline
     return answer

@@ -33,7 +33,7 @@ def parse_value(cell: object, decimal: DecimalMark | None = None) -> float | Non
         return cell if isfinite(cell) else None
     if type(cell) is int:
         return float(cell) if abs(cell) < 1e308 else None
-    if type(cell) is not str or not cell:
+    if type(cell) is not str or not cell or cell.isalpha():
         return None
     if decimal != "comma" or "." not in cell:
         try:

@@ -152,7 +152,7 @@ def _cells(row: dict[str, Any], options: CellOptions) -> Cells:
 def _flags(quality: object, cells: dict[Any, Any]) -> Mapping[Any, Any]:
     """The quality flag of each cell, from one for the row or one for each value."""
     if not isinstance(quality, list | dict):
-        return dict.fromkeys(cells, quality)
+        return {} if quality is None else dict.fromkeys(cells, quality)
     flags = dict(enumerate(quality)) if isinstance(quality, list) else quality
     if not flags.keys() <= cells.keys() or (isinstance(quality, list) and len(flags) != len(cells)):
         raise RefusalError("invalid_quality", "quality", "Give one `quality` for the row, or shape it like `values`.")
@@ -162,9 +162,12 @@ def _flags(quality: object, cells: dict[Any, Any]) -> Mapping[Any, Any]:
 def _usable(
     cells: dict[Any, Any], flags: Mapping[Any, Any], options: CellOptions
 ) -> tuple[Values, dict[Any, str], dict[Any, object]]:
-    """The numbers, why each other cell has none, and the cells of good quality."""
+    """The numbers, why each other cell has none, and the cells of good quality that were not plain numbers."""
     values, missing, written = dict.fromkeys(cells), {}, {}
     for name, cell in cells.items():
+        if type(cell) is float and not flags and -1e308 < cell < 1e308:
+            values[name] = cell
+            continue
         field = "quality"
         try:
             if not is_good(flags.get(name), options.quality_scheme):
