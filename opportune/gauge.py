@@ -28,7 +28,8 @@ class Gauge:
         self._signal, self._sign = None, 1.0
         if isinstance(policy, AlarmPolicy):
             self._signal, self._sign = monitored.signal_names.index(policy.channel), policy.sign
-        self.is_posterior = self._risks is None and self._signal is None
+        self.reads_a_signal = self._signal is not None
+        self.is_posterior = self._risks is None and not self.reads_a_signal
 
     def levels(self, states: Array, signals: Array | None = None) -> Array:
         """For many of the model's states, each with a row of `signals` if it has just had a sample."""

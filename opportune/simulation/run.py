@@ -16,7 +16,7 @@ from opportune.performance import Performance
 from opportune.policy import Policy
 from opportune.progress import Progress, portion, silent
 from opportune.schema import Result
-from opportune.simulation.batch import Batch, Process
+from opportune.simulation.cycles import Cycles, Process
 from opportune.simulation.effort import batch_size, choose_cycles
 from opportune.system import System
 
@@ -48,11 +48,11 @@ def simulate(
     if seed < 0:
         raise InvalidInputError(f"The seed is {seed}. Give a whole number of 0 or more.", field=("seed",))
     cycles = choose_cycles(system, policy, cycles)
-    process, size = Process(system, policy, seed), batch_size(system)
+    process, size = Process(system, [policy], seed), batch_size(system)
     total, products = Ledger.blank(1), np.zeros((2, 2))
     for start in range(0, cycles, size):
         stop = min(start + size, cycles)
-        ledger = Batch(process, stop - start, portion(progress, start / cycles, stop / cycles)).run()
+        ledger = Cycles(process, stop - start, portion(progress, start / cycles, stop / cycles)).run()
         outcomes = np.array([ledger.costs(system), ledger.lengths(system)])
         total, products = Ledger.join(total, ledger).total(), products + outcomes @ outcomes.T
     progress(1.0)

@@ -1,0 +1,62 @@
+"""The beliefs of many cycles, each held once however many policies share it.
+
+Policies that are run on the same life see the same samples. So they hold the same belief, until an inspection tells one
+of them more. Moving a belief on is most of a simulation's work, and sharing it makes a further policy nearly free.
+"""
+
+import numpy as np
+
+from opportune.model.protocol import WearModel
+from opportune.schema import Array, Indices
+
+
+class Beliefs:
+    """Each array has one *column*, along its last axis, for each belief. All times are monitored ages."""
+
+    def __init__(self, model: WearModel, lives: int) -> None:
+        self._model, self._last_sample_at = model, 0.0
+        self.lives = np.arange(lives)
+        self.states = model.new()[..., None].repeat(lives, axis=-1)
+        self.risks_run = np.zeros(lives)
+        """The sum of the chances of failure that it gave for each interval so far, for a caller who keeps count."""
+        self._known_at = np.zeros(lives)
+
+    def at(self, columns: Indices, ages: Array) -> Array:
+        """These beliefs, carried forward."""
+        return self._model.carry(self.states[..., columns], ages - self._known_at[columns])
+
+    def found_healthy(self, columns: Indices, ages: Array) -> Indices:
+        """New columns for these beliefs, after an inspection has found no warning."""
+        keys, copies = np.unique(columns + 1j * ages, return_inverse=True)
+        columns, ages, count = keys.real.astype(np.intp), keys.imag, len(self.lives)
+        states = self.states[..., columns] if (ages == self._known_at[columns]).all() else self.at(columns, ages)
+        self.states = np.concatenate([self.states, self._model.inspected(states, warning=False)], axis=-1)
+        self.lives = np.append(self.lives, self.lives[columns])
+        self.risks_run = np.append(self.risks_run, self.risks_run[columns])
+        self._known_at = np.append(self._known_at, ages)
+        return count + copies
+
+    def see(self, age: float, interval: float, log_ratios: Array) -> None:
+        """Take in the sample at `age`, which is weighed for each column."""
+        states = self._model.carry(self.states, interval)
+        if (inspected := np.flatnonzero(self._known_at > self._last_sample_at)).size:
+            states[..., inspected] = self.at(inspected, np.full(inspected.size, age))
+        self.states, self._last_sample_at = self._model.absorb(states, log_ratios), age
+        self._known_at.fill(age)
+
+    def keep(self, columns: Indices) -> Indices:
+        """Forget all but these columns, and give their new numbers."""
+        kept, renumbered = distinct(columns, len(self.lives))
+        if len(kept) < len(self.lives):
+            self.lives, self.states = self.lives[kept], self.states.take(kept, axis=-1)
+            self.risks_run, self._known_at = self.risks_run[kept], self._known_at[kept]
+        return renumbered
+
+
+def distinct(numbers: Indices, count: int) -> tuple[Indices, Indices]:
+    """The different ones among some numbers below `count`, and each number's place among those. It needs no sort."""
+    present, places = np.zeros(count, dtype=bool), np.empty(count, dtype=np.intp)
+    present[numbers] = True
+    different = np.flatnonzero(present)
+    places[different] = np.arange(len(different))
+    return different, places[numbers]
