@@ -46,3 +46,22 @@ def assert_matches(performance, expected, cost_tolerance=0.005):
     for count in ("inspections_per_cycle", "secondary_failures_per_cycle"):
         assert performance[count] == pytest.approx(expected[count], rel=0.02)
     assert sum(performance["cost_breakdown"].values()) == pytest.approx(performance["cost_rate"], rel=1e-9)
+
+
+STAGED_CASES = {
+    path.stem: json.loads(path.read_text()) for path in sorted((ROOT / "tests/cases/stages").glob("*.json"))
+}
+
+
+def staged_system(name, **changes):
+    return System.model_validate(STAGED_CASES[name]["system"] | changes)
+
+
+def staged_copy(two_state):
+    """The same system, written as two stages."""
+    data = two_state.model_dump()
+    unit = data["monitored"]
+    rates, healthy, warning = (unit.pop(name) for name in ("rates", "healthy", "warning"))
+    first = {"onward": rates["healthy_to_warning"], "failure": rates["healthy_to_failed"], **healthy}
+    unit.update(kind="stages", stages=[first, {"failure": rates["warning_to_failed"], **warning}], warning_from=1)
+    return System.model_validate(data)

@@ -73,6 +73,12 @@ class WearModel(Protocol):
     def survival(self, state: Array, times: ArrayLike) -> Array:
         """The chance that a unit which is left alone still works after each time."""
 
+    def failed_by(self, state: Array, times: ArrayLike) -> Array:
+        """One minus `survival`."""
+
+    def oldest(self, share: float) -> float:
+        """The age that only this share of new units reach."""
+
     def time_worked(self, state: Array, times: ArrayLike) -> Array:
         """How long it is expected to work within each time."""
 

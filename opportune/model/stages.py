@@ -120,6 +120,17 @@ class Stages:
     def survival(self, state: Array, times: ArrayLike) -> Array:
         return np.asarray(np.minimum(self._working(state, times).sum(axis=-1), 1.0))
 
+    def failed_by(self, state: Array, times: ArrayLike) -> Array:
+        return 1 - self.survival(state, times)
+
+    def oldest(self, share: float) -> float:
+        low, high = 0.1 * (1 - share) / self.chain.failure.max(), 3 * (1 - np.log(share)) * self.chain.mean_lives.max()
+        while high > 1.01 * low:
+            ages = np.geomspace(low, high, 33)
+            after = int(np.clip((self.survival(self.new(), ages) > share).sum(), 1, 32))
+            low, high = ages[after - 1 : after + 1]
+        return float(high)
+
     def time_worked(self, state: Array, times: ArrayLike) -> Array:
         working, spans = self._working(state, times), np.asarray(times, dtype=float)
         worked = (self.shares(state) - working) @ self.chain.mean_lives

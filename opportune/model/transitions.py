@@ -34,10 +34,14 @@ _DIGITS_AT_ONCE = 4
 """One unit takes those digits so many at a time, so that the few matrices for any uneven times stay in the cache."""
 _NEGLIGIBLE = -320.0
 """Log-weights so far below the greatest pass nothing on. Products of two stay in the range where floats are quick."""
+_ALMOST_ZERO = 2 * math.exp(_NEGLIGIBLE)
 
 
 def exp_or_zero(logs: Array) -> Array:
-    return np.asarray(np.exp(np.maximum(logs, _NEGLIGIBLE)) * (logs > _NEGLIGIBLE))
+    values: Array = np.maximum(logs, _NEGLIGIBLE)
+    np.exp(values, out=values)
+    values -= _ALMOST_ZERO
+    return np.maximum(values, 0.0, out=values)
 
 
 def greatest(weights: Array) -> Array | float:
@@ -66,9 +70,12 @@ class Transition(NamedTuple):
         """The log-weights of being in each stage afterwards, and still working."""
         surviving = (weights.T + self.log_survival).T
         top = greatest(surviving)
+        surviving -= top
+        moved: Array = self.given_survival.T @ exp_or_zero(surviving)
         with np.errstate(divide="ignore"):
-            moved = np.log(self.given_survival.T @ exp_or_zero(surviving - top)) + top
-        return np.asarray(np.maximum(moved, (weights.T + self.log_stay).T))
+            np.log(moved, out=moved)
+        moved += top
+        return np.maximum(moved, (weights.T + self.log_stay).T, out=moved)
 
     def backward(self, later: Array) -> Array:
         """From the log-likelihood of what follows, by the stage afterwards, to the same by the stage before."""

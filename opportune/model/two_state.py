@@ -129,6 +129,12 @@ class TwoStates:
 
     life_curve = survival
 
+    def failed_by(self, state: Array, times: ArrayLike) -> Array:
+        return closed_forms.failure_chance(self._rates, expit(state), times)
+
+    def oldest(self, share: float) -> float:
+        return closed_forms.time_to_survival(self._rates, 0, share)
+
     def time_worked(self, state: Array, times: ArrayLike) -> Array:
         return np.asarray(np.add(*closed_forms.time_worked(self._rates, expit(state), times)))
 

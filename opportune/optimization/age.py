@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from opportune.model import closed_forms
+from opportune.filter import filter_for
 from opportune.schema import LARGEST, SMALLEST
-from opportune.solver.lattice import two_states
 from opportune.solver.tally import Prices
 from opportune.solver.unmonitored import Unmonitored
 from opportune.system import System
@@ -20,7 +19,8 @@ def best_replacement_age(system: System) -> float | None:
     prices, limit = Prices(system), system.monitored.age_limit or math.inf
     whole_life = Unmonitored(system, limit)
     secondary_life = system.secondary.lifetime.mean if system.secondary else math.inf
-    youngest = _YOUNGEST * min(closed_forms.mean_life(two_states(system).rates), secondary_life, limit)
+    monitored_life = filter_for(system.monitored).model.chain.mean_life
+    youngest = _YOUNGEST * min(monitored_life, secondary_life, limit)
 
     # The secondary's failures are tabulated on even cells, so young ages need a table of their own.
     tables = [whole_life]

@@ -8,29 +8,36 @@ a plateau where no sample is acted on. The whole ladder is therefore scanned bef
 import math
 from collections.abc import Callable, Sequence
 
-from opportune.model import closed_forms
+from opportune.filter import filter_for
 from opportune.optimization.search import Search
 from opportune.schema import LARGEST, SMALLEST
-from opportune.solver.lattice import two_states
 from opportune.system import System
 
 _SHARES = (1, 1.5, 2, 3, 5, 7)
 _SHORTEST = 1e-4
 _MOST_SAMPLES = 1e8
+_MOST_SIMULATED_SAMPLES = 1_000
 _SHOWN = (-4, -2, -1, 0, 1, 2, 4)
 _WORTH_SAMPLING_MORE = 1e-3
 
 
 def ladder(system: System) -> list[float]:
     """Rising intervals, from a ten-thousandth of the time in warning up to the mean life."""
-    rates = two_states(system).rates
-    in_warning = 1 / rates.warning_to_failed
-    longest = min(closed_forms.mean_life(rates), (system.monitored.age_limit or math.inf) / 2)
+    chain = filter_for(system.monitored).model.chain
+    in_warning = float(chain.mean_lives[chain.warning_from])
+    longest = min(chain.mean_life, (system.monitored.age_limit or math.inf) / 2)
     shortest = max(_SHORTEST * min(in_warning, longest), longest / _MOST_SAMPLES)
     decades = range(math.floor(math.log10(shortest / in_warning)), math.ceil(math.log10(longest / in_warning)) + 1)
     rungs = (float(f"{share * 10.0**decade * in_warning:.12g}") for decade in decades for share in _SHARES)
     low, high = max(shortest * (1 - 1e-9), SMALLEST), min(longest * (1 + 1e-9), LARGEST)
     return [rung for rung in rungs if low <= rung <= high] or [SMALLEST]
+
+
+def simulated_ladder(system: System) -> list[float]:
+    """The rungs at which a life has few enough samples to be simulated many times."""
+    life = min(filter_for(system.monitored).model.chain.mean_life, system.monitored.age_limit or math.inf)
+    rungs = ladder(system)
+    return [rung for rung in rungs if rung * _MOST_SIMULATED_SAMPLES >= life] or rungs[-1:]
 
 
 def promising(search: Search, rungs: Sequence[float]) -> list[float]:

@@ -8,11 +8,11 @@ import numpy as np
 from opportune.errors import Notice
 from opportune.optimization.intervals import ladder
 from opportune.optimization.landscape import NEVER, Landscape
-from opportune.optimization.search import Priced, Search, least
+from opportune.optimization.search import PolicyKind, Priced, Search, least
 from opportune.policy import LimitsPolicy
 from opportune.solver.sensor import PERFECT
 from opportune.solver.tally import Count, Prices
-from opportune.system import System
+from opportune.system import Staged, System
 from opportune.wording import amount, describe_policy, duration
 
 _NO_BETTER = 3e-4  # A gain below this share is within the numerical error.
@@ -23,16 +23,35 @@ _ALWAYS = np.array([-math.inf])
 def monitoring_does_not_pay(search: Search, sampled: Priced) -> Iterator[Notice]:
     """`sampled` is the best policy that takes samples."""
     if search.sensor.separation < _INDISTINGUISHABLE:
-        reason = "Samples look the same whether the unit is healthy or in warning, so they tell nothing."
+        yield _does_not_pay("Samples look the same whether the unit is healthy or in warning, so they tell nothing.")
     elif (rival := _sensorless_rival(search, sampled.cost_rate * (1 + _NO_BETTER))) is not None:
-        cost_rate, words = rival
-        reason = (
-            f"The best policy with samples costs {amount(sampled.cost_rate)} per {search.system.time_unit}, "
-            f"and one without costs {amount(cost_rate)}: {words[0].lower()}{words[1:]}"
+        yield _cheaper_without(search.system, sampled, *rival)
+
+
+def samples_do_not_pay(system: System, sampled: Priced, sensorless: Priced) -> Iterator[Notice]:
+    """The same, for policies that were priced by simulation."""
+    if sensorless.cost_rate <= sampled.cost_rate * (1 + max(sampled.evaluation.numerical_error, _NO_BETTER)):
+        yield _cheaper_without(system, sampled, sensorless.cost_rate, describe_policy(sensorless.policy, system))
+
+
+def no_table_for_stages(kind: PolicyKind | None) -> Iterator[Notice]:
+    if kind == "adaptive":
+        yield Notice(
+            code="risk_policy_instead",
+            message="An adaptive table is found for two states only. With stages, a policy on the risk of failure "
+            "takes its place: the belief already holds what the unit's age says.",
         )
-    else:
-        return
-    yield Notice(code="monitoring_does_not_pay", message=f"Monitoring does not pay. {reason}")
+
+
+def inspection_assumed(system: System, best: Priced) -> Iterator[Notice]:
+    monitored = system.monitored
+    if isinstance(monitored, Staged) and monitored.index and best.evaluation.performance.inspections_per_cycle:
+        yield Notice(
+            code="inspection_assumed",
+            message=f"The policy counts on an inspection finding the unit in warning from stage "
+            f"{monitored.warning_from} on. Readings cannot show that. If no inspection has confirmed it, set "
+            "`inspections` to false.",
+        )
 
 
 def interval_at_edge(system: System, best: float | None, intervals: Sequence[float]) -> Iterator[Notice]:
@@ -85,6 +104,17 @@ def standing_still(system: System, best: Priced) -> Iterator[Notice]:
             f"{amount(best.cost_rate)}, so the objective rewards standing still. Set `costs.downtime_rate` to the "
             f"production that is lost in one {unit} of a stop.",
         )
+
+
+def _does_not_pay(reason: str) -> Notice:
+    return Notice(code="monitoring_does_not_pay", message=f"Monitoring does not pay. {reason}")
+
+
+def _cheaper_without(system: System, sampled: Priced, cost_rate: float, words: str) -> Notice:
+    return _does_not_pay(
+        f"The best policy with samples costs {amount(sampled.cost_rate)} per {system.time_unit}, "
+        f"and one without costs {amount(cost_rate)}: {words[0].lower()}{words[1:]}"
+    )
 
 
 def _sensorless_rival(search: Search, ceiling: float) -> tuple[float, str] | None:

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 from opportune.optimization import notices, trust
 from opportune.optimization.intervals import descend, ladder, promising
-from opportune.optimization.request import adaptive_steps, check_optimization
+from opportune.optimization.request import adaptive_steps, check_optimization, needs_simulation
 from opportune.optimization.result import Alternatives, IntervalResult, Optimization, Sensitivity
-from opportune.optimization.search import PolicyKind, Priced, Search, least
+from opportune.optimization.search import PolicyKind, Search, least
 from opportune.optimization.sensitivity import inputs, vary
+from opportune.optimization.simulated.optimizer import optimize_by_simulation
 from opportune.policy import LimitsPolicy
 from opportune.progress import Phases, Progress, silent
 from opportune.solver.evaluation import MAX_ADAPTIVE_STEPS
@@ -23,7 +24,8 @@ def optimize(
     system: System,
     *,
     sampling_intervals: Sequence[float | None] | None = None,
-    policy_kind: PolicyKind = "limits",
+    policy_kind: PolicyKind | None = None,
+    inspections: bool = True,
     cost_surface: bool = False,
     sensitivity: float | None = None,
     progress: Progress = silent,
@@ -31,16 +33,40 @@ def optimize(
     """The policy with the least long-run cost rate.
 
     `sampling_intervals` are those to choose from, where None means no samples. Without the list, a range is found.
-    `policy_kind` is "limits" for two constant limits, or "adaptive" for a table over the posterior and both ages.
+    `policy_kind` is "limits" for two constant limits on the posterior, "adaptive" for a table over the posterior and
+    both ages, or "risk" for limits on the chance of failure. Left out, it is "limits" for two states, and whichever is
+    cheapest for stages. Without `inspections`, the policy only ever replaces unseen.
     `cost_surface` adds the cost over both limits. `sensitivity` adds what follows if each input is off by that share.
     """
     check_optimization(
         system,
         sampling_intervals=sampling_intervals,
         policy_kind=policy_kind,
+        inspections=inspections,
         cost_surface=cost_surface,
         sensitivity=sensitivity,
     )
+    if needs_simulation(system, policy_kind, inspections):
+        return optimize_by_simulation(
+            system,
+            sampling_intervals,
+            policy_kind,
+            inspections=inspections,
+            cost_surface=cost_surface,
+            sensitivity=sensitivity,
+            progress=progress,
+        )
+    return _solve(system, sampling_intervals, policy_kind or "limits", cost_surface, sensitivity, progress)
+
+
+def _solve(
+    system: System,
+    sampling_intervals: Sequence[float | None] | None,
+    policy_kind: PolicyKind,
+    cost_surface: bool,
+    sensitivity: float | None,
+    progress: Progress,
+) -> Optimization:
     phases = Phases(progress, 2 * (sampling_intervals is None), 6, 2, 3 * cost_surface, 60 * bool(sensitivity))
     search = Search(system, tabulate(two_states(system).healthy, two_states(system).warning), phases.pulse)
 
@@ -88,7 +114,7 @@ def optimize(
             run_to_failure=search.run_to_failure.alternative(),
             constant_limits=constant.alternative() if adaptive else None,
         ),
-        by_interval=tuple(map(_row, found)),
+        by_interval=tuple(IntervalResult.of(row.policy, row.evaluation.performance) for row in found),
         saving_over_limits=trust.saving(constant.cost_rate, best.cost_rate) if adaptive else None,
         trust=assessment,
         cost_surface=surface,
@@ -126,12 +152,3 @@ def _adaptive_intervals(search: Search, near: Sequence[float], sensitivity: floa
     start = rungs.index(constant) if constant in rungs else 0
     best = descend(lambda index: search.rough_cost_rate("adaptive", rungs[index]), start, len(rungs))
     return rungs[max(best - 1, 0) : best + 2]
-
-
-def _row(priced: Priced) -> IntervalResult:
-    return IntervalResult(
-        sampling_interval=priced.policy.sampling_interval,
-        cost_rate=priced.cost_rate,
-        policy=priced.policy if isinstance(priced.policy, LimitsPolicy) else None,
-        performance=priced.evaluation.performance,
-    )

@@ -22,11 +22,11 @@ def limit_range(cost_rates: Callable[[Array, int], Array], best: float, lowest: 
     """`cost_rates` prices rising positions at a given fineness. `lowest` is where the search for `best` began."""
     finite = np.arange(lowest, HIGHEST, _STEP) if math.isinf(best) else best + np.r_[-_OFFSETS[::-1], 0, _OFFSETS]
     positions = np.r_[-math.inf, finite, math.inf]
-    ends = _ends(positions, cost_rates(positions, 1), best)
-    if near := [_around(end, best) for end in ends if math.isfinite(end)]:
-        positions = np.unique(np.concatenate([[best, *ends], *near]))
-        ends = _ends(positions, cost_rates(positions, 2), best)
-    return LimitRange(low=to_limit(ends[0]), high=to_limit(ends[1]))
+    found = ends(positions, cost_rates(positions, 1), best)
+    if near := [_around(end, best) for end in found if math.isfinite(end)]:
+        positions = np.unique(np.concatenate([[best, *found], *near]))
+        found = ends(positions, cost_rates(positions, 2), best)
+    return LimitRange(low=to_limit(found[0]), high=to_limit(found[1]))
 
 
 def _around(end: float, best: float) -> Array:
@@ -34,7 +34,7 @@ def _around(end: float, best: float) -> Array:
     return np.array([end - reach, end + reach])
 
 
-def _ends(positions: Array, costs: Array, best: float) -> list[float]:
+def ends(positions: Array, costs: Array, best: float) -> list[float]:
     """From the best position outwards, how far cost stays within the margin."""
     at = int(np.flatnonzero(positions == best)[0])
     # Near a minimum the root of the excess is linear in the position.

@@ -1,10 +1,12 @@
 """The answer to an optimisation."""
 
+from typing import Self
+
 from pydantic import Field
 
 from opportune.errors import Notice
 from opportune.performance import Alternative, Performance
-from opportune.policy import Policy
+from opportune.policy import AdaptivePolicy, Policy
 from opportune.schema import Result
 
 
@@ -17,7 +19,7 @@ class Alternatives(Result):
     )
     age_replacement: Alternative = Field(description="No samples and no inspections.")
     run_to_failure: Alternative
-    constant_limits: Alternative | None = Field(default=None, description="Given beside an adaptive policy.")
+    constant_limits: Alternative | None = Field(default=None, description="Given beside an adaptive or a risk policy.")
 
 
 class IntervalResult(Result):
@@ -27,6 +29,15 @@ class IntervalResult(Result):
     cost_rate: float
     policy: Policy | None = Field(description="Null for an adaptive policy, whose table is given only for the best.")
     performance: Performance
+
+    @classmethod
+    def of(cls, policy: Policy, performance: Performance) -> Self:
+        return cls(
+            sampling_interval=policy.sampling_interval,
+            cost_rate=performance.cost_rate,
+            policy=None if isinstance(policy, AdaptivePolicy) else policy,
+            performance=performance,
+        )
 
 
 class Saving(Result):
@@ -47,8 +58,13 @@ class Trust(Result):
     """How far the answer can be relied on."""
 
     numerical_error: float = Field(description="Estimated error of `cost_rate`, as a share of it.")
-    control_limit_range: LimitRange | None = Field(description="For the best constant limits. Null with no samples.")
-    opportunistic_limit_range: LimitRange | None = Field(description="The same. Null with no secondary unit.")
+    varied_limits: tuple[str, str] = Field(
+        default=("control_limit", "opportunistic_limit"),
+        description="The two fields that the ranges and the cost surface are about: those of the best constant limits, "
+        "or of a risk policy the first to be reached at a sample, and at an opportunity.",
+    )
+    control_limit_range: LimitRange | None = Field(description="For the first of them. Null with no samples.")
+    opportunistic_limit_range: LimitRange | None = Field(description="For the second. Null with no secondary unit.")
     perfect_sensor_cost_rate: float = Field(
         description="The least cost if each sample showed the true state, at the same interval and price."
     )
@@ -56,7 +72,7 @@ class Trust(Result):
 
 
 class CostSurface(Result):
-    """The cost rate over both constant limits, at their best interval. A limit of 1 stands for never."""
+    """The cost rate over the two `trust.varied_limits`, at their best interval. A limit of 1 stands for never."""
 
     sampling_interval: float
     control_limits: tuple[float, ...]
@@ -69,7 +85,7 @@ class Sensitivity(Result):
 
     input: str = Field(description="Its path in the system, such as `costs.setup`.")
     change: float = Field(description="The share by which it is changed: −0.2 is 20% lower.")
-    value: float = Field(description="Its changed value.")
+    value: float = Field(description="Its changed value. For the rates of all stages, the factor on them.")
     policy: Policy | None = Field(description="The best policy then. Null for an adaptive policy.")
     sampling_interval: float | None = Field(description="That policy's interval.")
     cost_rate: float = Field(description="That policy's cost rate.")
@@ -82,10 +98,14 @@ class Optimization(Result):
 
     policy: Policy
     performance: Performance
+    lower_bound: float | None = Field(
+        default=None,
+        description="For a policy that was found by simulation: a cost rate that no policy at its interval can beat.",
+    )
     alternatives: Alternatives
     by_interval: tuple[IntervalResult, ...]
     saving_over_limits: Saving | None = Field(
-        default=None, description="What an adaptive policy saves over the best constant limits."
+        default=None, description="What an adaptive or a risk policy saves over the best constant limits."
     )
     trust: Trust
     cost_surface: CostSurface | None = None

@@ -16,7 +16,7 @@ from opportune.solver.induction import Induced, induce
 from opportune.solver.sensor import Sensor
 from opportune.system import System
 
-PolicyKind = Literal["limits", "adaptive"]
+PolicyKind = Literal["limits", "adaptive", "risk"]
 
 _CONTENDER = 1.05  # An interval whose first scan is dearer than the best one's by more than this cannot win.
 

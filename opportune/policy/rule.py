@@ -76,6 +76,9 @@ class Rule:
         self.final_age = final_age(policies[0], age_limit)
         self._tables = [_Table(policies, secondary_failed=failed) for failed in (False, True)]
         self._quiet = [(float(table.quiet_level[0]), float(table.quiet_age[0])) for table in self._tables]
+        on_failure = self._tables[True]
+        self.takes_opportunities = bool(np.isfinite([on_failure.quiet_level, on_failure.quiet_age]).any())
+        """Whether a failure of the secondary unit can be the occasion for more work."""
 
     def due(
         self,

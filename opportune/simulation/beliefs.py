@@ -23,14 +23,14 @@ class Beliefs:
 
     def at(self, columns: Indices, ages: Array) -> Array:
         """These beliefs, carried forward."""
-        return self._model.carry(self.states[..., columns], ages - self._known_at[columns])
+        columns, ages, copies = _once_each(columns, ages)
+        return self._carried(columns, ages).take(copies, axis=-1)
 
     def found_healthy(self, columns: Indices, ages: Array) -> Indices:
         """New columns for these beliefs, after an inspection has found no warning."""
-        keys, copies = np.unique(columns + 1j * ages, return_inverse=True)
-        columns, ages, count = keys.real.astype(np.intp), keys.imag, len(self.lives)
-        states = self.states[..., columns] if (ages == self._known_at[columns]).all() else self.at(columns, ages)
-        self.states = np.concatenate([self.states, self._model.inspected(states, warning=False)], axis=-1)
+        (columns, ages, copies), count = _once_each(columns, ages), len(self.lives)
+        states = self._model.inspected(self._carried(columns, ages), warning=False)
+        self.states = np.concatenate([self.states, states], axis=-1)
         self.lives = np.append(self.lives, self.lives[columns])
         self.risks_run = np.append(self.risks_run, self.risks_run[columns])
         self._known_at = np.append(self._known_at, ages)
@@ -40,7 +40,7 @@ class Beliefs:
         """Take in the sample at `age`, which is weighed for each column."""
         states = self._model.carry(self.states, interval)
         if (inspected := np.flatnonzero(self._known_at > self._last_sample_at)).size:
-            states[..., inspected] = self.at(inspected, np.full(inspected.size, age))
+            states[..., inspected] = self._carried(inspected, np.full(inspected.size, age))
         self.states, self._last_sample_at = self._model.absorb(states, log_ratios), age
         self._known_at.fill(age)
 
@@ -51,6 +51,16 @@ class Beliefs:
             self.lives, self.states = self.lives[kept], self.states.take(kept, axis=-1)
             self.risks_run, self._known_at = self.risks_run[kept], self._known_at[kept]
         return renumbered
+
+    def _carried(self, columns: Indices, ages: Array) -> Array:
+        states, elapsed = self.states.take(columns, axis=-1), ages - self._known_at[columns]
+        return self._model.carry(states, elapsed) if elapsed.any() else states
+
+
+def _once_each(columns: Indices, ages: Array) -> tuple[Indices, Array, Indices]:
+    """The different pairs of a column and an age, and each pair's place among those."""
+    keys, places = np.unique(columns + 1j * ages, return_inverse=True)
+    return keys.real.astype(np.intp), keys.imag, places
 
 
 def distinct(numbers: Indices, count: int) -> tuple[Indices, Indices]:

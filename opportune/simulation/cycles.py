@@ -95,6 +95,8 @@ class Cycles:
         process, ages = self._process, self._secondary_until[units]
         self._ledger.secondary_failures[self._cycle[units]] += 1
         self._renew_secondary(units, ages)
+        if not process.rule.takes_opportunities:
+            return
         levels = process.gauge.levels(self._beliefs.at(self._column[units], ages))
         due, codes = process.rule.due(levels, ages, ages * 0, secondary_failed=True, which=self._policy[units])
         for code in np.unique(codes):
@@ -121,7 +123,8 @@ class Cycles:
             self._ledger.inspections[self._cycle[units]] += 1
             found = self._paths.in_warning(self._cycle[units] % self._lives, ages)
             self._end(units[found], ages[found], self._ledger.replacements)
-            self._column[units[~found]] = self._beliefs.found_healthy(self._column[units[~found]], ages[~found])
+            if (healthy := units[~found]).size:
+                self._column[healthy] = self._beliefs.found_healthy(self._column[healthy], ages[~found])
         elif code == REPLACE_MONITORED:
             self._end(units, ages, self._ledger.replacements)
 

@@ -2,7 +2,7 @@
 
 First each failure is swapped for the chance that there was of it. That alone settles rare failures, of which a few
 thousand lives may hold none. Then every count is regressed on the measures of luck, and read off where they are 0.
-On typical systems one life then tells as much as twenty do in a plain simulation.
+One life then tells as much as many do in a plain simulation.
 """
 
 from collections.abc import Sequence
@@ -16,11 +16,11 @@ from opportune.policy import Policy
 from opportune.progress import Progress, portion
 from opportune.schema import Array
 from opportune.simulation.cycles import Cycles, Process
+from opportune.simulation.effort import batch_size
 from opportune.simulation.luck import FAILURE, SECONDARY, Luck
 from opportune.system import System
 
 _COUNTS = len(fields(Ledger))
-_WEIGHTS_AT_ONCE = 100_000  # Lives times stages. More would spill out of the processor's cache.
 _CYCLES_AT_ONCE = 400_000
 _MANY = 100
 
@@ -30,9 +30,7 @@ class Estimates:
 
     def __init__(self, system: System, policies: Sequence[Policy], seed: int) -> None:
         self._system, self._process, self.lives = system, Process(system, policies, seed), 0
-        width = len(system.monitored.states) * len(system.monitored.signal_names)
-        self._batch = max(min(_WEIGHTS_AT_ONCE // len(system.monitored.states), 40 * _WEIGHTS_AT_ONCE // width), 1)
-        self._batch = max(min(self._batch, _CYCLES_AT_ONCE // len(policies)), 1)
+        self._batch = min(batch_size(system), _CYCLES_AT_ONCE // len(policies))
         # By policy, the sums of the products of a cycle's counts, its three measures of luck, and 1.
         self._products = np.zeros((len(policies), _COUNTS + 4, _COUNTS + 4))
         self._expected = np.zeros((len(policies), 3))

@@ -6,15 +6,18 @@ from numpy.typing import ArrayLike
 from opportune.errors import InvalidInputError, LimitExceededError
 from opportune.filter import filter_for
 from opportune.histories.history import MAX_READINGS, History
-from opportune.system import Monitored
+from opportune.system import MonitoredUnit, Staged
 
 
 def draw_histories(
-    monitored: Monitored, count: int, *, interval: float, suspend_at: ArrayLike | None = None, seed: int = 0
+    monitored: MonitoredUnit, count: int, *, interval: float, suspend_at: ArrayLike | None = None, seed: int = 0
 ) -> tuple[History, ...]:
     """Lives of units that are sampled and left alone. `suspend_at` is one age, or one for each unit."""
     if not interval > 0:
         raise InvalidInputError(f"The interval is {interval}. Give a time above 0.", field=("interval",))
+    if monitored.conditions is not None or (isinstance(monitored, Staged) and monitored.index is not None):
+        message = "This model describes readings only after its conditions or its wear index, so it cannot draw them."
+        raise InvalidInputError(message, field=("monitored",))
     random, model = np.random.default_rng(seed), filter_for(monitored).model
     paths = model.draw_paths(count, random)
     ends = paths.failure if suspend_at is None else np.minimum(paths.failure, suspend_at)

@@ -2,7 +2,7 @@
 
 from opportune.solver.evaluation import Evaluation, check_evaluation, evaluate
 
-SOLVER_VERSION = "1"
+SOLVER_VERSION = "2"
 """Part of every cache key. Change it with any change that can move a result."""
 
 __all__ = ["SOLVER_VERSION", "Evaluation", "check_evaluation", "evaluate"]

@@ -2,28 +2,32 @@
 
 The error of every approximation falls with the square of the fineness, so two levels extrapolate to a far better
 third (Richardson). How much the answer still moves is the estimate of its error, and a cautious one.
+
+The lattice holds one number for a belief. Stages, and policies that judge by something else, go to `simulated`.
 """
 
 from collections.abc import Callable, Iterator
+from itertools import product
 
 import numpy as np
 from pydantic import Field
 
 from opportune.errors import LimitExceededError, Notice
-from opportune.model import closed_forms
+from opportune.filter import filter_for
+from opportune.gauge import check_policy
 from opportune.performance import Performance
-from opportune.policy import AdaptivePolicy, LimitsPolicy, Policy, final_age
+from opportune.policy import Action, AdaptivePolicy, LimitsPolicy, Policy, final_age
 from opportune.progress import Progress, portion, silent
 from opportune.schema import Array, Result
-from opportune.solver import effort
+from opportune.solver import effort, simulated
 from opportune.solver.adaptive import tally_adaptive, thresholds
 from opportune.solver.grid import open_grid, place_nodes, to_odds
 from opportune.solver.lattice import Lattice, lay_out, two_states
 from opportune.solver.limits import tally_limits
 from opportune.solver.sensor import Sensor, tabulate
 from opportune.solver.tally import ENDINGS, Count, Prices
-from opportune.solver.unmonitored import Unmonitored, expected_samples
-from opportune.system import System
+from opportune.solver.unmonitored import Unmonitored
+from opportune.system import Monitored, System
 
 TAIL = 1e-5
 ADAPTIVE_TAIL = 1e-4
@@ -32,11 +36,14 @@ ADAPTIVE_TAIL = 1e-4
 MAX_ADAPTIVE_STEPS = 400_000
 
 _FINENESS = (1, 2, 4, 8, 16)
-_COST_TARGET = {"limits": 3e-4, "adaptive": 6e-4}
+_COST_TARGET, _ADAPTIVE_COST_TARGET = 3e-4, 6e-4
 _COUNT_TARGET = 8e-3
 _DOUBTFUL_COST, _DOUBTFUL_COUNT = 5e-3, 2e-2
 _SMALLEST_LIMIT = 1e-12
 _EARLY_TROUBLE = 0.02
+
+Solvable = LimitsPolicy | AdaptivePolicy
+"""With two states, the solver prices these exactly."""
 
 
 class Evaluation(Result):
@@ -48,13 +55,20 @@ class Evaluation(Result):
 
 
 def evaluate(system: System, policy: Policy, *, progress: Progress = silent) -> Evaluation:
-    """The long-run performance of a policy of either kind."""
+    """The long-run performance of a policy of any kind."""
     check_evaluation(system, policy)
-    return evaluate_with(system, tabulate(two_states(system).healthy, two_states(system).warning), policy, progress)
+    if isinstance(monitored := system.monitored, Monitored) and isinstance(policy, Solvable):
+        return evaluate_with(system, tabulate(monitored.healthy, monitored.warning), policy, progress)
+    return estimate(system, policy, progress)
 
 
 def check_evaluation(system: System, policy: Policy) -> None:
-    """Refuse at once, with `LimitExceededError`, what `evaluate` cannot do."""
+    """Refuse at once, with `LimitExceededError` if it is too much work, what `evaluate` cannot do."""
+    check_policy(system.monitored, policy)
+    if not (isinstance(system.monitored, Monitored) and isinstance(policy, Solvable)):
+        if _acts(system, policy):
+            simulated.check_effort(system, policy)
+        return
     lattice = lattice_for(system, policy, fineness=2)
     if isinstance(policy, AdaptivePolicy) and lattice.steps > MAX_ADAPTIVE_STEPS:
         raise LimitExceededError(
@@ -71,23 +85,40 @@ def lattice_for(system: System, policy: Policy, *, fineness: int) -> Lattice:
 
 
 def evaluate_with(system: System, sensor: Sensor, policy: Policy, progress: Progress = silent) -> Evaluation:
-    """`evaluate`, for any sensor in place of the system's own."""
+    """`evaluate` by the solver, for any sensor in place of the system's own."""
+    assert isinstance(policy, Solvable)
+    return _refine(system, policy, _levels(system, sensor, policy, progress), progress)
+
+
+def estimate(system: System, policy: Policy, progress: Progress = silent, *, rough: bool = False) -> Evaluation:
+    """`evaluate` without the solver. A `rough` answer takes a sixth of the work."""
+    if not _acts(system, policy):
+        return _refine(system, policy, (_tally_unmonitored(system, policy, x) for x in _FINENESS), progress)
+    performance, error = simulated.performance(system, policy, progress, rough=rough)
+    warnings = (*simulated.notices(error), *_baseline(system, policy))
+    if isinstance(policy, LimitsPolicy) and policy.sampling_interval is None:
+        warnings += (*_oddities(policy),)
+    return Evaluation(performance=performance, numerical_error=error, warnings=warnings)
+
+
+def _refine(system: System, policy: Policy, tallies: Iterator[Array], progress: Progress) -> Evaluation:
     prices = Prices(system)
-    levels = (tally / tally[ENDINGS].sum() for tally in _levels(system, sensor, policy, progress))
-    coarse = estimate = next(levels)
+    levels = (tally / tally[ENDINGS].sum() for tally in tallies)
+    coarse = best = next(levels)
     cost_error = count_error = 0.0
+    target = _ADAPTIVE_COST_TARGET if isinstance(policy, AdaptivePolicy) else _COST_TARGET
     for fine in levels:
-        earlier, estimate = estimate, (fine + (fine - coarse) / 3).clip(0, None)
+        earlier, best = best, (fine + (fine - coarse) / 3).clip(0, None)
         # The whole correction counts as error. A first one has no other to confirm it, and counts twice.
-        rivals = (fine, 2 * fine - estimate if earlier is coarse else earlier)
-        cost_error = max(_gap(prices.cost_rate, estimate, rival) for rival in rivals)
-        count_error = max(_gap(count, estimate, rival, floor=0.01) for count in _REPORTED_COUNTS for rival in rivals)
+        rivals = (fine, 2 * fine - best if earlier is coarse else earlier)
+        cost_error = max(_gap(prices.cost_rate, best, rival) for rival in rivals)
+        count_error = max(_gap(count, best, rival, floor=0.01) for count in _REPORTED_COUNTS for rival in rivals)
         coarse = fine
-        if cost_error <= _COST_TARGET[policy.kind] and count_error <= _COUNT_TARGET:
+        if cost_error <= target and count_error <= _COUNT_TARGET:
             break
     progress(1)
     return Evaluation(
-        performance=prices.performance(estimate / estimate[ENDINGS].sum()),
+        performance=prices.performance(best / best[ENDINGS].sum()),
         numerical_error=cost_error,
         warnings=(*_notices(cost_error, count_error), *_oddities(policy), *_baseline(system, policy)),
     )
@@ -104,7 +135,7 @@ def _gap(figure: Callable[[Array], Array], one: Array, other: Array, floor: floa
     return abs(float(figure(one) - figure(other))) / max(float(figure(one)), floor)
 
 
-def _levels(system: System, sensor: Sensor, policy: Policy, progress: Progress) -> Iterator[Array]:
+def _levels(system: System, sensor: Sensor, policy: Solvable, progress: Progress) -> Iterator[Array]:
     """Tallies at rising fineness: at least two, and then as many as are affordable."""
     rates = two_states(system).rates
     for level, fineness in enumerate(_FINENESS):
@@ -115,7 +146,7 @@ def _levels(system: System, sensor: Sensor, policy: Policy, progress: Progress) 
             if level > 1 and not effort.affordable(system, lattice, nodes, lattice.steps):
                 return
             yield tally_adaptive(system, sensor, lattice, policy, report)
-        elif _never_inspects(system, policy, lattice):
+        elif not _acts(system, policy, samples=lattice.samples > 0):
             yield _tally_unmonitored(system, policy, fineness)
         else:
             control, opportunistic = (
@@ -127,17 +158,23 @@ def _levels(system: System, sensor: Sensor, policy: Policy, progress: Progress) 
             yield tally_limits(system, sensor, lattice, control, opportunistic, report)[0, 0]
 
 
-def _never_inspects(system: System, policy: LimitsPolicy, lattice: Lattice) -> bool:
-    return (lattice.samples == 0 or policy.control_limit in (None, 1)) and (
-        system.secondary is None or policy.opportunistic_limit in (None, 1)
+def _acts(system: System, policy: Policy, *, samples: bool = True) -> bool:
+    """Whether anything but age can make the policy call for work."""
+    occasions = [False] * (samples and policy.sampling_interval is not None) + [True] * (system.secondary is not None)
+    return any(
+        action is not Action.CONTINUE
+        for monitored_age, secondary_ages in policy.ages().items()
+        for age, failed in product(secondary_ages, occasions)
+        for _, action in policy.bands(monitored_age, age, secondary_failed=failed)
     )
 
 
-def _tally_unmonitored(system: System, policy: LimitsPolicy, fineness: int) -> Array:
+def _tally_unmonitored(system: System, policy: Policy, fineness: int) -> Array:
     age = final_age(policy, system.monitored.age_limit)
-    tally = Unmonitored(system, age, fineness=fineness).tally(age)
+    table = Unmonitored(system, age, fineness=fineness)
+    tally = table.tally(age)
     if policy.sampling_interval is not None:
-        tally[Count.SAMPLE] = expected_samples(two_states(system).rates, policy.sampling_interval, age)
+        tally[Count.SAMPLE] = table.samples(policy.sampling_interval)
     return tally
 
 
@@ -168,7 +205,10 @@ def _oddities(policy: Policy) -> Iterator[Notice]:
 
 def _baseline(system: System, policy: Policy) -> Iterator[Notice]:
     blind = system.monitored.baseline_readings * (policy.sampling_interval or 0)
-    healthy, _ = closed_forms.occupancy(two_states(system).rates, 0, blind)
+    if not blind:
+        return
+    engine = filter_for(system.monitored)
+    healthy = engine.model.survival(engine.model.new(), blind) * (1 - engine.advance(engine.start(), blind).posterior)
     if 1 - healthy > _EARLY_TROUBLE:
         yield Notice(
             code="baseline_not_modelled",

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from opportune.filter import filter_for
 from opportune.lifetimes import Exponential, Lifetime
-from opportune.model import closed_forms
 from opportune.schema import Array
-from opportune.solver.lattice import Lattice, two_states
+from opportune.solver.lattice import Lattice
 from opportune.system import System
 
 PUNCTUAL, SCATTERED = 0, 1
@@ -53,7 +53,8 @@ def hazards(system: System, cell: float, ages: int) -> Hazards:
     oldest = scattered[ages - 1] / remaining if remaining > scattered[ages - 1] > 0 else 1.0
 
     # The mean that matters is that over the monitored unit's life: a far tail is never reached.
-    horizon = max(2 * closed_forms.mean_life(two_states(system).rates), 2 * cell)
+    monitored_life = filter_for(system.monitored).model.chain.mean_life
+    horizon = max(2 * monitored_life, 2 * cell)
     mean = float(life.time_lived(np.array(horizon))) / cell
     scattered *= (mean - 1) / (mean - scattered[0]) if mean > 1 else 0
     scattered[0] = 1

@@ -122,7 +122,7 @@ def test_a_full_queue_refuses_only_new_work(make_client):
         ("optimize", {"sampling_intervals": list(range(1, 1000))}, "sampling_intervals", "the limit is"),
         ("optimize", {"sampling_intervals": [1, 1e-25]}, "sampling_intervals", "At 1e-25"),
         ("optimize", {"sampling_intervals": [1e-5], "policy_kind": "adaptive"}, "sampling_intervals", "longer"),
-        ("optimize", {"policy_kind": "best"}, "policy_kind", "'limits' or 'adaptive'"),
+        ("optimize", {"policy_kind": "best"}, "policy_kind", "'limits', 'adaptive' or 'risk'"),
         ("optimize", {"system": system_json("paper", costs__set_up=1)}, "system.costs.set_up", "'setup'"),
         (
             "optimize",

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from opportune.errors import LimitExceededError
 from opportune.optimization import (
@@ -13,6 +13,7 @@ from opportune.optimization import (
     check_optimization,
     optimize,
 )
+from opportune.optimization.request import needs_simulation
 from opportune.policy import Policy
 from opportune.schema import Input, Number, Positive
 from opportune.simulation import MAX_CYCLES, Simulation, check_simulation, simulate
@@ -33,11 +34,22 @@ class OptimizeRequest(Input):
     sampling_intervals: Intervals | None = Field(
         default=None, description="The intervals to try; null among them means no samples. Left out, a range is found."
     )
-    policy_kind: PolicyKind = "limits"
+    inspections: bool = Field(default=True, strict=True, description="If false, the policy only replaces unseen.")
+    policy_kind: PolicyKind | None = Field(
+        default=None,
+        validate_default=True,
+        description="Left out, it is `limits` for two states, and whichever is cheapest for stages.",
+    )
     cost_surface: bool = Field(default=False, strict=True, description="Add the cost rate over both limits.")
     sensitivity: Annotated[Number, Field(gt=0, le=MAX_SENSITIVITY)] | None = Field(
         default=None, description="Add what follows if each input is off by this share, such as 0.2."
     )
+
+    @field_validator("policy_kind")
+    @classmethod
+    def _settle_kind(cls, kind: PolicyKind | None, info: ValidationInfo) -> PolicyKind | None:
+        system, inspections = info.data.get("system"), info.data.get("inspections", True)
+        return kind or (None if system is None or needs_simulation(system, kind, inspections) else "limits")
 
     @field_validator("sampling_intervals")
     @classmethod

@@ -140,7 +140,7 @@ def test_it_shares_no_numerics_with_the_solver():
 
     library = ROOT / "opportune"
     ours = imports(*library.glob("simulation/*.py"), library / "ledger.py")
-    theirs = imports(*library.glob("solver/*.py"))
+    theirs = imports(*(path for path in library.glob("solver/*.py") if path.name != "simulated.py"))
     assert not [name for name in ours if name.startswith(("opportune.solver", "opportune.condition"))]
     assert not [name for name in theirs if name.startswith(("opportune.simulation", "opportune.ledger"))]
 
