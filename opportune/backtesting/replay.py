@@ -86,7 +86,7 @@ def replay_all(
 ) -> Iterator[Replay]:
     """`pace` is the usual time between readings."""
     engine, replace_at = filter_for(monitored), final_age(policy, monitored.age_limit)
-    taken = _taken_as_samples(records, policy.sampling_interval, pace, replace_at)
+    taken = taken_as_samples(records, policy.sampling_interval, pace, replace_at)
     in_warning = cache(lambda: chances_of_warning(monitored, records))  # Only an inspection needs it.
     for at, rows in enumerate(records.spans()):
         chosen = rows.start + np.flatnonzero(taken[rows])
@@ -95,7 +95,7 @@ def replay_all(
         yield _Unit(engine, policy, records, chosen).live(natural, in_warning, report)
 
 
-def _taken_as_samples(records: Records, interval: float | None, pace: float | None, replace_at: float) -> Mask:
+def taken_as_samples(records: Records, interval: float | None, pace: float | None, replace_at: float) -> Mask:
     """The readings in time to act on. If they come faster than the policy samples, the first from each due age on."""
     if interval is None:
         return np.zeros(len(records.ages), dtype=bool)

@@ -1,8 +1,8 @@
 """Learns a model from a plant's records. `docs/fitting.md` tells how."""
 
 from opportune.fitting.lifetime import LifetimeFit, LifetimeRecords, fit_lifetime
-from opportune.fitting.model import check_fit, fit
 from opportune.fitting.result import Fit
+from opportune.fitting.run import ModelKind, check_fit, fit
 from opportune.histories.history import Channels, Histories, History
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "History",
     "LifetimeFit",
     "LifetimeRecords",
+    "ModelKind",
     "check_fit",
     "fit",
     "fit_lifetime",

@@ -26,33 +26,36 @@ _BRIEF = 2.0
 """Mean warnings that fit between two readings."""
 
 _MUCH_BORROWED = 0.05
+_MANY_LATE = 0.1
+_STEADY_RISE, _BEYOND_CHANCE = 0.25, 5.0
+"""A share of the distance between the states, and a number of standard errors."""
 
 
-def about_lives(records: Records) -> Iterator[Notice]:
+def about_records(records: Records) -> Iterator[Notice]:
     failures = int(records.failed.sum())
     if failures < FEW_FAILURES:
         message = (
             f"The fit rests on {failures} failure{'s' * (failures > 1)}, so the rates are rough. "
-            "See their intervals, and fit again as failures come in."
+            "Fit again as failures come in."
         )
         yield Notice(code="few_failures", message=message)
-    if failures > 2 and (variation := _variation_if_too_regular(records)) is not None:
+    if (late := np.count_nonzero(records.entry_ages)) > _MANY_LATE * len(records.ids):
         message = (
-            f"The lives are more regular than the model can express: their coefficient of variation is about "
-            f"{variation:.2f}, and the model's is at least {LEAST_VARIATION:.2f}. It overstates early failures and "
-            "undervalues age replacement. Trust a backtest over the model's own costs."
-        )
-        yield Notice(code="lifetimes_too_regular", message=message)
-    read = np.diff(records.starts) > 0
-    firsts = records.ages[records.starts[:-1][read]]
-    late = firsts > max(0.25 * float(np.median(records.end_ages)), 5 * (records.reading_interval or 0))
-    if late.mean() > 0.1:
-        message = (
-            f"In {late.sum():,} histories the readings begin late in life. The fit takes each unit as known from new: "
-            "if units that failed before the records began are missing, it overstates the life. If readings began "
+            f"In {late:,} histories the readings begin late in life. The fit allows for those units' having survived "
+            "until then. If one was in fact known from new, give it a blank reading at age 0. If readings began "
             "because trouble was suspected, a backtest flatters the policy."
         )
         yield Notice(code="late_first_reading", message=message)
+
+
+def about_lives(records: Records) -> Iterator[Notice]:
+    if records.failed.sum() > 2 and (variation := _variation_if_too_regular(records)) is not None:
+        message = (
+            f"The lives are more regular than the model can express: their coefficient of variation is about "
+            f"{variation:.2f}, and the model's is at least {LEAST_VARIATION:.2f}. It overstates early failures and "
+            "undervalues age replacement. Trust a backtest over the model's own costs, or try `model: auto`."
+        )
+        yield Notice(code="lifetimes_too_regular", message=message)
 
 
 def _variation_if_too_regular(records: Records) -> float | None:
@@ -66,7 +69,9 @@ def _variation_if_too_regular(records: Records) -> float | None:
         return None
     if ages[failed].min() > 0.99 * ages.max():
         return float(ages[failed].std() / ages[failed].mean())
-    ranking = fit_lifetime(LifetimeRecords(ages=tuple(ages.tolist()), failed=tuple(failed.tolist()))).ranking
+    entries = tuple(records.entry_ages[lived].tolist()) if records.entry_ages.any() else None
+    lives = LifetimeRecords(ages=tuple(ages.tolist()), failed=tuple(failed.tolist()), entry_ages=entries)
+    ranking = fit_lifetime(lives).ranking
     shapes = next((fit.intervals["shape"] for fit in ranking if fit.family == "gamma"), None)
     if shapes is None or 1 / math.sqrt(shapes[0]) >= LEAST_VARIATION:
         return None
@@ -109,6 +114,23 @@ def about_states(estimator: Estimator, peak: Pass) -> Iterator[Notice]:
         yield Notice(code="stuck_channel", message=message)
 
 
+def about_gradual_wear(estimator: Estimator, peak: Pass) -> Iterator[Notice]:
+    """By the model, readings keep one level in warning. Wear shows as a rise from its first half to its second."""
+    records, (_, healthy, warning) = estimator.records, peak.model
+    shift = warning.mean - healthy.mean
+    direction = shift / healthy.covariance.diagonal()
+    rows = np.flatnonzero((peak.in_warning > 0.9) & ~records.at_failure)
+    along = np.nan_to_num(records.values[rows] - warning.mean) @ direction / max(float(shift @ direction), 1e-300)
+    warnings = np.split(along, np.flatnonzero(np.diff(records.owner[rows])) + 1)
+    rises = np.array([x[-(half := len(x) // 2) :].mean() - x[:half].mean() for x in warnings if len(x) > 1])
+    if len(rises) > 2 and rises.mean() > max(_STEADY_RISE, _BEYOND_CHANCE * rises.std(ddof=1) / math.sqrt(len(rises))):
+        message = (
+            "The readings go on changing through the warning, so the wear is gradual. Two states cannot tell early "
+            "wear from late, and so call for work too soon. Use `model: auto`, which also tries wear in stages."
+        )
+        yield Notice(code="gradual_wear", message=message)
+
+
 def residuals(estimator: Estimator, peak: Pass) -> Array:
     """Each value's departure from its state's mean, in that state's standard deviations."""
     states, state = (peak.model.healthy, peak.model.warning), (peak.in_warning > 0.5).astype(int)
@@ -148,8 +170,8 @@ def about_residuals(records: Records, scores: Array, correlations: Array, *, own
     if not strong.size:
         return
     advice = (
-        "Leave out a channel that follows load or season, or average the readings over a longer interval. Trust a "
-        "backtest over the model's own costs."
+        "Name load or season in `conditions`, leave out a channel that follows them, or average the readings over a "
+        "longer interval. Trust a backtest over the model's own costs."
     )
     if not own_levels and max(_share_of_levels(records, scores[:, at]) for at in strong) > 0.3:
         advice = "Each unit seems to sit at its own level: try `baseline_readings`."

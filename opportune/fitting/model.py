@@ -1,4 +1,4 @@
-"""Fits the monitored unit's model to histories, and reports on it in the plant's own units."""
+"""Fits two hidden states to histories, and reports on them in the plant's own units."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,11 +12,10 @@ from opportune.fitting.gaussians import Moments, Readings
 from opportune.fitting.intervals import rate_intervals, widening
 from opportune.fitting.rates import RateSearch
 from opportune.fitting.result import ChannelFit, Fit, Outlier
-from opportune.fitting.screening import Screened, screen
+from opportune.fitting.screening import Screened
 from opportune.fitting.search import Found, search
-from opportune.histories.history import History
-from opportune.histories.records import Records, listed, tabulate
-from opportune.progress import Progress, silent
+from opportune.histories.records import Records, listed
+from opportune.progress import Progress
 from opportune.schema import SMALLEST, Array
 from opportune.system import MAX_BASELINE_READINGS, Gaussian, Monitored, Rates
 
@@ -26,30 +25,12 @@ MAX_PASS_WORK = 1e10
 _WORK_TO_CONVERGE = 2e11
 _FEWEST_ROUNDS, _MOST_ROUNDS = 8, 200
 _USUAL_PASSES = 40
-_OUTLIERS_LISTED = 100
+OUTLIERS_LISTED = 100
 _INDEPENDENCE = 1e-10
 
 
-def fit(
-    histories: Sequence[History],
-    *,
-    channels: Sequence[str] | None = None,
-    baseline_readings: int = 0,
-    progress: Progress = silent,
-) -> Fit:
-    """The most likely rates and states. The same histories, in any order, give the same answer."""
-    return fit_records(tabulate(histories, channels), baseline_readings, progress)
-
-
-def check_fit(
-    histories: Sequence[History], *, channels: Sequence[str] | None = None, baseline_readings: int = 0
-) -> None:
-    """Raise at once what `fit` would raise about the shape and the size of its input."""
-    check_records(tabulate(histories, channels), baseline_readings)
-
-
-def check_records(records: Records, baseline_readings: int) -> float:
-    """Refuse what cannot be fitted. Returns the work of one pass."""
+def check_records(records: Records, baseline_readings: int) -> None:
+    """Refuse what no model can be fitted to."""
     if not 0 <= baseline_readings <= MAX_BASELINE_READINGS:
         message = f"Give from 0 to {MAX_BASELINE_READINGS:,} baseline readings."
         raise InvalidInputError(message, field=("baseline_readings",))
@@ -73,6 +54,10 @@ def check_records(records: Records, baseline_readings: int) -> float:
             "Use a baseline that ends while the units are still healthy.",
             field=("baseline_readings",),
         )
+
+
+def check_work(records: Records) -> float:
+    """Refuse too much. Returns the work of one pass."""
     missing = np.isnan(records.values)
     work = Readings(records.values[~missing.all(axis=1)][:, ~missing.all(axis=0)]).work
     if work > MAX_PASS_WORK:
@@ -85,11 +70,9 @@ def check_records(records: Records, baseline_readings: int) -> float:
     return work
 
 
-def fit_records(records: Records, baseline_readings: int, progress: Progress) -> Fit:
-    work = check_records(records, baseline_readings)
-    progress(0.0)
-    given = records.histories(records.fixed_order())
-    screened = screen(given, baseline_readings)
+def fit_two_states(screened: Screened, progress: Progress) -> Fit:
+    given, baseline_readings = screened.given, screened.baseline_readings
+    work = check_work(given)
     scale = _Scale.of(screened)
     standard = screened.records.columns(screened.used)
     standard = standard.with_values((standard.values - scale.centres[scale.used]) / scale.spreads[scale.used])
@@ -118,15 +101,18 @@ def fit_records(records: Records, baseline_readings: int, progress: Progress) ->
         healthy=scale.restore(healthy),
         warning=scale.restore(warning),
         baseline_readings=baseline_readings,
+        conditions=screened.conditions,
     )
     correlations = diagnostics.autocorrelations(estimator.records, scores)
-    outliers = _outliers(given, screened, found)
+    outliers = list_outliers(screened, screened.used, [(row, screened.used[at]) for row, at in found.strays])
     warnings = (
         *_about_the_search(found, iterations),
         *screened.warnings,
-        *_about_outliers(outliers),
+        *about_outliers(outliers),
         *diagnostics.about_tails(estimator.records, scores, found.unexplained),
+        *diagnostics.about_records(given),
         *diagnostics.about_lives(given),
+        *(diagnostics.about_gradual_wear(estimator, peak) if found.shows_warning else ()),
         *diagnostics.about_residuals(estimator.records, scores, correlations, own_levels=baseline_readings > 0),
     )
     values_used = np.count_nonzero(~np.isnan(estimator.records.values), axis=0)
@@ -142,7 +128,7 @@ def fit_records(records: Records, baseline_readings: int, progress: Progress) ->
         failures=int(given.failed.sum()),
         readings=len(given.ages),
         reading_interval=given.reading_interval,
-        outliers=tuple(outliers[:_OUTLIERS_LISTED]),
+        outliers=tuple(outliers[:OUTLIERS_LISTED]),
         warnings=warnings,
     )
 
@@ -188,9 +174,10 @@ def _channels(monitored: Monitored, correlations: dict[int, float]) -> Iterator[
         )
 
 
-def _outliers(given: Records, screened: Screened, found: Found) -> list[Outlier]:
-    cells = [(row, at) for row, at in np.argwhere(screened.outliers).tolist() if at in screened.used]
-    cells += [(row, screened.used[at]) for row, at in found.strays]
+def list_outliers(screened: Screened, used: Sequence[int], strays: Sequence[tuple[int, int]] = ()) -> list[Outlier]:
+    """Those of the channels that are used. A stray is a row and a channel that the model itself left out."""
+    given = screened.given
+    cells = [*((row, at) for row, at in np.argwhere(screened.outliers).tolist() if at in used), *strays]
     return [
         Outlier(
             history=given.ids[given.owner[row]],
@@ -202,7 +189,7 @@ def _outliers(given: Records, screened: Screened, found: Found) -> list[Outlier]
     ]
 
 
-def _about_outliers(outliers: list[Outlier]) -> Iterator[Notice]:
+def about_outliers(outliers: list[Outlier]) -> Iterator[Notice]:
     if outliers:
         named = "; ".join(
             f"{o.value:.6g} on {listed([o.channel])} at age {o.age:.12g} of history {listed([o.history])}"

@@ -4,7 +4,11 @@ from pydantic import Field
 
 from opportune.errors import Notice
 from opportune.schema import Result
-from opportune.system import Monitored
+from opportune.system import MonitoredUnit
+
+_MISFITS = frozenset(
+    {"gradual_wear", "lifetimes_too_regular", "autocorrelated_residuals", "heavy_tails", "no_warning_phase"}
+)
 
 
 class Interval(Result):
@@ -26,10 +30,12 @@ class ChannelFit(Result):
     """What one channel contributes."""
 
     name: str
-    used: bool = Field(description="If false, it has the same distribution in both states, and a warning says why.")
-    shift: float = Field(description="How far its mean moves in warning, in healthy standard deviations.")
+    used: bool = Field(description="If false, the model gives it no weight.")
+    shift: float = Field(
+        description="How far its mean moves in warning (with stages, by the end), in healthy standard deviations."
+    )
     spread_ratio: float = Field(description="Its standard deviation in warning, over that when healthy.")
-    autocorrelation: float | None = Field(description="Of successive residuals. The model takes it to be 0.")
+    autocorrelation: float | None = Field(description="Of successive residuals. Two states take it to be 0.")
 
 
 class Outlier(Result):
@@ -42,13 +48,15 @@ class Outlier(Result):
 
 
 class Fit(Result):
-    """The most likely model of the monitored unit, and how far to trust it."""
+    """The model of the monitored unit, and how far to trust it."""
 
-    monitored: Monitored = Field(description="Ready to go into a system. It keeps every channel of the histories.")
-    log_likelihood: float = Field(description="Of the lives, and of the values that were used, in their own units.")
+    monitored: MonitoredUnit = Field(description="Ready to go into a system. It keeps every channel of the histories.")
+    log_likelihood: float | None = Field(
+        description="Of the lives, and of the values that were used, in their own units. Null for stages.",
+    )
     converged: bool
     iterations: int = Field(description="Passes over the readings, from all starting points.")
-    rate_intervals: RateIntervals
+    rate_intervals: RateIntervals | None = Field(description="Null for stages.")
     channels: tuple[ChannelFit, ...]
     histories: int
     failures: int
@@ -56,3 +64,8 @@ class Fit(Result):
     reading_interval: float | None = Field(description="The median time between a unit's readings.")
     outliers: tuple[Outlier, ...] = Field(description="The first 100.")
     warnings: tuple[Notice, ...] = ()
+
+    @property
+    def describes_histories(self) -> bool:
+        """Whether it has two states, which the histories show and do not contradict."""
+        return self.rate_intervals is not None and _MISFITS.isdisjoint(notice.code for notice in self.warnings)

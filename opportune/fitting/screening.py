@@ -7,9 +7,11 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from opportune.errors import InvalidInputError, Notice
+from opportune.fitting.conditions import take_out_conditions
 from opportune.histories.leakage import answer_given_away, find_leakage
 from opportune.histories.outliers import frozen_values, gross_values, leaps_at_failure
 from opportune.histories.records import Mask, Records, listed
+from opportune.model.conditions import Conditions
 from opportune.schema import Array
 
 _FEWEST_VALUES = 3
@@ -22,23 +24,31 @@ _LEAST_VARIANCE = 1e-8
 
 @dataclass(frozen=True)
 class Screened:
+    given: Records
+    baseline_readings: int
+    conditions: Conditions | None
     records: Records
-    """With every channel and row. The values are departures from each unit's level, if it has one."""
+    """With every channel and row, less the conditions' effect. The values are departures from each unit's level, if it
+    has one."""
+    sound: list[int]
+    """The channels that can be learnt from."""
     used: list[int]
+    """The same, less those that only repeat others."""
     rounding: Array
     """The least variance of each channel that is used."""
     outliers: Mask
     warnings: list[Notice]
 
 
-def screen(given: Records, baseline_readings: int) -> Screened:
-    warnings: list[Notice] = []
+def screen(recorded: Records, baseline_readings: int, conditions: Sequence[str] = ()) -> Screened:
+    corrected = take_out_conditions(recorded, conditions)
+    given, warnings = corrected.records, list(corrected.warnings)
     if leaps_at_failure(given):
         warnings.append(_too_late(given))
         given = given.with_values(np.where(given.at_failure[:, None], np.nan, given.values))
     outliers = gross_values(given, own_levels=baseline_readings > 0)
     clean = given.with_values(np.where(outliers, np.nan, given.values))
-    used = list(range(len(given.channels)))
+    used = corrected.sensors
 
     def set_aside(channels: Sequence[int], code: str, reason: str) -> None:
         used[:] = [at for at in used if at not in channels]
@@ -67,13 +77,15 @@ def screen(given: Records, baseline_readings: int) -> Screened:
         unseen = [at for at in used if _is_empty(records, at) or _is_stuck(records, at)]
         set_aside(unseen, "empty_channel", f"nothing new after the {baseline_readings:,} baseline readings")
     rounding = {at: _rounding(clean.values[:, at], records.values[:, at]) for at in used}
+    sound = used.copy()
     for copy, originals in _duplicates(records.columns(used), np.array(list(rounding.values()))):
         set_aside([given.channels.index(copy)], "duplicate_channel", f"only a duplicate of {listed(originals)}")
 
     if not used:
         reasons = " ".join(notice.message for notice in warnings[:5])
         raise InvalidInputError(f"No channel is left to learn from. {reasons}", field=("histories",))
-    return Screened(records, used, np.array([rounding[at] for at in used]), outliers, warnings)
+    floors = np.array([rounding[at] for at in used])
+    return Screened(recorded, baseline_readings, corrected.conditions, records, sound, used, floors, outliers, warnings)
 
 
 def _is_empty(records: Records, channel: int) -> bool:

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import Discriminator, Field, GetCoreSchemaHandler, Tag, field_validator, model_validator
+from pydantic_core import CoreSchema, core_schema
 
+from opportune.model.conditions import MAX_LABEL_LENGTH, Label
 from opportune.schema import Input, NonNegative, Number, printable, reject
 from opportune.system import MAX_CHANNELS, ChannelName
 
@@ -15,8 +17,24 @@ MAX_READINGS = 2_000_000
 MAX_VALUES = 25_000_000
 """Readings times channels."""
 
+
+class _OneError:
+    """Reports a bad value once, and not once for each type that it might have had."""
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        return core_schema.union_schema(
+            [handler.generate_schema(choice) for choice in get_args(source)],
+            mode="left_to_right",
+            custom_error_type="reading_value",
+            custom_error_message=(
+                f"A value is a finite number, null, or for a condition a text of 1 to {MAX_LABEL_LENGTH} characters."
+            ),
+        )
+
+
+Cell = Annotated[Number | Annotated[Label, Field(strict=True)], _OneError()]
 Reading = Annotated[
-    Annotated[tuple[Number | None, ...], Tag("list")] | Annotated[dict[ChannelName, Number | None], Tag("object")],
+    Annotated[tuple[Cell | None, ...], Tag("list")] | Annotated[dict[ChannelName, Cell | None], Tag("object")],
     Discriminator(lambda reading: "object" if isinstance(reading, dict) else "list"),
 ]
 
@@ -27,7 +45,8 @@ class History(Input):
     id: Annotated[str, Field(min_length=1, max_length=200)]
     ages: tuple[NonNegative, ...] = Field(description="The unit's operating age at each reading, in order.")
     observations: tuple[Reading | None, ...] = Field(
-        description="For each age, a list of values or an object keyed by channel. Null marks what is missing."
+        description="For each age, a list of values or an object keyed by channel. Null marks what is missing. "
+        "Only an operating condition may be text."
     )
     end_age: NonNegative = Field(description="The age at which it failed, or else was last known to work.")
     failed: bool = Field(description="False if it was suspended: removed while it worked, or still running.")

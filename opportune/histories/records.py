@@ -1,10 +1,11 @@
 """Histories laid end to end in arrays, with one row for each reading. NaN marks a missing value."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
-from typing import Self
+from itertools import chain, pairwise
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,9 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 _KEPT_TO = 0.25
+_LATE = 2.5
+"""Times the gap between readings that one in ten exceeds."""
+
 _LARGEST_VALUE = 1e100
 """Beyond it values are clipped, so that their squares stay finite."""
 
@@ -36,6 +40,15 @@ class Records:
     """The history of each reading. It never falls."""
     ages: Array
     values: Array
+    labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """For each channel of text, its labels in order. Its values are positions among them."""
+    late_entries: Mapping[str, float] = field(default_factory=dict)
+    """By id, the age at which each unit that was first seen in mid-life entered the records."""
+
+    @property
+    def entry_ages(self) -> Array:
+        """For each history; 0 if it is known from new."""
+        return np.array([self.late_entries.get(name, 0.0) for name in self.ids])
 
     @cached_property
     def starts(self) -> Indices:
@@ -67,6 +80,12 @@ class Records:
     def at_failure(self) -> Mask:
         """For each row, whether it was read at the very age at which its unit failed."""
         return np.asarray(self.failed[self.owner] & (self.ages * (1 + AGE_TOLERANCE) >= self.end_ages[self.owner]))
+
+    @property
+    def last_in_time(self) -> Indices:
+        """For each failed history that has one, the last row with a value that came before the failure."""
+        rows = np.flatnonzero(self.failed[self.owner] & ~self.at_failure & ~self.blank)
+        return np.asarray(rows[np.diff(self.owner[rows], append=-1) != 0])
 
     def spans(self) -> Iterator[slice]:
         """The rows of each history."""
@@ -131,7 +150,9 @@ def tabulate(histories: Sequence[History], channels: Sequence[str] | None = None
         names = tuple(f"channel_{n}" for n in range(1, width + 1))
     counts = [len(history.ages) for history in histories]
     _check_size(len(histories), sum(counts), len(names))
-    return Records(
+    tables = [_values(at, history, names, named) for at, history in enumerate(histories)]
+    values, labels = _as_numbers(np.concatenate(tables), names)
+    records = Records(
         channels=names,
         named=named,
         ids=tuple(history.id for history in histories),
@@ -139,10 +160,27 @@ def tabulate(histories: Sequence[History], channels: Sequence[str] | None = None
         failed=np.array([history.failed for history in histories]),
         owner=np.repeat(np.arange(len(histories)), counts),
         ages=np.concatenate([np.array(history.ages, dtype=float) for history in histories]),
-        values=np.concatenate([_values(at, history, names, named) for at, history in enumerate(histories)]).clip(
-            -_LARGEST_VALUE, _LARGEST_VALUE
-        ),
+        values=values.clip(-_LARGEST_VALUE, _LARGEST_VALUE),
+        labels=labels,
     )
+    return replace(records, late_entries=_late_entries(records))
+
+
+def _late_entries(records: Records) -> dict[str, float]:
+    """The first ages that come too late for the pace of the readings. A blank reading counts as a sighting.
+
+    If a unit is on record as failing, unread, before those ages, then the records reach back further than the readings.
+    """
+    gaps, read = np.diff(records.ages)[records.follows], np.diff(records.starts) > 0
+    if not (gaps > 0).any():
+        return {}
+    soon, firsts = _LATE * np.quantile(gaps[gaps > 0], 0.9), np.zeros(len(read))
+    firsts[read] = records.ages[records.starts[:-1][read]]
+    late = np.flatnonzero((firsts > soon) & (firsts < records.end_ages))
+    unread = records.end_ages[records.failed & ~read]
+    if late.size and ((unread > soon) & (unread <= np.median(firsts[late]))).any():
+        return {}
+    return {records.ids[at]: float(firsts[at]) for at in late}
 
 
 def _keys(histories: Sequence[History]) -> tuple[str, ...]:
@@ -163,7 +201,8 @@ def _check_size(histories: int, readings: int, channels: int) -> None:
             raise LimitExceededError(message, field=("histories",))
 
 
-def _values(position: int, history: History, names: tuple[str, ...], named: bool) -> Array:
+def _values(position: int, history: History, names: tuple[str, ...], named: bool) -> NDArray[Any]:
+    """Floats, unless some value is text."""
     blank, known = (None,) * len(names), frozenset(names)
     rows = []
     for at, row in enumerate(history.observations):
@@ -179,7 +218,25 @@ def _values(position: int, history: History, names: tuple[str, ...], named: bool
             message = f"The observation at age {history.ages[at]:.12g} of history '{printable(history.id)}' {fault}"
             raise InvalidInputError(message, field=("histories", position, "observations", at))
         rows.append(row or blank)
-    return np.array(rows, dtype=float).reshape(len(rows), len(names))
+    has_text = str in set(map(type, chain.from_iterable(rows)))
+    return np.array(rows, dtype=object if has_text else float).reshape(len(rows), len(names))
+
+
+def _as_numbers(table: NDArray[Any], names: tuple[str, ...]) -> tuple[Array, dict[str, tuple[str, ...]]]:
+    """The table with each label replaced by its position, and the labels of each channel of text."""
+    labels = {}
+    for at, name in enumerate(names if table.dtype == object else ()):
+        cells = table[:, at].tolist()
+        if texts := sorted({cell for cell in cells if isinstance(cell, str)}):
+            if any(isinstance(cell, float) and not math.isnan(cell) for cell in cells):
+                raise InvalidInputError(
+                    f"Channel {listed([name])} holds both numbers and text, such as {listed(texts[:1])}. Write a "
+                    "reading as a number, without quotes, and null for one that is missing.",
+                    field=("histories",),
+                )
+            labels[name], positions = tuple(texts), {text: position for position, text in enumerate(texts)}
+            table[:, at] = [positions.get(cell) for cell in cells]
+    return table.astype(float, copy=False), labels
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:

@@ -98,6 +98,13 @@ class LearntIndex(_Index):
         """It is no channel's own reading."""
         return None
 
+    @property
+    def weighed(self) -> set[str]:
+        """The inputs that have some weight."""
+        weights = np.array([self.weights, *(neuron.weights for neuron in self.neurons)])[:, :-1]
+        counts = np.count_nonzero(weights.reshape(-1, len(self.inputs)), axis=0)
+        return {entry.channel for entry, yes in zip(self.inputs, counts, strict=True) if yes}
+
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:
         if len({entry.channel for entry in self.inputs}) < len(self.inputs):

@@ -8,6 +8,9 @@ With δ = ν₀ − λ₁₂, a life that ends at T, and f = 1 if it ends in fai
 
 and a life with no onset has λ₀₂ᶠ e^(−ν₀T). All are relative to every reading being healthy. So forward-backward
 reduces to cumulative sums, with no loop over readings or histories.
+
+A unit that entered the records late is there only because it had survived. So its likelihood is divided by that of a
+life with no readings that is suspended at the age of entry.
 """
 
 from dataclasses import dataclass, replace
@@ -24,6 +27,7 @@ ONSET, SUDDEN, WORN = 0, 1, 2
 """Positions in an array of rates: healthy to warning, healthy to failed, warning to failed."""
 
 _NEGLIGIBLE = 1e-40
+_LEAST_EXPOSURE = 0.05
 _IMPOSSIBLE = -1e300
 
 
@@ -50,6 +54,8 @@ class Slots:
     width_of: Indices
     evidence: Array
     """The sum of the log-likelihood ratios of the readings after each slot."""
+    before_entry: "Slots | None" = None
+    """One slot for each unit that entered late, from new to then."""
 
     @classmethod
     def of(cls, records: Records) -> Self:
@@ -59,7 +65,14 @@ class Slots:
         owner = np.repeat(np.arange(len(records.ids)), np.diff(records.starts) + 1)
         widths, width_of = np.unique(ends - begins, return_inverse=True)
         failed = records.failed.astype(float)
-        return cls(records.end_ages, failed, owner, begins, widths, width_of, np.zeros(len(owner)))
+        entries = records.entry_ages
+        before_entry = cls._unread(entries[entries > 0]) if entries.any() else None
+        return cls(records.end_ages, failed, owner, begins, widths, width_of, np.zeros(len(owner)), before_entry)
+
+    @classmethod
+    def _unread(cls, ages: Array) -> Self:
+        each, none = np.arange(len(ages)), np.zeros(len(ages))
+        return cls(ages, none, each, none, ages, each, none)
 
     @cached_property
     def _firsts(self) -> Indices:
@@ -80,6 +93,17 @@ class Slots:
         return replace(self, evidence=(totals + before[self._firsts])[self.owner] - before)
 
     def expect(self, rates: Array) -> Expectation:
+        whole = self._expect_from_new(rates)
+        if self.before_entry is None:
+            return whole
+        early = self.before_entry.expect(rates)
+        # The slope of the log-likelihood is events / rate − exposure. It stays right, and both stay positive.
+        exposure = whole.exposure - early.exposure + early.events / np.maximum(rates, 1e-300)
+        short = np.maximum(_LEAST_EXPOSURE * whole.exposure - exposure, 0)
+        log_likelihood = whole.log_likelihood - early.log_likelihood
+        return Expectation(log_likelihood, whole.events + short * rates, exposure + short, whole.chances)
+
+    def _expect_from_new(self, rates: Array) -> Expectation:
         leaving = rates[ONSET] + rates[SUDDEN]
         gap = leaving - rates[WORN]
         tilt = gap * self.widths

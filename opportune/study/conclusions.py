@@ -6,12 +6,25 @@ from opportune.backtesting.result import Backtest, Verdict
 from opportune.errors import Notice
 from opportune.optimization import Optimization
 from opportune.performance import Performance
+from opportune.policy import Policy
 from opportune.solver.tally import Count, Prices
-from opportune.study.validation import Trial
+from opportune.study.result import Candidate, CandidateName, LifeCheck
+from opportune.study.validation import Validation
 from opportune.system import System, TimeUnit
-from opportune.wording import amount
+from opportune.wording import amount, describe_policy
+
+TITLES: dict[CandidateName, str] = {
+    "run_to_failure": "running to failure",
+    "age_replacement": "age replacement",
+    "alarm_limit": "an alarm limit on one channel",
+    "two_state": "the two-state model",
+    "two_state_unseen": "the two-state model without inspections",
+    "index_limit": "an alarm limit on the wear index",
+    "stages": "the staged model",
+}
 
 _WORTH_TELLING = 0.1
+_COVERAGE_ALLOWED = 0.15
 
 
 def conclude(backtest: Backtest, blind_age: Performance, unit: TimeUnit) -> Verdict:
@@ -30,10 +43,50 @@ def conclude(backtest: Backtest, blind_age: Performance, unit: TimeUnit) -> Verd
     return Verdict(code=code, message=message)
 
 
+def announce(
+    verdict: Verdict, backtest: Backtest, candidates: Sequence[Candidate], system: System, policy: Policy
+) -> Verdict:
+    """The verdict of a contest: who won, against whom, and what to expect."""
+    unit, winner = system.time_unit, next(each for each in candidates if each.won)
+    costs = {each.name: each.cost_rate for each in candidates if each.cost_rate is not None}
+    own, honest = costs.pop(winner.name), backtest.performance.cost_rate
+    best = min(costs, key=costs.__getitem__)
+    message = (
+        f"The winner is {TITLES[winner.name]}. {describe_policy(policy, system)} On histories that it had not seen it "
+        f"cost {amount(own)} per {unit}, against {amount(costs[best])} for {TITLES[best]}"
+    )
+    message += ", whose lead is too small or too unsure to count." if costs[best] < own else ", the next best."
+    if amount(honest) != amount(own):
+        message += f" Allowing for its having been picked from several, expect {amount(honest)}."
+    if winner.name == "run_to_failure":
+        return Verdict(code="run_to_failure_wins", message=message)
+    if winner.name == "age_replacement":
+        return Verdict(code="age_replacement_wins", message=message)
+    if verdict.code in ("policy_wins", "too_close_to_call"):
+        return Verdict(code=verdict.code, message=f"{message} {verdict.message}")
+    rival = backtest.alternatives.age_replacement.performance.cost_rate
+    message += f" That is no less than the {amount(rival)} of the best plan without samples, picked after the event."
+    return Verdict(code="too_close_to_call", message=message)
+
+
 def study_notices(
-    system: System, optimization: Optimization, backtest: Backtest, trials: Sequence[Trial]
+    system: System,
+    optimization: Optimization,
+    backtest: Backtest,
+    validation: Validation,
+    winner: CandidateName,
+    lives: LifeCheck | None,
 ) -> Iterator[Notice]:
-    if not Prices(system).cost[Count.ALARM] and system.costs.monitored_failure:
+    if validation.withdrawn:
+        names, reason = [TITLES[name] for name in validation.withdrawn], next(iter(validation.withdrawn.values()))
+        yield Notice(code="candidates_withdrawn", message=f"The contest was held without {'; '.join(names)}. {reason}")
+    if lives and system.monitored.kind == "stages" and lives.coverage < lives.nominal - _COVERAGE_ALLOWED:
+        message = (
+            f"For units that the model had not seen, the {lives.nominal:.0%} interval of the remaining life held the "
+            f"truth only {lives.coverage:.0%} of the time. Take an asset's remaining life as a rough guide."
+        )
+        yield Notice(code="life_intervals_too_narrow", message=message)
+    if winner == "two_state" and not Prices(system).cost[Count.ALARM] and system.costs.monitored_failure:
         message = (
             "By these costs a false alarm is free, so the best policy inspects at every sample, whatever it reads. "
             "Give `costs.inspection` or `costs.setup`."
@@ -50,14 +103,17 @@ def study_notices(
             f"{amount(shown)}. Budget by the histories."
         )
         yield Notice(code="model_and_backtest_differ", message=message)
-    if unfinished := sum(not trial.fit.converged for trial in trials):
+    trials = validation.trials[winner].by_fold
+    samples = bool(optimization.policy.sampling_interval)
+    fits = [trial.fit for trial in trials if trial.fit]
+    if unfinished := sum(not fit.converged for fit in fits):
         message = f"In {unfinished} of {len(trials)} folds the fit did not converge, so the backtest is less certain."
         yield Notice(code="folds_not_converged", message=message)
-    blind = sum(any(notice.code == "no_warning_phase" for notice in trial.fit.warnings) for trial in trials)
+    blind = sum(any(notice.code == "no_warning_phase" for notice in fit.warnings) for fit in fits)
     if 0 < blind < len(trials):
         message = f"In {blind} of {len(trials)} folds the readings show no warning phase. The sign of one is weak."
         yield Notice(code="folds_disagree", message=message)
-    elif others := sum(trial.takes_samples != bool(optimization.policy.sampling_interval) for trial in trials):
+    elif others := sum(bool(trial.policy.sampling_interval) != samples for trial in trials):
         message = (
             f"In {others} of {len(trials)} folds the policy differs from the final one in whether it takes samples at "
             "all, so the backtest says little about the final one."

@@ -4,8 +4,9 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from opportune.fitting.run import ConditionNames, ModelKind
 from opportune.schema import LARGEST, SMALLEST, Input, Positive
-from opportune.system import Costs, Durations, Gaussian, Monitored, Rates, Secondary, System, TimeUnit
+from opportune.system import Costs, Durations, Gaussian, Monitored, MonitoredUnit, Rates, Secondary, System, TimeUnit
 
 
 class Plant(Input):
@@ -16,6 +17,8 @@ class Plant(Input):
     durations: Durations = Durations()
     secondary: Secondary | None = None
     age_limit: Positive | None = Field(default=None, description="The age at which the monitored unit must go.")
+    model: ModelKind = Field(default="two_state", description="The model of wear. With `auto`, a contest settles it.")
+    conditions: ConditionNames = ()
 
     @model_validator(mode="after")
     def _check_as_a_system(self) -> Self:
@@ -29,7 +32,7 @@ class Plant(Input):
         state = Gaussian(mean=(0.0,), covariance=((1.0,),))
         return self.system(Monitored(rates=rates, healthy=state, warning=state))
 
-    def system(self, monitored: Monitored) -> System:
+    def system(self, monitored: MonitoredUnit) -> System:
         """The whole system, given the model."""
         return System(
             time_unit=self.time_unit,

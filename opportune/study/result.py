@@ -1,5 +1,7 @@
 """The answer to a study."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from opportune.backtesting.result import Backtest, Verdict
@@ -11,12 +13,50 @@ from opportune.policy import Policy
 from opportune.schema import Result
 from opportune.system import Rates, System
 
+CandidateName = Literal[
+    "run_to_failure", "age_replacement", "alarm_limit", "two_state", "two_state_unseen", "stages", "index_limit"
+]
+
+
+class Candidate(Result):
+    """One way of running the units, with what it cost on histories that it was not learnt from."""
+
+    name: CandidateName
+    won: bool = Field(description="Whether it is the one that the study hands over.")
+    cost_rate: float | None = Field(default=None, description="Cross-validated. Null if it was withdrawn.")
+    performance: Performance | None = None
+    failures: float | None = Field(default=None, description="Those that it did not prevent.")
+    policy: Policy | None = Field(default=None, description="Learnt from all the histories. Null if it is adaptive.")
+    withdrawn: str | None = Field(default=None, description="Why it could not be learnt.")
+
+
+class LifeForecast(Result):
+    """The remaining life that was forecast at one reading, and the true one."""
+
+    history: str
+    age: float
+    actual: float
+    low: float
+    median: float
+    high: float
+
+
+class LifeCheck(Result):
+    """How well the system's kind of model forecast the remaining life of units that it was not learnt from."""
+
+    nominal: float = Field(description="The share of true lives that the intervals should hold.")
+    coverage: float = Field(description="The share that they held. A suspended unit counts for what it shows.")
+    median_error: float = Field(description="How far the median forecast typically was from the truth, in time.")
+    forecasts: int = Field(description="They were made at readings spread evenly over each unit's record.")
+    examples: tuple[LifeForecast, ...] = Field(description="Up to 200 of them, for units that failed.")
+
 
 class Fold(Result):
     """One part of the histories, replayed under a policy that was learnt from the others."""
 
     histories: tuple[str, ...] = Field(description="The ids of those that were held out.")
-    rates: Rates
+    candidate: CandidateName = Field(default="two_state", description="The one that they were replayed under.")
+    rates: Rates | None = Field(description="Null unless it has two states.")
     policy: Policy | None = Field(description="Null for an adaptive policy, whose table is given only for the whole.")
     replacement_age: float | None = Field(description="The best age on the other histories. Null if none pays.")
 
@@ -25,15 +65,21 @@ class Study(Result):
     """From histories and costs to a policy, with the evidence for it."""
 
     verdict: Verdict
+    winner: CandidateName = Field(default="two_state", description="The candidate that is handed over.")
     system: System = Field(description="With `policy`, ready to store.")
-    policy: Policy = Field(description="Learnt from all the histories.")
+    policy: Policy = Field(description="The winner's, learnt from all the histories.")
+    candidates: tuple[Candidate, ...] = Field(default=(), description="From the simplest to the most elaborate.")
     fit: Fit
     optimization: Optimization = Field(
-        description="What the model promises. After `limit_raised`, its policy and performance have the raised limit."
+        description="What the model promises. Its policy and performance are those of the policy that is handed over."
     )
-    backtest: Backtest = Field(description="What the histories show, each under a policy learnt without it.")
+    backtest: Backtest = Field(
+        description="What the histories show, each under a policy learnt without it. "
+        "It allows for a winner having been picked."
+    )
     cross_validated_age_replacement: Performance = Field(
         description="Age replacement on equal terms with the policy: each history under an age chosen without it."
     )
+    remaining_life: LifeCheck | None = Field(default=None, description="Null if no failure came after a reading.")
     folds: tuple[Fold, ...]
     warnings: tuple[Notice, ...] = Field(description="The study's own, and those of its three parts that still stand.")

@@ -1,28 +1,35 @@
 """A study from start to end."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from opportune.backtesting.accounts import Account, Tariff
 from opportune.backtesting.notices import about_pace
+from opportune.backtesting.replay import count
 from opportune.backtesting.run import assess
-from opportune.errors import InvalidInputError, LimitExceededError
-from opportune.fitting.model import MAX_PASS_WORK, check_records, fit_records
+from opportune.errors import InvalidInputError, LimitExceededError, Notice
+from opportune.fitting.model import MAX_PASS_WORK
+from opportune.fitting.run import ModelKind, check_fit_of
 from opportune.histories.history import History
 from opportune.histories.records import Records, tabulate
-from opportune.optimization import Optimization, PolicyKind, check_optimization, optimize
+from opportune.optimization import Optimization, PolicyKind, check_optimization
 from opportune.optimization.notices import replacement_is_free
+from opportune.policy import AdaptivePolicy, Policy
 from opportune.progress import Progress, portion, silent
-from opportune.study.calibration import calibrate
-from opportune.study.conclusions import conclude, study_notices
+from opportune.solver import evaluate
+from opportune.study.candidates import ENTRANTS, Brief, Entry, Learner
+from opportune.study.conclusions import announce, conclude, study_notices
+from opportune.study.contest import Contest, Outcome
+from opportune.study.forecasts import check_forecasts
 from opportune.study.plant import Plant
-from opportune.study.result import Study
-from opportune.study.sampling import testable_intervals
-from opportune.study.validation import cross_validate, deal, teaches
-from opportune.system import System
+from opportune.study.result import Candidate, CandidateName, Fold, Study
+from opportune.study.validation import Validation, cross_validate, deal, teaches
+from opportune.system import Monitored, System
 
 MIN_FOLDS, MAX_FOLDS = 2, 20
 MAX_STUDY_WORK = 2.5 * MAX_PASS_WORK
-"""Of one pass over the readings in each of a study's fits."""
+"""Of one pass over the readings in each of a study's two-state fits."""
+MAX_STAGED_READINGS = 3_000_000
+"""Readings times folds, in a study that fits stages."""
 
 
 def run_study(
@@ -31,8 +38,10 @@ def run_study(
     *,
     channels: Sequence[str] | None = None,
     baseline_readings: int = 0,
+    model: ModelKind | None = None,
+    conditions: Sequence[str] | None = None,
     sampling_intervals: Sequence[float | None] | None = None,
-    policy_kind: PolicyKind = "limits",
+    policy_kind: PolicyKind | None = None,
     cost_surface: bool = False,
     sensitivity: float | None = None,
     folds: int = 5,
@@ -40,40 +49,39 @@ def run_study(
 ) -> Study:
     """Fit, optimise, and backtest by cross-validation. The options are those of `fit` and `optimize`.
 
-    Without `sampling_intervals`, multiples of the histories' own interval are compared.
+    `model` and `conditions` outrank the plant's own. With "auto", models and plain rivals compete, and the study hands
+    over the winner. Without `sampling_intervals`, multiples of the histories' own interval are compared.
     """
     given = tabulate(histories, channels)
-    _check(given, plant, baseline_readings, sampling_intervals, policy_kind, cost_surface, sensitivity, folds)
-    records = given.histories(given.fixed_order())
-    dealt = deal(records, folds, baseline_readings)
-    own_share = 1 + 0.3 * cost_surface + 4 * bool(sensitivity)
-    own_share /= own_share + len(dealt)
-
-    fit = fit_records(records, baseline_readings, portion(progress, 0, 0.3 * own_share))
-    system = plant.system(fit.monitored)
-    recorded = records.reading_interval or float(f"{records.end_ages.mean():.2g}")
-    intervals = sampling_intervals or testable_intervals(system, recorded, policy_kind, sensitivity)
-    optimization = optimize(
-        system,
-        sampling_intervals=intervals,
-        policy_kind=policy_kind,
-        cost_surface=cost_surface,
-        sensitivity=sensitivity,
-        progress=portion(progress, 0.3 * own_share, 0.9 * own_share),
+    brief = Brief.of(
+        plant, model, conditions, baseline_readings, sampling_intervals, policy_kind, cost_surface, sensitivity
     )
-    optimization = calibrate(optimization, system, fit, records, portion(progress, 0.9 * own_share, own_share))
+    _check(given, brief, folds)
+    progress(0.0)
+    records = given.histories(given.fixed_order())
+    whole, dealt = Learner(records, brief), deal(records, folds, baseline_readings)
+    validation = cross_validate(whole, ENTRANTS[brief.model], dealt, portion(progress, 0, 0.94))
+    tariff = Tariff(plant.stand_in(mean_life=float(records.end_ages.mean())), float(records.end_ages.max()))
+    if brief.model == "auto":
+        outcome = Contest(validation, tariff.system, float(records.end_ages.max())).outcome()
+    else:
+        outcome = Outcome(brief.model, [brief.model] * len(dealt))
+    candidates = {each.name: each for each in _candidates(validation, tariff, outcome.winner)}
 
-    def choose(learnt: System, report: Progress) -> Optimization:
-        offered = sampling_intervals or testable_intervals(learnt, recorded, policy_kind, sensitivity)
-        return optimize(learnt, sampling_intervals=offered, policy_kind=policy_kind, progress=report)
-
-    trials = list(cross_validate(records, plant, dealt, baseline_readings, choose, portion(progress, own_share, 1)))
-    replayed = {at: replay for trial in trials for at, replay in zip(trial.held_out, trial.replays, strict=True)}
-    replays = [replayed[at] for at in range(len(records.ids))]
-    backtest = assess(system, records, replays, given.ids, list(about_pace(optimization.policy, records)))
-    by_age = [course for trial in trials for course in trial.at_age]
-    blind_age = Account(Tariff(system, float(records.end_ages.max())), by_age).performance()
+    described = validation.trials[_describer(validation, outcome.winner)]
+    fit, policy = described.final.fit, validation.trials[outcome.winner].final.policy
+    assert fit is not None
+    system = plant.system(fit.monitored)
+    optimization = _promise(whole, described.final, system, policy, portion(progress, 0.94, 0.98))
+    backtest = assess(system, records, outcome.replays(validation), given.ids, list(about_pace(policy, records)))
+    blind_age = candidates["age_replacement"].performance
+    assert blind_age is not None
     verdict = conclude(backtest, blind_age, plant.time_unit)
+    if brief.model == "auto":
+        verdict = announce(verdict, backtest, list(candidates.values()), system, policy)
+    models = [entry.fit.monitored for entry in described.by_fold if entry.fit]
+    unseen = zip(models, map(records.histories, dealt), strict=True)
+    remaining_life = check_forecasts(unseen, portion(progress, 0.98, 1))
 
     # The verdict and the backtest answer some warnings, and the fit has already given others.
     answered = {"baseline_not_modelled", "age_replacement_wins", "run_to_failure_wins", "few_failures"}
@@ -82,17 +90,25 @@ def run_study(
     if replacement_is_free(system):
         answered.add("monitoring_does_not_pay")
     by_code = {notice.code: notice for notice in (*optimization.warnings, *backtest.warnings)}
-    passed_on = (notice for code, notice in by_code.items() if code not in answered)
+    warnings: list[Notice] = [
+        *(notice for notice in fit.warnings if brief.model != "auto" or notice.code != "gradual_wear"),
+        *(notice for code, notice in by_code.items() if code not in answered),
+        *study_notices(system, optimization, backtest, validation, outcome.winner, remaining_life),
+    ]
+    progress(1.0)
     return Study(
         verdict=verdict,
+        winner=outcome.winner,
         system=system,
-        policy=optimization.policy,
+        policy=policy,
+        candidates=tuple(candidates[name] for name in ENTRANTS[brief.model]),
         fit=fit,
         optimization=optimization,
         backtest=backtest,
         cross_validated_age_replacement=blind_age,
-        folds=tuple(trial.fold for trial in trials),
-        warnings=(*fit.warnings, *passed_on, *study_notices(system, optimization, backtest, trials)),
+        remaining_life=remaining_life,
+        folds=tuple(_folds(records, validation, outcome)),
+        warnings=tuple(warnings),
     )
 
 
@@ -102,46 +118,91 @@ def check_study(
     *,
     channels: Sequence[str] | None = None,
     baseline_readings: int = 0,
+    model: ModelKind | None = None,
+    conditions: Sequence[str] | None = None,
     sampling_intervals: Sequence[float | None] | None = None,
-    policy_kind: PolicyKind = "limits",
+    policy_kind: PolicyKind | None = None,
     cost_surface: bool = False,
     sensitivity: float | None = None,
     folds: int = 5,
 ) -> None:
     """Raise at once what `run_study` would raise about its input, as far as that can be known before the fit."""
-    records = tabulate(histories, channels)
-    _check(records, plant, baseline_readings, sampling_intervals, policy_kind, cost_surface, sensitivity, folds)
+    brief = Brief.of(
+        plant, model, conditions, baseline_readings, sampling_intervals, policy_kind, cost_surface, sensitivity
+    )
+    _check(tabulate(histories, channels), brief, folds)
 
 
-def _check(
-    records: Records,
-    plant: Plant,
-    baseline_readings: int,
-    sampling_intervals: Sequence[float | None] | None,
-    policy_kind: PolicyKind,
-    cost_surface: bool,
-    sensitivity: float | None,
-    folds: int,
-) -> None:
+def _check(records: Records, brief: Brief, folds: int) -> None:
     if not MIN_FOLDS <= folds <= MAX_FOLDS:
         raise InvalidInputError(f"Give from {MIN_FOLDS} to {MAX_FOLDS} folds.", field=("folds",))
-    work = check_records(records, baseline_readings)
-    if (useful := int(teaches(records, baseline_readings).sum())) < MIN_FOLDS:
+    work = check_fit_of(records, brief.baseline_readings, brief.model, brief.conditions)
+    if (useful := int(teaches(records, brief.baseline_readings).sum())) < MIN_FOLDS:
         raise InvalidInputError(
             "Only one history shows what comes before a failure. A study needs two or more, to learn from some and "
             "test on others. A fit alone can do with one.",
             field=("histories",),
         )
-    if work * min(folds, useful) > MAX_STUDY_WORK:
+    load = max(work / MAX_STUDY_WORK, (brief.model != "two_state") * len(records.ages) / MAX_STAGED_READINGS)
+    if load * min(folds, useful) > 1:
         raise LimitExceededError(
-            f"A study fits once for each fold, and these histories allow {int(MAX_STUDY_WORK / work)}. Ask for fewer "
+            f"A study fits once for each fold, and these histories allow {int(1 / load)}. Ask for fewer "
             "folds, thin the readings, or leave out channels.",
             field=("folds",),
         )
     check_optimization(
-        plant.stand_in(mean_life=float(records.end_ages.sum() / records.failed.sum())),
-        sampling_intervals=sampling_intervals,
-        policy_kind=policy_kind,
-        cost_surface=cost_surface,
-        sensitivity=sensitivity,
+        brief.plant.stand_in(mean_life=float(records.end_ages.sum() / records.failed.sum())),
+        sampling_intervals=brief.sampling_intervals,
+        policy_kind=brief.policy_kind,
+        cost_surface=brief.cost_surface,
+        sensitivity=brief.sensitivity,
     )
+
+
+def _describer(validation: Validation, winner: CandidateName) -> CandidateName:
+    """The candidate whose model goes with the winner. An age needs none, but an asset still shows its outlook."""
+    fits = {name: trial.final.fit for name, trial in validation.trials.items() if trial.final.fit}
+    sound = "two_state" in fits and fits["two_state"].describes_histories
+    preferred: list[CandidateName] = [winner, "two_state" if sound else "stages", "two_state", *fits]
+    return next(name for name in preferred if name in fits)
+
+
+def _promise(whole: Learner, entry: Entry, system: System, policy: Policy, progress: Progress) -> Optimization:
+    """The model's optimization, with the policy that is handed over in place of its own."""
+    optimization = entry.optimization or whole.optimized(system, progress)
+    if optimization.policy == policy:
+        return optimization
+    kept = tuple(notice for notice in optimization.warnings if notice.code != "limit_raised")
+    performance = evaluate(system, policy).performance
+    return optimization.model_copy(update={"policy": policy, "performance": performance, "warnings": kept})
+
+
+def _candidates(validation: Validation, tariff: Tariff, winner: CandidateName) -> Iterator[Candidate]:
+    for name, trial in validation.trials.items():
+        performance = Account.of(tariff, trial.in_order).performance()
+        yield Candidate(
+            name=name,
+            won=name == winner,
+            cost_rate=performance.cost_rate,
+            performance=performance,
+            failures=count(trial.in_order).failed,
+            policy=_brief(trial.final.policy),
+        )
+    for name, reason in validation.withdrawn.items():
+        yield Candidate(name=name, won=False, withdrawn=reason)
+
+
+def _folds(records: Records, validation: Validation, outcome: Outcome) -> Iterator[Fold]:
+    for number, (name, held_out) in enumerate(zip(outcome.by_fold, validation.folds, strict=True)):
+        entry, by_age = (validation.trials[each].by_fold[number] for each in (name, "age_replacement"))
+        yield Fold(
+            histories=tuple(records.ids[at] for at in held_out),
+            candidate=name,
+            rates=entry.fit.monitored.rates if entry.fit and isinstance(entry.fit.monitored, Monitored) else None,
+            policy=_brief(entry.policy),
+            replacement_age=by_age.policy.replacement_age,
+        )
+
+
+def _brief(policy: Policy) -> Policy | None:
+    return None if isinstance(policy, AdaptivePolicy) else policy

@@ -1,39 +1,44 @@
-"""Cross-validation over units: each history is replayed under a model and a policy that were learnt without it."""
+"""Cross-validation over units: each history is replayed under every candidate, as learnt without it."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from opportune.backtesting.accounts import Tariff
-from opportune.backtesting.alternatives import at_age, best_age
-from opportune.backtesting.replay import Course, Replay, replay_all
-from opportune.errors import InvalidInputError
-from opportune.fitting.model import fit_records
-from opportune.fitting.result import Fit
+from opportune.backtesting.alternatives import at_age
+from opportune.backtesting.replay import Branch, Replay, replay_all
+from opportune.errors import InvalidInputError, OpportuneError
 from opportune.histories.records import Mask, Records
-from opportune.optimization import Optimization
 from opportune.policy import LimitsPolicy
 from opportune.progress import Progress, portion
-from opportune.study.calibration import calibrate
-from opportune.study.plant import Plant
-from opportune.study.result import Fold
-from opportune.system import System
+from opportune.study.candidates import Entry, Learner
+from opportune.study.result import CandidateName
+
+_EFFORT: dict[CandidateName, float] = {"run_to_failure": 0.01, "age_replacement": 0.01, "two_state": 3}
+"""Of learning and replaying, where it differs from 1."""
+
+
+@dataclass
+class Trial:
+    """One candidate's course through a study."""
+
+    final: Entry
+    """Learnt from all the histories."""
+    by_fold: list[Entry] = field(default_factory=list)
+    replays: dict[int, Replay] = field(default_factory=dict)
+    """By history."""
+
+    @property
+    def in_order(self) -> list[Replay]:
+        return [self.replays[at] for at in range(len(self.replays))]
 
 
 @dataclass(frozen=True)
-class Trial:
-    """One fold's outcome. The lists have an entry for each history that was held out."""
-
-    fold: Fold
-    fit: Fit
-    held_out: list[int]
-    replays: list[Replay]
-    at_age: list[Course]
-
-    @property
-    def takes_samples(self) -> bool:
-        return self.fold.policy is None or self.fold.policy.sampling_interval is not None
+class Validation:
+    folds: list[list[int]]
+    trials: dict[CandidateName, Trial]
+    withdrawn: dict[CandidateName, str]
+    """Why each of the other candidates could not be learnt."""
 
 
 def teaches(records: Records, baseline_readings: int) -> Mask:
@@ -50,31 +55,50 @@ def deal(records: Records, folds: int, baseline_readings: int) -> list[list[int]
 
 
 def cross_validate(
-    records: Records,
-    plant: Plant,
-    folds: list[list[int]],
-    baseline_readings: int,
-    choose: Callable[[System, Progress], Optimization],
-    progress: Progress,
-) -> Iterator[Trial]:
-    for number, held_out in enumerate(folds):
-        report = portion(progress, number / len(folds), (number + 1) / len(folds))
+    whole: Learner, names: Sequence[CandidateName], folds: list[list[int]], progress: Progress
+) -> Validation:
+    """A candidate that cannot be learnt is withdrawn. It is an error only if no model is left."""
+    records, brief, found = whole.records, whole.brief, Validation(folds, {}, {})
+    own_share = 1 + 0.3 * brief.cost_surface + 4 * bool(brief.sensitivity)
+    ends = np.cumsum([0, own_share, *[1] * len(folds)]) / (own_share + len(folds))
+    errors = []
+    for number, held_out in enumerate([[], *folds]):
         training = records.histories(sorted(set(range(len(records.ids))) - set(held_out)))
-        testing = records.histories(held_out)
-        try:
-            fit = fit_records(training, baseline_readings, portion(report, 0, 0.4))
-        except InvalidInputError as error:
-            message = f"The histories are too few to cross-validate. With {len(held_out)} of them held out: {error}"
-            raise InvalidInputError(message, field=error.field) from None
-        system = plant.system(fit.monitored)
-        optimization = choose(system, portion(report, 0.4, 0.8))
-        policy = calibrate(optimization, system, fit, training, portion(report, 0.8, 0.9)).policy
-        age = best_age(Tariff(system, float(training.end_ages.max())), training)
-        fold = Fold(
-            histories=testing.ids,
-            rates=fit.monitored.rates,
-            policy=policy if isinstance(policy, LimitsPolicy) else None,
-            replacement_age=age,
-        )
-        replays = list(replay_all(system.monitored, policy, testing, portion(report, 0.9, 1), records.reading_interval))
-        yield Trial(fold, fit, held_out, replays, at_age(testing, age, plant.age_limit))
+        learner, testing = Learner(training, brief, whole) if held_out else whole, records.histories(held_out)
+        entrants = [name for name in names if name not in found.withdrawn]
+        for name, report in _shared(entrants, portion(progress, float(ends[number]), float(ends[number + 1]))):
+            try:
+                entry = learner.entry(name, portion(report, 0, 0.9))
+            except OpportuneError as error:
+                if held_out and isinstance(error, InvalidInputError):
+                    message = f"The histories are too few to cross-validate. With {len(held_out)} of them held out: "
+                    error = InvalidInputError(f"{message}{error}", field=error.field)
+                errors.append((name not in ("two_state", "stages"), error))
+                found.withdrawn[name] = str(error)
+                found.trials.pop(name, None)
+                continue
+            if not held_out:
+                found.trials[name] = Trial(entry)
+                continue
+            replays = _replay(entry, whole, testing, portion(report, 0.9, 1))
+            found.trials[name].by_fold.append(entry)
+            found.trials[name].replays.update(zip(held_out, replays, strict=True))
+        if not any(trial.final.fit for trial in found.trials.values()):
+            raise min(errors, key=lambda pair: pair[0])[1]
+    return found
+
+
+def _shared(names: Sequence[CandidateName], progress: Progress) -> Iterator[tuple[CandidateName, Progress]]:
+    ends = np.cumsum([0, *(_EFFORT.get(name, 1) for name in names)])
+    for at, name in enumerate(names):
+        yield name, portion(progress, float(ends[at] / ends[-1]), float(ends[at + 1] / ends[-1]))
+
+
+def _replay(entry: Entry, whole: Learner, testing: Records, progress: Progress) -> Iterator[Replay]:
+    plant = whole.brief.plant
+    if entry.fit is None:
+        assert isinstance(entry.policy, LimitsPolicy)
+        courses = at_age(testing, entry.policy.replacement_age, plant.age_limit)
+        return (Replay((Branch(course, 1.0),), None, 0) for course in courses)
+    monitored = plant.system(entry.fit.monitored).monitored
+    return replay_all(monitored, entry.policy, testing, progress, whole.records.reading_interval)

@@ -36,12 +36,13 @@ _COUNTS = {
 
 def print_fit(fit: Fit) -> None:
     _print_model(fit)
-    rates = fit.monitored.rates
-    _say(
-        f"The mean life is {amount(mean_life(rates), 3)}, and the warning state lasts "
-        f"{amount(1 / rates.warning_to_failed, 3)} on average, in the unit of the ages. "
-        "With --json, `monitored` is ready to go into a system."
-    )
+    if fit.monitored.kind == "two_state":
+        rates = fit.monitored.rates
+        _say(
+            f"The mean life is {amount(mean_life(rates), 3)}, and the warning state lasts "
+            f"{amount(1 / rates.warning_to_failed, 3)} on average, in the unit of the ages. "
+            "With --json, `monitored` is ready to go into a system."
+        )
     _warn(fit.warnings)
 
 
@@ -87,7 +88,7 @@ def _print_model(fit: Fit) -> None:
     )
     rates = [
         (name.replace("_", " ").capitalize(), amount(rate, 3), _span(getattr(fit.rate_intervals, name), 3))
-        for name, rate in fit.monitored.rates
+        for name, rate in (fit.monitored.rates if fit.monitored.kind == "two_state" else ())
     ]
     print_table([("Rate", "Estimate", "95% interval"), *rates], figures=True)
     used = sorted((channel for channel in fit.channels if channel.used), key=lambda channel: -abs(channel.shift))

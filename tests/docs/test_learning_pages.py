@@ -40,7 +40,7 @@ def test_the_example_runs():
     [
         (FITTING, "Field", FitRequest.model_fields.keys() - {"table_warnings"}),
         (FITTING, "Result", Fit.model_fields),
-        (FITTING, "Code", warning_codes("fitting")),
+        (FITTING, "Code", warning_codes("fitting", "histories")),
         (BACKTEST, "Field", Backtest.model_fields),
         (BACKTEST, "Alternative", ReplayedAlternatives.model_fields),
         (BACKTEST, "Verdict", get_args(Verdict.model_fields["code"].annotation)),

@@ -8,6 +8,7 @@ from pydantic import Field
 from opportune.backtesting import Backtest, backtest, check_backtest
 from opportune.errors import Notice
 from opportune.fitting import Fit, LifetimeFit, LifetimeRecords, check_fit, fit, fit_lifetime
+from opportune.fitting.run import ConditionNames, ModelKind
 from opportune.histories import Channels, Histories
 from opportune.optimization import PolicyKind
 from opportune.policy import Policy
@@ -44,12 +45,17 @@ class WithHistories(FromTable):
     channels: Channels | None = Field(default=None, description="The names of each observation's values, in order.")
 
 
-class FitRequest(WithHistories):
-    """Learn the monitored unit's model from histories."""
-
+class Learning(WithHistories):
     baseline_readings: Annotated[Whole, Field(ge=0, le=MAX_BASELINE_READINGS)] = Field(
         default=0, description="If above 0, a unit's first so many readings set its own level."
     )
+
+
+class FitRequest(Learning):
+    """Learn the monitored unit's model from histories."""
+
+    model: ModelKind = Field(default="two_state", description="With `auto`, whichever would warn better.")
+    conditions: ConditionNames = ()
 
 
 class FitLifetimeRequest(FromTable, LifetimeRecords):
@@ -63,14 +69,16 @@ class BacktestRequest(WithHistories):
     policy: Policy
 
 
-class StudyRequest(FitRequest):
+class StudyRequest(Learning):
     """Fit, optimise, and backtest by cross-validation."""
 
     plant: Plant
+    model: ModelKind | None = Field(default=None, description="It outranks the plant's.")
+    conditions: ConditionNames | None = Field(default=None, description="They outrank the plant's.")
     sampling_intervals: Annotated[tuple[Positive | None, ...], Field(min_length=1, fail_fast=True)] | None = Field(
         default=None, description="The intervals to try. Left out, they are multiples of the histories' own."
     )
-    policy_kind: PolicyKind = "limits"
+    policy_kind: PolicyKind | None = Field(default=None, description="As for `optimize`.")
     cost_surface: bool = Field(default=False, strict=True, description="As for `optimize`.")
     sensitivity: Positive | None = Field(default=None, description="As for `optimize`.")
     folds: Annotated[Whole, Field(ge=MIN_FOLDS, le=MAX_FOLDS)] = 5
@@ -112,6 +120,7 @@ FIT: JobKind[FitRequest, Fit] = JobKind(
     check=lambda request: check_fit(**request.arguments()),
     run=_running(fit),
     example=_fit_example,
+    version="2",
 )
 FIT_LIFETIME: JobKind[FitLifetimeRequest, LifetimeFit] = JobKind(
     name="fit-lifetime",
@@ -138,6 +147,7 @@ STUDY: JobKind[StudyRequest, Study] = JobKind(
     check=lambda request: check_study(**request.arguments()),
     run=_running(run_study),
     example=_study_example,
+    version="2",
 )
 
 KINDS: tuple[JobKind[Any, Any], ...] = (FIT, FIT_LIFETIME, BACKTEST, STUDY)
