@@ -39,11 +39,18 @@ def about_records(records: Records) -> Iterator[Notice]:
             "Fit again as failures come in."
         )
         yield Notice(code="few_failures", message=message)
-    if (late := np.count_nonzero(records.entry_ages)) > _MANY_LATE * len(records.ids):
+    firsts = records.ages[records.starts[:-1][np.diff(records.starts) > 0]]
+    late = np.count_nonzero(firsts > max(0.25 * np.median(records.end_ages), 5 * (records.reading_interval or 0)))
+    if (late := max(late, entered := np.count_nonzero(records.entry_ages))) > _MANY_LATE * len(firsts):
+        treatment = (
+            "The fit allows for their having survived until then. If a unit was known from new, give it a blank "
+            "reading at age 0."
+            if entered
+            else "The fit takes them as known from new, so it overstates the life if earlier failures are missing."
+        )
         message = (
-            f"In {late:,} histories the readings begin late in life. The fit allows for those units' having survived "
-            "until then. If one was in fact known from new, give it a blank reading at age 0. If readings began "
-            "because trouble was suspected, a backtest flatters the policy."
+            f"In {late:,} histories the readings begin late in life. {treatment} If readings began because trouble "
+            "was suspected, a backtest flatters the policy."
         )
         yield Notice(code="late_first_reading", message=message)
 

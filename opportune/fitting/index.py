@@ -5,8 +5,8 @@
     a ridge regression of the nearness of failure on every feature; and small neural networks
 
 Each is judged by what a limit on it would cost (see `margins`). The regressions are judged, and later cut into stages,
-on values from units that they did not see. The index is the cheapest form, averaged with each other that makes it
-cheaper still.
+on values from units that they did not see. The cheapest form is averaged with each other that makes it cheaper still.
+Of all that then cost about the least, the index is the one that best follows the remaining life.
 """
 
 from collections.abc import Iterator
@@ -15,6 +15,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 from opportune.fitting import regression
 from opportune.fitting.feature_table import (
@@ -38,6 +39,8 @@ from opportune.schema import Array
 MEMBERS = 5
 HORIZON = 0.7
 """The share of the mean life from which failure counts as near at all."""
+
+AS_CHEAP = 0.025
 
 _LAST_STRETCH = 0.05
 """Nearness is logarithmic in the time left, down to this share of the horizon."""
@@ -97,9 +100,25 @@ class IndexSearch:
             blend = self._form(table, Formula.mean(list(formulas)), np.mean(levels, axis=0))
             if blend.limit.cost_rate < (1 - 1e-6) * best.limit.cost_rate:
                 best, parts = blend, [*parts, form]
-        if best is plain[0] or bare.limit.cost_rate <= best.limit.cost_rate:
+                forms.append(blend)
+        close = [form for form in forms if form.limit.cost_rate <= (1 + AS_CHEAP) * best.limit.cost_rate]
+        chosen = min(close, key=self._life_error)
+        if chosen is plain[0] or not np.isfinite(chosen.limit.cost_rate):
             return bare
-        return Indicator(table.index(best.formula, self._healthy), best.levels, best.limit)
+        return Indicator(table.index(chosen.formula, self._healthy), chosen.levels, chosen.limit)
+
+    def _life_error(self, form: _Form) -> float:
+        """Of the closest curve by which the time left, up to the horizon, falls as the level rises."""
+        rows = np.flatnonzero(~np.isnan(form.levels + self._left))
+        left = self._left[rows[np.argsort(form.levels[rows].astype(np.float32), kind="stable")]]
+        return float(np.square(isotonic_regression(left, increasing=False).x - left).sum()) / max(len(left), 1)
+
+    @cached_property
+    def _left(self) -> Array:
+        """The time to failure, as a share of the horizon, and at most 1. NaN where a suspension hides it."""
+        records = self._records
+        left = np.minimum((records.end_ages[records.owner] - records.ages) / (HORIZON * self._life), 1)
+        return np.where((records.failed[records.owner] | (left == 1)) & ~records.at_failure, left, np.nan)
 
     def _channels(self) -> Iterator[Indicator]:
         records = self._records
@@ -141,11 +160,9 @@ class IndexSearch:
         return np.asarray(weights / max(np.abs(weights).sum(), 1e-300))
 
     def _regressions(self, table: FeatureTable, progress: Progress) -> Iterator[_Form]:
-        """A suspended unit serves for as long as it is known to have been beyond the horizon."""
         records = self._records
-        left = np.minimum((records.end_ages[records.owner] - records.ages) / (HORIZON * self._life), 1)
-        nearness = 1 - np.log1p(left / _LAST_STRETCH) / np.log1p(1 / _LAST_STRETCH)
-        known = np.flatnonzero(table.read & (records.failed[records.owner] | (left == 1)) & ~records.at_failure)
+        nearness = 1 - np.log1p(self._left / _LAST_STRETCH) / np.log1p(1 / _LAST_STRETCH)
+        known = np.flatnonzero(table.read & ~np.isnan(nearness))
         if (members := min(MEMBERS, len(np.unique(records.owner[known])))) < 2:
             return
         # The last readings decide the cost, so they are drawn more often.

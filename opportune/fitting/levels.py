@@ -18,13 +18,16 @@ from opportune.fitting import margins
 from opportune.histories.records import Records
 from opportune.schema import Array
 
-STAGES = 60
+STAGES = 80
 
-_CROWDING = 0.15
-"""The share of the stages that goes where units spend their time, and again where they fail."""
+_BY_TIME, _BY_FAILURES = 0.15, 0.15
+"""The shares of the stages that go where units spend their time, and where they fail. The rest are spread evenly."""
 
 _BORROWED_CROSSINGS = 3
 _FEWEST_PASSING = 0.2
+_WIDER = 1.7
+"""Than the spread about a peak. A filter knows only the past, so it lags behind a path that speeds up."""
+
 _NOISE_ALLOWANCE = 1.5
 """Residuals understate the noise: the path was fitted to them, and they are correlated."""
 
@@ -89,9 +92,9 @@ def _edges(paths: list[_Path]) -> Array:
     low = min(np.quantile([path.levels[0] for path in paths], 0.1), np.quantile(levels, 0.02))
     high = low + 1.1 * max(np.quantile(finals, 0.98) - low, 1e-10, 1e-12 * abs(low))
     grid = np.linspace(low, high, 4 * STAGES + 1)
-    density = np.full(4 * STAGES, (1 - 2 * _CROWDING) / (4 * STAGES))
-    for values in (levels, finals):
-        density += _CROWDING * gaussian_filter1d(np.histogram(values.clip(low, high), grid)[0] / len(values), 12.0)
+    density = np.full(4 * STAGES, (1 - _BY_TIME - _BY_FAILURES) / (4 * STAGES))
+    for share, values in ((_BY_TIME, levels), (_BY_FAILURES, finals)):
+        density += share * gaussian_filter1d(np.histogram(values.clip(low, high), grid)[0] / len(values), 12.0)
     return np.asarray(np.interp(np.linspace(0, 1, STAGES + 1), np.append(0, density.cumsum() / density.sum()), grid))
 
 
@@ -101,7 +104,7 @@ def _failure_rates(paths: list[_Path], edges: Array, onward: Array) -> Array:
     # A unit wears on, at the usual pace, from its last reading until it fails.
     ages = np.append(0.0, (1 / onward).cumsum())
     failed_at = np.interp(np.interp(finals, edges, ages) + gaps, ages, edges)
-    width = max(margins.bandwidth(finals), 1e-3 * float(np.ptp(edges)))
+    width = max(_WIDER * margins.bandwidth(finals), 1e-3 * float(np.ptp(edges)))
     failed_below = stdtr(margins.FREEDOM, (edges[1:, None] - failed_at) / width).sum(axis=1)
     began_below = np.sort([path.levels[0] for path in paths]).searchsorted(edges[1:], side="right")
     left_below = np.sort([path.levels[-1] for path in paths if not path.failed]).searchsorted(edges[1:])

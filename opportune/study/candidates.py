@@ -96,6 +96,14 @@ class Learner:
             self._entries[name] = getattr(self, f"_{name}")(progress)
         return self._entries[name]
 
+    def model(self, name: CandidateName, progress: Progress) -> Fit | None:
+        """The candidate's model alone, without the work of finding its policy."""
+        if name in ("two_state", "two_state_unseen"):
+            return self._two_states(progress)
+        if name in ("stages", "index_limit"):
+            return self._stages_of_index(progress).fit
+        return self._stages_of_channel(progress).fit if name == "alarm_limit" else None
+
     def optimized(self, system: System, progress: Progress) -> Optimization:
         """The model's own best policy. Only the final one comes with the extras."""
         brief, final, staged = self.brief, self._whole is None, isinstance(system.monitored, Staged)
@@ -155,18 +163,12 @@ class Learner:
         return Entry(RiskPolicy(sampling_interval=interval, replace_limit=risk), fit, missed=self._share(limit))
 
     def _stages(self, progress: Progress) -> Entry:
-        """A search by simulation is too slow for every fold, and its limit too noisy. So it settles all but the limit,
-        which is the model's own rule."""
-        staged = self._stages_of_index(portion(progress, 0, 0.5))
-        system, report = self.brief.plant.system(staged.fit.monitored), portion(progress, 0.5, 1)
-        optimization, policy = None, self._whole and self._whole.entry("stages", report).policy
-        if not isinstance(policy, RiskPolicy):
-            optimization = self.optimized(system, report)
-            policy = optimization.policy
-        if isinstance(policy, RiskPolicy) and policy.replace_limit is not None:
-            rule = look_ahead_policy(system, policy.sampling_interval)
-            policy = policy.model_copy(update={"horizon": rule.horizon, "replace_limit": rule.replace_limit})
-        return Entry(policy, staged.fit, optimization, self._share(staged.indicator.limit))
+        staged, report = self._stages_of_index(portion(progress, 0, 0.5)), portion(progress, 0.5, 1)
+        system, missed = self.brief.plant.system(staged.fit.monitored), self._share(staged.indicator.limit)
+        if self._whole and (policy := _carried_over(self._whole.entry("stages", report), system)):
+            return Entry(policy, staged.fit, missed=missed)
+        optimization = self.optimized(system, report)
+        return Entry(optimization.policy, staged.fit, optimization, missed)
 
     def _limit_on(self, staged: StagedFit) -> Entry:
         indicator, records, limits = staged.indicator, self._screened.records, {}
@@ -236,6 +238,20 @@ class Learner:
 
     def _share(self, limit: Limit) -> float:
         return limit.missed / len(self.records.ids)
+
+
+def _carried_over(final: Entry, system: System) -> RiskPolicy | None:
+    """The final policy for a fold's model, as a search by simulation is too slow to repeat.
+
+    Its limit stands to the fold's own look-ahead rule as the final limit does to the final model's.
+    """
+    policy = final.policy
+    if not (isinstance(policy, RiskPolicy) and policy.replace_limit and final.fit):
+        return None
+    whole = system.model_copy(update={"monitored": final.fit.monitored})
+    own, other = (look_ahead_policy(each, policy.sampling_interval).replace_limit for each in (system, whole))
+    ratio = own / other if own and other else 1.0
+    return policy.model_copy(update={"replace_limit": min(policy.replace_limit * ratio, 1.0)})
 
 
 def _cheapest(limits: dict[float, Limit]) -> tuple[float, Limit]:

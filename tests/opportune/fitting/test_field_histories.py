@@ -237,6 +237,8 @@ def test_running_in_is_not_passed_off_as_health():
 def test_units_that_enter_the_records_old_are_told():
     late = [History(**{**dict(h), "ages": h.ages[20:], "observations": h.observations[20:]}) for h in pumps()]
     assert "overstates the life" in messages(fit(late))["late_first_reading"]
+    survivors = [history for history in late if history.ages]
+    assert "allows for their having survived" in messages(fit(survivors))["late_first_reading"]
 
 
 def test_observations_may_be_keyed_by_channel_or_null():
