@@ -8,6 +8,7 @@ from opportune.backtesting.replay import count
 from opportune.backtesting.run import assess
 from opportune.errors import InvalidInputError, LimitExceededError, Notice
 from opportune.fitting.model import MAX_PASS_WORK
+from opportune.fitting.result import Fit
 from opportune.fitting.run import ModelKind, check_fit_of
 from opportune.histories.history import History
 from opportune.histories.records import Records, tabulate
@@ -16,7 +17,7 @@ from opportune.optimization.notices import replacement_is_free
 from opportune.policy import AdaptivePolicy, Policy
 from opportune.progress import Progress, portion, silent
 from opportune.solver import evaluate
-from opportune.study.candidates import ENTRANTS, Brief, Entry, Learner
+from opportune.study.candidates import ENTRANTS, Brief, Learner
 from opportune.study.conclusions import announce, conclude, study_notices
 from opportune.study.contest import Contest, Outcome
 from opportune.study.forecasts import check_forecasts
@@ -72,7 +73,7 @@ def run_study(
     fit, policy = described.final.fit, validation.trials[outcome.winner].final.policy
     assert fit is not None
     system = plant.system(fit.monitored)
-    optimization = _promise(whole, described.final, system, policy, portion(progress, 0.94, 0.98))
+    optimization = _promise(whole, validation, fit, system, policy, portion(progress, 0.94, 0.98))
     backtest = assess(system, records, outcome.replays(validation), given.ids, list(about_pace(policy, records)))
     blind_age = candidates["age_replacement"].performance
     assert blind_age is not None
@@ -167,9 +168,12 @@ def _describer(validation: Validation, winner: CandidateName) -> CandidateName:
     return next(name for name in preferred if name in fits)
 
 
-def _promise(whole: Learner, entry: Entry, system: System, policy: Policy, progress: Progress) -> Optimization:
+def _promise(
+    whole: Learner, validation: Validation, fit: Fit, system: System, policy: Policy, progress: Progress
+) -> Optimization:
     """The model's optimization, with the policy that is handed over in place of its own."""
-    optimization = entry.optimization or whole.optimized(system, progress)
+    found = (trial.final.optimization for trial in validation.trials.values() if trial.final.fit is fit)
+    optimization = next(filter(None, found), None) or whole.optimized(system, progress)
     if optimization.policy == policy:
         return optimization
     kept = tuple(notice for notice in optimization.warnings if notice.code != "limit_raised")
