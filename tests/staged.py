@@ -84,6 +84,16 @@ def fitted_size(sensors=14, stages=60, neurons=16, seed=0):
     return gradual() | {"monitored": with_duty(monitored)}
 
 
+def duty_table(units=12, seed=0, duties=tuple(DUTIES)):
+    """Histories as CSV: vibration rises by 4 through each life, and the duty, as text, adds its own to that."""
+    random, lines = np.random.default_rng(seed), ["unit,age_days,vibration,mode,event"]
+    for unit, life in enumerate(random.integers(15, 45, units).tolist()):
+        for age, duty in enumerate(random.choice(duties, life).tolist(), 1):
+            vibration = 4 * (age / life) ** 2 + DUTIES[duty] + random.normal(0, 0.1)
+            lines.append(f"U{unit},{age},{vibration:.2f},{duty},{'failed' * (age == life)}")
+    return "\n".join(lines) + "\n"
+
+
 def worn(share, duty="low", sensors=14):
     """A sample of that system, so far through its life."""
     return [share + DUTIES[duty]] * sensors + [duty]

@@ -28,6 +28,8 @@ class SamplePoint(NamedTuple):
     replace_limit: float | None
     opportunistic_limit: float | None
     mean_remaining_life: float
+    remaining_life_low: float
+    remaining_life_high: float
     alarm: bool
     weighed: bool
     values: list[Value]
@@ -65,7 +67,7 @@ def control_chart(plan: Plan, stretch: Stretch) -> tuple[list[SamplePoint], list
                 state.belief.posterior,
                 level(strategy, state.belief, at_sample=weighed),
                 *_limits(plan, state),
-                strategy.filter.mean_remaining_life(state.belief) * (state.failure is None),
+                *_remaining_life(strategy, state),
                 state.alarm is not None and state.alarm.raised == entry.position,
                 weighed,
                 [entry.values.get(name) for name in strategy.channels],
@@ -99,6 +101,14 @@ def _limits(plan: Plan, state: State) -> tuple[float | None, float | None, float
     bands, opportune = policy.bands(*ages), policy.bands(*ages, secondary_failed=True)
     opportunistic = None if plan.strategy.system.secondary is None else least_for_work(opportune)
     return least_for_work(bands), least_for_work(bands, [Action.REPLACE_MONITORED]), opportunistic
+
+
+def _remaining_life(strategy: Strategy, state: State) -> tuple[float, float, float]:
+    """Its mean, and the ends of its 80% interval."""
+    if state.failure is not None:
+        return 0.0, 0.0, 0.0
+    low, high = strategy.filter.remaining_life_quantiles(state.belief, (0.1, 0.9))
+    return strategy.filter.mean_remaining_life(state.belief), low, high
 
 
 def _healthy_range(strategy: Strategy, belief: Belief, values: Values) -> list[list[float | None]]:

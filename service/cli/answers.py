@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 
 from opportune.optimization.result import IntervalResult, LimitRange, Optimization, Sensitivity
 from opportune.performance import Performance
-from opportune.policy import LimitsPolicy, Policy
+from opportune.policy import Policy
 from opportune.simulation import Simulation
 from opportune.solver import Evaluation
 from opportune.system import System
 from opportune.wording import amount, chance, describe_policy, duration
 from service.cli.terminal import WIDTH, print_warnings
+from service.wording import LIMITS, limit_fields
 
 Row = Sequence[str]
 
@@ -38,6 +39,8 @@ def print_optimization(system: System, optimization: Optimization) -> None:
         f"\nA perfect sensor would save {trust.perfect_sensor_saving.share:.1%} more. "
         f"The numerical error is about {_error(trust.numerical_error)}."
     )
+    if (bound := optimization.lower_bound) is not None:
+        print(f"It was found by simulation. No policy at this interval can cost less than {amount(bound)}.")
     print_warnings(optimization.warnings)
 
 
@@ -66,12 +69,11 @@ def print_table(rows: Sequence[Row], *, figures: bool = False) -> None:
 
 def _policy_rows(system: System, policy: Policy, optimization: Optimization) -> Iterator[Row]:
     yield "Sampling interval", _interval(system, policy.sampling_interval)
-    if isinstance(policy, LimitsPolicy):
-        trust = optimization.trust
-        if policy.sampling_interval is not None:
-            yield "Control limit", _limit(policy.control_limit) + _leeway(trust.control_limit_range)
-        if system.secondary is not None:
-            yield "Opportunistic limit", _limit(policy.opportunistic_limit) + _leeway(trust.opportunistic_limit_range)
+    trust = optimization.trust
+    ranges = dict(zip(trust.varied_limits, (trust.control_limit_range, trust.opportunistic_limit_range), strict=True))
+    for name in limit_fields([policy], system):
+        if policy.sampling_interval is not None or name != "control_limit":
+            yield LIMITS[name], _limit(getattr(policy, name)) + _leeway(ranges.get(name))
 
 
 def _performance_rows(system: System, performance: Performance) -> Iterator[Row]:
@@ -95,14 +97,10 @@ def _alternative_rows(system: System, optimization: Optimization) -> Iterator[Ro
 
 
 def _interval_rows(system: System, rows: Sequence[IntervalResult]) -> Iterator[Row]:
-    limits = {"control_limit": "Control limit", "opportunistic_limit": "Opportunistic limit"}
-    if system.secondary is None:
-        del limits["opportunistic_limit"]
-    if not all(isinstance(row.policy, LimitsPolicy) for row in rows):
-        limits.clear()
+    limits = {name: LIMITS[name] for name in limit_fields((row.policy for row in rows), system)}
     yield "Interval", f"Cost per {system.time_unit}", *limits.values()
     for row in rows:
-        shown = (_limit(getattr(row.policy, name)) for name in limits)
+        shown = (_limit(getattr(row.policy, name)) if hasattr(row.policy, name) else "" for name in limits)
         yield _interval(system, row.sampling_interval), amount(row.cost_rate), *shown
 
 

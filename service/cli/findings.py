@@ -13,8 +13,10 @@ from opportune.model.closed_forms import mean_life
 from opportune.policy import Policy
 from opportune.schema import printable
 from opportune.study import Study
-from opportune.system import System
+from opportune.study.result import Candidate
+from opportune.system import Staged, System
 from opportune.wording import amount, describe_policy, duration
+from service import wording
 from service.cli.answers import Row, print_optimization, print_table
 from service.cli.table_flags import as_flags
 from service.cli.terminal import WIDTH, print_warnings
@@ -36,13 +38,14 @@ _COUNTS = {
 
 def print_fit(fit: Fit) -> None:
     _print_model(fit)
-    if fit.monitored.kind == "two_state":
-        rates = fit.monitored.rates
-        _say(
-            f"The mean life is {amount(mean_life(rates), 3)}, and the warning state lasts "
-            f"{amount(1 / rates.warning_to_failed, 3)} on average, in the unit of the ages. "
-            "With --json, `monitored` is ready to go into a system."
+    if isinstance(monitored := fit.monitored, Staged):
+        times = "Times are in the unit of the ages."
+    else:
+        times = (
+            f"The mean life is {amount(mean_life(monitored.rates), 3)}, and the warning state lasts "
+            f"{amount(1 / monitored.rates.warning_to_failed, 3)} on average, in the unit of the ages."
         )
+    _say(f"{times} With --json, `monitored` is ready to go into a system.")
     _warn(fit.warnings)
 
 
@@ -67,9 +70,15 @@ def print_backtest(backtest: Backtest, system: System, policy: Policy) -> None:
 def print_study(study: Study) -> None:
     """The verdict comes last, where a terminal leaves the eye."""
     _print_model(study.fit)
-    if study.optimization.sensitivity:
+    if study.optimization.sensitivity and wording.hands_over_the_optimum(study):
         print("\nBy the model alone:")
         print_optimization(study.system, study.optimization.model_copy(update={"warnings": ()}))
+    if study.remaining_life is not None:
+        _say(wording.life_check(study.remaining_life, study.system.time_unit))
+    if wording.held_a_contest(study):
+        _say("The contest, on histories that each candidate was not learnt from:")
+        head = ("Candidate", f"Cost per {study.system.time_unit}", "Failures", "")
+        print_table([head, *map(_candidate_row, study.candidates)], figures=True)
     promised = f"{amount(study.optimization.performance.cost_rate)} per {study.system.time_unit}"
     _say(
         f"The model promises a cost of {promised}. In {len(study.folds)} folds, each history was replayed under a "
@@ -82,17 +91,24 @@ def print_study(study: Study) -> None:
 
 
 def _print_model(fit: Fit) -> None:
-    print(
-        f"Histories: {fit.histories:,}, of which {fit.failures:,} failed, with {fit.readings:,} readings. "
-        f"The fit {'converged' if fit.converged else 'did not converge'}."
-    )
-    rates = [
-        (name.replace("_", " ").capitalize(), amount(rate, 3), _span(getattr(fit.rate_intervals, name), 3))
-        for name, rate in (fit.monitored.rates if fit.monitored.kind == "two_state" else ())
-    ]
-    print_table([("Rate", "Estimate", "95% interval"), *rates], figures=True)
+    monitored, counts = fit.monitored, f"of which {fit.failures:,} failed, with {fit.readings:,} readings"
+    if isinstance(monitored, Staged):
+        print(f"Histories: {fit.histories:,}, {counts}.")
+        facts, shift = wording.stages(monitored), "Shift by the end"
+    else:
+        print(
+            f"Histories: {fit.histories:,}, {counts}. The fit {'converged' if fit.converged else 'did not converge'}."
+        )
+        rates = [
+            (name.replace("_", " ").capitalize(), amount(rate, 3), _span(getattr(fit.rate_intervals, name), 3))
+            for name, rate in monitored.rates
+        ]
+        print_table([("Rate", "Estimate", "95% interval"), *rates], figures=True)
+        facts, shift = [], "Shift in warning"
+    if facts := facts + wording.conditions(monitored):
+        print_table([(name, printable(fact, 200)) for name, fact in facts])
     used = sorted((channel for channel in fit.channels if channel.used), key=lambda channel: -abs(channel.shift))
-    print_table([("Channel", "Shift in warning", "Spread"), *map(_channel_row, used[:_MOST_CHANNELS])], figures=True)
+    print_table([("Channel", shift, "Spread"), *map(_channel_row, used[:_MOST_CHANNELS])], figures=True)
     if len(used) > _MOST_CHANNELS:
         print(f"  and {len(used) - _MOST_CHANNELS} that shift less")
 
@@ -118,6 +134,13 @@ def _outcome_rows(backtest: Backtest, system: System) -> Iterator[Row]:
     if times := [history.warning_time for history in backtest.histories if history.warning_time is not None]:
         typical, least = (duration(time, system.time_unit) for time in (median(times), min(times)))
         yield "Warning time", f"median {typical}, shortest {least}"
+
+
+def _candidate_row(candidate: Candidate) -> Row:
+    name = wording.candidate(candidate.name)
+    if candidate.cost_rate is None:
+        return name, "", "", "withdrawn"
+    return name, amount(candidate.cost_rate), f"{candidate.failures or 0:,.0f}", "winner" * candidate.won
 
 
 def _family_row(fit: FamilyFit) -> Row:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from service.cli.options import AsJson, Report, SamplingIntervals, flag, parse_intervals
+from service.cli.options import AsJson, PolicyKind, Report, SamplingIntervals, flag, parse_intervals
 from service.cli.table_flags import with_table_flags
 from service.cli.terminal import write_file
 from service.tables import HistoryOptions, LifetimeOptions
@@ -17,6 +17,16 @@ Suspended = Annotated[Path | None, flag("suspended", "A second table, of units t
 Baseline = Annotated[
     int | None, flag("baseline-readings", "Let each unit's first N readings set its own level.", metavar="N")
 ]
+Model = Annotated[
+    Literal["two_state", "stages", "auto"] | None,
+    flag("model", "The model of wear. With auto, the histories decide.", show_default="two_state"),
+]
+Conditions = Annotated[
+    list[str] | None,
+    flag(
+        "conditions", "Channels that say how the machine is run, such as load,mode. They may be text.", metavar="LIST"
+    ),
+]
 
 
 @commands.command()
@@ -24,6 +34,8 @@ Baseline = Annotated[
 def fit(
     histories: Histories,
     *,
+    model: Model = None,
+    conditions: Conditions = None,
     suspended: Suspended = None,
     baseline_readings: Baseline = None,
     as_json: AsJson = False,
@@ -32,8 +44,8 @@ def fit(
     """Learn the monitored unit's model from histories of readings and failures."""
     from service.cli import findings, records
 
-    data = records.read_histories(histories, suspended, options)
-    _, result = records.run("fit", data, baseline_readings=baseline_readings)
+    data = records.read_histories(histories, suspended, options, None, conditions)
+    _, result = records.run("fit", data, model=model, baseline_readings=baseline_readings)
     if as_json:
         print(result.model_dump_json(indent=2))
     else:
@@ -93,10 +105,12 @@ def study(
             "out", "Where to write the system and policy.", metavar="FILE", show_default="HISTORIES.system.json, here"
         ),
     ] = None,
+    model: Model = None,
+    conditions: Conditions = None,
     suspended: Suspended = None,
     baseline_readings: Baseline = None,
     sampling_intervals: SamplingIntervals = None,
-    policy_kind: Annotated[Literal["limits", "adaptive"] | None, flag("policy-kind", "The kind to search.")] = None,
+    policy_kind: PolicyKind = None,
     folds: Annotated[int | None, flag("folds", "The parts for cross-validation.", show_default="5")] = None,
     sensitivity: Annotated[float | None, flag("sensitivity", "Move each input by this share, such as 0.2.")] = None,
     as_json: AsJson = False,
@@ -111,7 +125,8 @@ def study(
     intervals = parse_intervals(sampling_intervals)
     _, result = records.run(
         "study",
-        records.read_histories(histories, suspended, options, records.read_document(costs, "plant")),
+        records.read_histories(histories, suspended, options, records.read_document(costs, "plant"), conditions),
+        model=model,
         baseline_readings=baseline_readings,
         sampling_intervals=intervals,
         policy_kind=policy_kind,

@@ -1,7 +1,7 @@
 """Flags that several commands share. A flag that is left out falls back on its `OPPORTUNE_*` variable."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 from pydantic import ValidationError
@@ -33,6 +33,10 @@ AsJson = Annotated[bool, flag("json", "Print the result as JSON, for scripts.")]
 Report = Annotated[Path | None, flag("report", "Also write a self-contained HTML report.", metavar="FILE")]
 SamplingIntervals = Annotated[
     str | None, flag("sampling-intervals", "The intervals to try, such as 1,2,4,none.", metavar="LIST")
+]
+PolicyKind = Annotated[
+    Literal["limits", "adaptive", "risk"] | None,
+    flag("policy-kind", "The kind to search.", show_default="limits for two states, risk for stages"),
 ]
 
 

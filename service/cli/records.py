@@ -6,8 +6,9 @@ from typing import Any
 from opportune.errors import InvalidInputError
 from service.bodies import parse_json, validate
 from service.cli.terminal import progress_bar, read_file, read_json_file
-from service.learning.fields import history_fields, lifetime_fields, time_unit_of
+from service.learning.fields import history_fields, lifetime_fields
 from service.tables import HistoryOptions, LifetimeOptions, TableOptions, looks_like_table
+from service.tables.conditions import split_names
 from worker.kinds import KINDS
 
 _ARGUMENTS = {
@@ -30,14 +31,21 @@ def run(name: str, data: dict[str, Any], **flags: Any) -> tuple[Any, Any]:
 
 
 def read_histories(
-    path: Path, suspended: Path | None, options: HistoryOptions, documents: dict[str, Any] | None = None
+    path: Path,
+    suspended: Path | None,
+    options: HistoryOptions,
+    documents: dict[str, Any] | None = None,
+    conditions: list[str] | None = None,
 ) -> dict[str, Any]:
     """The histories, together with the system or plant in `documents`, which sets their unit of time."""
     content, documents = read_file(path), documents or {}
-    if not _is_table(path, content):
-        return _json_request(path, content, "histories", options, suspended) | documents
-    second = read_file(suspended) if suspended else None
-    return history_fields(content, options, suspended=second, time_unit=time_unit_of(documents)) | documents
+    if _is_table(path, content):
+        known = documents | {"conditions": conditions} if conditions else documents
+        return known | history_fields(content, options, known, suspended=read_file(suspended) if suspended else None)
+    request = _json_request(path, content, "histories", options, suspended) | documents
+    channels = request.get("channels")
+    spelt = [name for name in channels if isinstance(name, str)] if isinstance(channels, list) else []
+    return request | {"conditions": split_names(conditions, spelt)} if conditions else request
 
 
 def read_lifetimes(path: Path, options: LifetimeOptions) -> dict[str, Any]:

@@ -3,13 +3,13 @@
 import sys
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import typer
 
 from opportune.errors import InvalidInputError
 from opportune.schema import printable
-from service.cli.options import AsJson, Report, SamplingIntervals, flag, parse_intervals
+from service.cli.options import AsJson, PolicyKind, Report, SamplingIntervals, flag, parse_intervals
 from service.cli.terminal import progress_bar, read_json_file, write_file
 from worker.examples import EXAMPLES
 
@@ -28,7 +28,7 @@ PolicyFile = Annotated[
 def optimize(
     file: File,
     sampling_intervals: SamplingIntervals = None,
-    policy_kind: Annotated[Literal["limits", "adaptive"] | None, flag("policy-kind", "The kind to search.")] = None,
+    policy_kind: PolicyKind = None,
     cost_surface: Annotated[bool, flag("cost-surface", "Add the cost over both limits to the JSON.")] = False,
     sensitivity: Annotated[
         float | None, flag("sensitivity", "Show what follows if each input is off by this share, such as 0.2.")
@@ -78,7 +78,9 @@ def simulate(
 
 @commands.command()
 def example(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="Such as pump, paper or synthetic/histories.csv.")],
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="Such as pump, paper, erlang or synthetic/histories.csv.")
+    ],
 ) -> None:
     """Print an example file, to start your own from."""
     files = {str(path.relative_to(EXAMPLES)): path for path in sorted(EXAMPLES.rglob("*.*")) if path.suffix != ".pyc"}

@@ -14,7 +14,8 @@ from service.tables.options import HistoryOptions, LifetimeOptions
 
 Command = Callable[..., None]
 
-_OPTIONS = {*HistoryOptions.model_fields, *LifetimeOptions.model_fields, "baseline_readings", "family", "folds"}
+_SETTINGS = ("model", "conditions", "baseline_readings", "family", "folds")
+_OPTIONS = {*HistoryOptions.model_fields, *LifetimeOptions.model_fields, *_SETTINGS}
 
 
 def with_table_flags(model: type[BaseModel], *, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:
@@ -44,9 +45,12 @@ def with_table_flags(model: type[BaseModel], *, without: tuple[str, ...] = ()) -
 
 def as_flags(message: str) -> str:
     """A message that names options as a query does, for the command line."""
-    return re.sub(
-        r"`(\w+)`", lambda name: f"--{name[1].replace('_', '-')}" if name[1] in _OPTIONS else name[0], message
-    )
+
+    def spelt(match: re.Match[str]) -> str:
+        name, value = match.groups()
+        return f"--{name.replace('_', '-')}{f' {value}' if value else ''}" if name in _OPTIONS else match[0]
+
+    return re.sub(r"`(\w+)(?:: (\w+))?`", spelt, message)
 
 
 def _parameter(name: str, schema: dict[str, Any]) -> inspect.Parameter:

@@ -14,7 +14,7 @@ from opportune.errors import InvalidInputError
 from opportune.schema import printable
 from opportune.system import System
 from service.bodies import parse_json, validate
-from service.learning.fields import history_fields, lifetime_fields, time_unit_of
+from service.learning.fields import history_fields, lifetime_fields
 from service.learning.multipart import read_parts
 from service.problems import ProblemError, unknown_name
 from service.tables import HistoryOptions, LifetimeOptions, looks_like_table
@@ -33,12 +33,13 @@ class Upload(NamedTuple):
     """Fields that are numbers or words."""
 
 
+_MODEL = ("model", "conditions", "baseline_readings")
 _SEARCH = ("sampling_intervals", "policy_kind", "cost_surface", "sensitivity")
 UPLOADS = {
-    "fit": Upload("histories", HistoryOptions, (), ("baseline_readings",)),
+    "fit": Upload("histories", HistoryOptions, (), _MODEL),
     "fit-lifetime": Upload("lifetimes", LifetimeOptions, (), ("family",)),
     "backtest": Upload("histories", HistoryOptions, ("system", "policy"), ()),
-    "study": Upload("histories", HistoryOptions, ("plant",), ("baseline_readings", "folds", *_SEARCH)),
+    "study": Upload("histories", HistoryOptions, ("plant",), (*_MODEL, "folds", *_SEARCH)),
 }
 
 
@@ -56,8 +57,8 @@ class SentTable(NamedTuple):
         if upload.options is LifetimeOptions:
             return request | lifetime_fields(table, validate(LifetimeOptions, options))
         suspended = given["suspended"][0] if "suspended" in given else None
-        unit = time_unit_of(request) if stored is None else stored.time_unit
-        return request | history_fields(table, validate(HistoryOptions, options), suspended=suspended, time_unit=unit)
+        known = request if stored is None else request | {"system": stored}
+        return request | history_fields(table, validate(HistoryOptions, options), known, suspended=suspended)
 
 
 def sent_table(kind: str, body: bytes, content_type: str, query: Iterable[tuple[str, str]]) -> SentTable | None:
@@ -87,7 +88,11 @@ def sent_table(kind: str, body: bytes, content_type: str, query: Iterable[tuple[
 def _by_name(upload: Upload, parts: list[tuple[str, bytes]]) -> dict[str, list[bytes]]:
     tables = [upload.table, "suspended"] if upload.options is HistoryOptions else [upload.table]
     known = [*tables, *upload.documents, *upload.settings, *upload.options.model_fields]
-    lists = {"sampling_intervals", *(name for name in upload.options.model_fields if is_list(upload.options, name))}
+    lists = {
+        "sampling_intervals",
+        "conditions",
+        *(name for name in upload.options.model_fields if is_list(upload.options, name)),
+    }
     given = defaultdict(list)
     for name, value in parts:
         if name not in known:
@@ -106,6 +111,9 @@ def _options(model: type[BaseModel], given: dict[str, list[bytes]]) -> dict[str,
 
 def _field(name: str, values: list[bytes]) -> Any:
     """A field of the request, as JSON data. A word needs no quotes, and a list may be given value by value."""
+    if name == "conditions":  # A channel may be named by a number, so only a whole list is JSON.
+        listed = _field("", values) if len(values) == 1 and values[0].lstrip().startswith(b"[") else None
+        return listed if isinstance(listed, list) else list(map(_text, values))
     if name == "sampling_intervals":
         items = [_field("", [value]) for value in values]
         return items[0] if len(items) == 1 and isinstance(items[0], list) else items

@@ -96,7 +96,7 @@ async def _show(
     if len(channels) > CHANNELS_AT_ONCE:
         channels = sorted(channels, key=condition.departure, reverse=True)
     first_channel = first_channel if first_channel < len(channels) else 0
-    timeline = condition.Timeline(asset, history, stored.policy)
+    timeline = condition.Timeline(asset, history, stored)
     return page(
         request,
         "asset.html",

@@ -8,6 +8,7 @@ from opportune.performance import Alternative, Performance
 from opportune.policy import Policy
 from opportune.study.result import Study
 from service.pages import words
+from service.wording import held_a_contest
 
 
 class Rival(NamedTuple):
@@ -55,6 +56,8 @@ def rivals(optimization: Optimization, *, has_secondary: bool) -> dict[str, Riva
 
 def cheaper_rule(optimization: Optimization, study: Study | None) -> Policy | None:
     """The rule without samples that beats the policy, if one does: on the histories, or else by the model."""
+    if study and held_a_contest(study):
+        return None  # Those rules took part, on equal terms.
     if study:
         replayed = study.backtest.alternatives
         winners = {"age_replacement_wins": replayed.age_replacement, "run_to_failure_wins": replayed.run_to_failure}

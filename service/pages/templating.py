@@ -6,6 +6,7 @@ from urllib.parse import quote, urlencode
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from opportune import wording
+from service import wording as phrases
 from service.pages import words
 from service.pages.charts import bars
 
@@ -40,8 +41,12 @@ _environment.filters.update(
     shortened=words.shortened,
     expected=words.expected,
     counted=words.count,
+    candidate=phrases.candidate,
+    life_check=phrases.life_check,
 )
-_environment.globals.update(link=link, bar=bars.bar, swing=bars.swing, ACTIONS=words.ACTIONS, INPUTS=words.INPUTS)
+_environment.globals.update(
+    link=link, bar=bars.bar, swing=bars.swing, ACTIONS=words.ACTIONS, INPUTS=words.INPUTS, LIMITS=phrases.LIMITS
+)
 
 
 def render(template: str, /, **values: object) -> str:

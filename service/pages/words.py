@@ -33,6 +33,8 @@ INPUTS = {
     "monitored.rates.healthy_to_warning": "Rate from healthy to warning",
     "monitored.rates.healthy_to_failed": "Rate from healthy to failed",
     "monitored.rates.warning_to_failed": "Rate from warning to failed",
+    "monitored.stages.onward": "Rates from stage to stage",
+    "monitored.stages.failure": "Rates of failure",
     "secondary.lifetime.shape": "Secondary life: shape",
     "secondary.lifetime.scale": "Secondary life: scale",
     "secondary.lifetime.mu": "Secondary life: mu",

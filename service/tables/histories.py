@@ -15,6 +15,7 @@ from opportune.histories.history import MAX_HISTORIES, History
 from opportune.schema import Array, printable
 from opportune.system import TimeUnit
 from service.tables.ages import AgeReader, find_clock
+from service.tables.conditions import NO_CONDITIONS, WantedConditions
 from service.tables.history_columns import HISTORY_NAMES, find_columns, read_units
 from service.tables.lives import Life, Log, Rows, find_lives
 from service.tables.options import HistoryOptions
@@ -34,6 +35,8 @@ class HistoryTable:
     time_unit: TimeUnit | None
     """That of the ages, if the options or the table name one."""
     warnings: tuple[Notice, ...]
+    conditions: tuple[str, ...] = ()
+    """Those that were asked for, as `channels` spells them."""
 
 
 class _Span(NamedTuple):
@@ -45,15 +48,15 @@ class _Span(NamedTuple):
     end: float
 
 
-def read_histories(data: bytes, options: HistoryOptions) -> HistoryTable:
+def read_histories(data: bytes, options: HistoryOptions, conditions: WantedConditions = NO_CONDITIONS) -> HistoryTable:
     """One history for each life in a table, in the order in which the units first appear."""
     table = read_table(data, options, HISTORY_NAMES)
     table.require_sound_rows()
-    columns = find_columns(table, options)
+    columns = find_columns(table, options, conditions)
     clock = find_clock(table, columns.age, columns.date, options)
     times = clock.read(columns.age, columns.date, required=True)
     starts, ends = _bounds(clock, columns.start, options.start_column), _bounds(clock, columns.end, options.end_column)
-    samples = read_samples(table, options, {*columns, *table.ignored(options.ignore)})
+    samples = read_samples(table, options, {*columns, *table.ignored(options.ignore)}, conditions)
     units = read_units(table, columns.unit)
     if too_long := [name for name in (*samples.channels, *set(units)) if len(name) > _LONGEST_NAME]:
         raise InvalidInputError(f"A name may have {_LONGEST_NAME} characters. Shorten {listed(too_long, 1)}.")
@@ -71,7 +74,9 @@ def read_histories(data: bytes, options: HistoryOptions) -> HistoryTable:
         spans = [span._replace(life=span.life._replace(failed=end)) for span, end in zip(spans, outcomes, strict=True)]
     _state_assumptions(log, spans, from_first_row=clock.is_calendar and starts is None)
     histories = tuple(_history(log, span, samples, clock.divisor) for span in spans)
-    return HistoryTable(histories, tuple(samples.channels), clock.time_unit, tuple(table.warnings))
+    return HistoryTable(
+        histories, tuple(samples.channels), clock.time_unit, tuple(table.warnings), tuple(samples.conditions)
+    )
 
 
 def _bounds(clock: AgeReader, column: int | None, option: str | None) -> Array | None:
@@ -170,6 +175,16 @@ def _state_assumptions(log: Log, spans: list[_Span], *, from_first_row: bool) ->
         )
 
 
+def _with_labels(values: Array, samples: Samples) -> Array | list[list[object]]:
+    if not samples.labels:
+        return values
+    cells = np.where(np.isnan(values), None, values.astype(object))  # type: ignore[call-overload]
+    for name, labels in samples.labels.items():
+        column = cells[:, samples.channels.index(name)]
+        column[:] = [None if position is None else labels[int(position)] for position in column]
+    return list(cells.tolist())
+
+
 def _history(log: Log, span: _Span, samples: Samples, divisor: float) -> History:
     rows = span.life.rows[log.has_values[span.life.rows]]
     ages, values = (log.times[rows] - span.start) / divisor, samples.values[rows]
@@ -177,5 +192,11 @@ def _history(log: Log, span: _Span, samples: Samples, divisor: float) -> History
         ages, values = join_tags(ages, values)
     end_age = float(span.end - span.start) / divisor
     return History.model_validate(
-        {"id": span.id, "ages": ages, "observations": values, "end_age": end_age, "failed": span.life.failed}
+        {
+            "id": span.id,
+            "ages": ages,
+            "observations": _with_labels(values, samples),
+            "end_age": end_age,
+            "failed": span.life.failed,
+        }
     )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from opportune.schema import printable
 from service.tables.ages import AGE_NAMES, START_NAMES, with_units
 from service.tables.channels import CHANNEL_NAMES
+from service.tables.conditions import WantedConditions, match, split_names
 from service.tables.header import key
 from service.tables.options import HistoryOptions
 from service.tables.outcomes import EVENT_NAMES
@@ -40,8 +41,10 @@ class Columns(NamedTuple):
     """A remaining life, such as research data carries."""
 
 
-def find_columns(table: Table, options: HistoryOptions) -> Columns:
-    taken = table.ignored(options.ignore)
+def find_columns(table: Table, options: HistoryOptions, conditions: WantedConditions) -> Columns:
+    """A condition keeps its meaning even under a name such as `status` or `run`."""
+    named = (match(name, table.names) for name in split_names(conditions.names, table.names))
+    taken = table.ignored(options.ignore) | {table.names.index(name) for name in named if name}
     date = None
     if not table.has_header and options.unit_column is options.age_column is None and _starts_with_unit_and_age(table):
         unit, age = 0, 1

@@ -8,14 +8,16 @@ import numpy as np
 
 from opportune.errors import InvalidInputError, LimitExceededError
 from opportune.histories.history import MAX_VALUES
-from opportune.schema import Array, printable
+from opportune.schema import Array, Indices, Mask, printable
 from opportune.system import MAX_CHANNELS
 from service.tables.channels import ChannelSource, Taken, quality_scheme, tag_columns, tagged_source, wide_sources
+from service.tables.conditions import WantedConditions, looks_like_a_duty, number_labels
 from service.tables.header import key
 from service.tables.options import HistoryOptions
 from service.tables.quality import is_good
-from service.tables.table import Table, listed
+from service.tables.table import Numeric, Table, listed
 from service.tables.timeline import STAMP_NAMES
+from service.tables.values import Cell
 
 _JOINED_WITHIN = 0.1
 _NO_SENSORS = {"id", "index", "row", "rowid", "unnamed0", "time", "timems", "date", *STAMP_NAMES.split()} - {"ts"}
@@ -25,28 +27,29 @@ class Samples(NamedTuple):
     channels: list[str]
     values: Array
     one_tag_per_row: bool
+    conditions: list[str]
+    labels: dict[str, list[str]]
+    """For each condition that is text. Its values are positions among them."""
 
 
-def read_samples(table: Table, options: HistoryOptions, taken: Taken) -> Samples:
+def read_samples(table: Table, options: HistoryOptions, taken: Taken, wanted: WantedConditions) -> Samples:
     tagged = tag_columns(table, options, taken)
     if tagged is None:
-        if options.channel and not options.rename:
-            chosen = {table.named(name, "channel") for name in options.channel}
-            sources = [source for source in wide_sources(table, options, taken) if source.column in chosen]
+        sources, conditions = _wide(table, options, taken, wanted)
+        columns, numbers = {each.channels[0]: (each, np.arange(len(table.rows))) for each in sources}, None
+    else:
+        source = tagged_source(table, options, table.texts(tagged[0]), tagged[1], taken)
+        numbers = _values(table, source)
+        rows_of, conditions = _tagged(table, options, source, ~np.isnan(numbers), wanted)
+        columns = {name: (source, rows) for name, rows in rows_of.items()}
+    _check_size(list(columns), len(table.rows))
+    values, labels = np.full((len(table.rows), len(columns)), np.nan), {}
+    for at, (name, (source, rows)) in enumerate(columns.items()):
+        if name in conditions and wanted.is_text(name, *_picked(source, rows)):
+            values[rows, at], labels[name] = number_labels(_good_cell(table, source, row) for row in rows.tolist())
         else:
-            sources = _measured(table, list(wide_sources(table, options, taken)))
-            wanted = _chosen([source.channels[0] for source in sources], options)
-            sources = [source for source in sources if source.channels[0] in wanted]
-        channels = [source.channels[0] for source in sources]
-        _check_size(channels, len(table.rows))
-        return Samples(channels, np.column_stack([_values(table, source) for source in sources]), False)
-    source = tagged_source(table, options, table.texts(tagged[0]), tagged[1], taken)
-    values, tags = _values(table, source), np.array(source.channels, dtype=object)
-    for row in np.flatnonzero((tags == "") & ~np.isnan(values))[:1].tolist():
-        raise table.fault(row, "The row has a value, and names no tag.")
-    channels = _chosen(list(dict.fromkeys(tags[~np.isnan(values)])), options)
-    _check_size(channels, len(table.rows))
-    return Samples(channels, np.column_stack([np.where(tags == name, values, np.nan) for name in channels]), True)
+            values[rows, at] = _values(table, source) if numbers is None else numbers[rows]
+    return Samples(list(columns), values, tagged is not None, conditions, labels)
 
 
 def join_tags(ages: Array, values: Array) -> tuple[Array, Array]:
@@ -66,19 +69,52 @@ def join_tags(ages: Array, values: Array) -> tuple[Array, Array]:
     return joined_ages, joined
 
 
-def _measured(table: Table, sources: list[ChannelSource]) -> list[ChannelSource]:
+def _wide(
+    table: Table, options: HistoryOptions, taken: Taken, wanted: WantedConditions
+) -> tuple[list[ChannelSource], list[str]]:
+    """The columns that are channels, and the names of the conditions among them."""
+    sources = list(wide_sources(table, options, taken))
+    conditions = wanted.among([source.channels[0] for source in sources])
+    if options.channel and not options.rename:
+        chosen = {table.named(name, "channel") for name in options.channel}
+        return [each for each in sources if each.column in chosen or each.channels[0] in conditions], conditions
+    sources = _measured(table, sources, conditions, advise=wanted.labelled is None)
+    names = {*_chosen([source.channels[0] for source in sources], options), *conditions}
+    return [source for source in sources if source.channels[0] in names], conditions
+
+
+def _tagged(
+    table: Table, options: HistoryOptions, source: ChannelSource, has_number: Mask, wanted: WantedConditions
+) -> tuple[dict[str, Indices], list[str]]:
+    """The rows of each tag that is a channel, and the names of the conditions among them."""
+    tags = np.array(source.channels, dtype=object)
+    for row in np.flatnonzero((tags == "") & has_number)[:1].tolist():
+        raise table.fault(row, "The row has a value, and names no tag.")
+    conditions = wanted.among(list(dict.fromkeys(source.channels))) if wanted.names else []
+    channels = list(
+        dict.fromkeys([*_chosen(list(dict.fromkeys([*tags[has_number], *conditions])), options), *conditions])
+    )
+    _check_size(channels, len(table.rows))
+    return {name: np.flatnonzero(tags == name) for name in channels}, conditions
+
+
+def _measured(
+    table: Table, sources: list[ChannelSource], conditions: list[str], *, advise: bool
+) -> list[ChannelSource]:
     """Leave out text, a second clock, and row numbers, which some programs write with no name above them."""
-    kept, left_out = [], []
+    kept, left_out, advice = [], [], ""
     for source in sources:
-        numbers = len(source.numbers) - source.numbers.count(None)
+        name, numbers = source.channels[0], len(source.numbers) - source.numbers.count(None)
         is_text = 20 * numbers <= len(source.cells) - source.cells.count("")
-        is_unnamed = table.has_header and source.channels[0] == f"column_{source.column + 1}"
-        if is_text or is_unnamed or key(source.channels[0]) in _NO_SENSORS:
-            left_out.append(source.channels[0])
-        else:
+        is_unnamed = table.has_header and name == f"column_{source.column + 1}"
+        if name in conditions or not (is_text or is_unnamed or key(name) in _NO_SENSORS):
             kept.append(source)
+            continue
+        left_out.append(name)
+        if advise and is_text and not advice and looks_like_a_duty(source.cells):
+            advice = f" If {listed([name])} says how the machine is run, name it in `conditions`."
     if left_out:
-        table.warn("columns_left_out", f"Left out, as they hold no measurements: {listed(left_out)}.")
+        table.warn("columns_left_out", f"Left out, as they hold no measurements: {listed(left_out)}.{advice}")
     return kept
 
 
@@ -99,6 +135,18 @@ def _check_size(channels: Sequence[str], rows: int) -> None:
             f"The table has {len(channels):,} channels and {rows:,} rows. Histories may have {MAX_CHANNELS} channels, "
             f"and {MAX_VALUES:,} rows times channels. Choose fewer with `channel`."
         )
+
+
+def _picked(source: ChannelSource, rows: Indices) -> tuple[list[Cell], list[Numeric]]:
+    return [source.cells[row] for row in rows.tolist()], [source.numbers[row] for row in rows.tolist()]
+
+
+def _good_cell(table: Table, source: ChannelSource, row: int) -> Cell | None:
+    try:
+        is_bad = source.flags is not None and not is_good(source.flags[row], quality_scheme(table))
+    except InvalidInputError as error:
+        raise table.fault(row, error) from None
+    return None if is_bad else source.cells[row]
 
 
 def _values(table: Table, source: ChannelSource) -> Array:

@@ -115,6 +115,8 @@ class SampleHistory(Result):
     replace_limit: list[float | None] = Field(description="For replacing it unseen.")
     opportunistic_limit: list[float | None] = Field(description="For any work on it when the secondary unit fails.")
     mean_remaining_life: list[float]
+    remaining_life_low: list[float] = Field(description="With the next, the ends of an 80% interval.")
+    remaining_life_high: list[float]
     alarm: list[bool] = Field(description="Whether this sample raised a recommendation.")
     weighed: list[bool] = Field(description="False while the machine stood still.")
 

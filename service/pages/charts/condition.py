@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
-from opportune.policy import AlarmPolicy, Policy
+from opportune.policy import AlarmPolicy, RiskPolicy
 from opportune.wording import amount, duration
-from service.fleet.api import AssetHistory, AssetView, ChannelHistory, SurvivalCurve
+from service.fleet.api import AssetHistory, AssetView, ChannelHistory, StoredSystem, SurvivalCurve
 from service.pages import words
 from service.pages.charts import scales
 from service.pages.charts.chart import Chart
@@ -27,6 +27,8 @@ _LANES = (
 )
 """Events that often share an instant stand in different lanes."""
 
+_Column = list[float | None]
+
 
 class Channel(NamedTuple):
     """`side` is where the latest value lies: "above", "below" or "within" the healthy range, or "" if unknown.
@@ -43,9 +45,11 @@ class Channel(NamedTuple):
 class Timeline:
     """The charts that share an asset's clock."""
 
-    def __init__(self, asset: AssetView, history: AssetHistory, policy: Policy | None) -> None:
+    def __init__(self, asset: AssetView, history: AssetHistory, stored: StoredSystem) -> None:
         self._asset, self._history = asset, history
-        self._is_signal = isinstance(policy, AlarmPolicy)
+        self._is_signal, self._is_risk = isinstance(stored.policy, AlarmPolicy), isinstance(stored.policy, RiskPolicy)
+        conditions = stored.system.monitored.conditions
+        self._adjusted = set() if conditions is None else {each.channel for each in conditions.adjusted}
         self._times = [_number(at) for at in history.samples.at]
         ends = [*self._times[:1], *(_number(event.at) for event in history.events), *self._times[-1:]]
         ends += [_number(asset.as_of)] if len(self._times) > 1 else map(_number, (asset.as_of, asset.installed_at))
@@ -84,19 +88,22 @@ class Timeline:
 
     def remaining_life(self) -> Chart | None:
         """How the forecast has moved. None until there are two samples."""
-        asset, lives = self._asset, self._history.samples.mean_remaining_life
-        if len(lives) < 2:
+        asset, samples = self._asset, self._history.samples
+        if len(self._times) < 2:
             return None
         now = duration(asset.remaining_life.mean, asset.time_unit)
         chart = Chart(
             self._x,
-            scales.linear([0, *lives], count=4, margin=0.05),
+            scales.linear([0, *samples.mean_remaining_life, *samples.remaining_life_high], count=4, margin=0.05),
             summary=f"The mean remaining life at each sample. It is now {now}.",
             x_title=self._title,
             y_title=f"Operating {asset.time_unit}s",
         )
-        chart.line(zip(self._times, lives, strict=True), "data")
-        chart.marker(self._times[-1], lives[-1], "dot")
+        columns = samples.remaining_life_low, samples.remaining_life_high, samples.mean_remaining_life
+        low, high, mean = (list(zip(self._times, column, strict=True)) for column in columns)
+        chart.band(low, high, "wash", key="80% interval")
+        chart.line(mean, "data", key="Mean")
+        chart.marker(*mean[-1], "dot")
         return chart
 
     def channel(self, channel: ChannelHistory) -> Channel:
@@ -106,28 +113,33 @@ class Timeline:
         if not known:
             return Channel(channel.name, "", "", None)
         columns, spikes = (channel.values, channel.healthy_low, channel.healthy_high), _spikes(channel, len(known))
-        usual = [value for index, value in enumerate(channel.values) if index not in spikes]
+        if relative := channel.name in self._adjusted and any(low is not None for low in channel.healthy_low):
+            columns = _less_healthy_mean(channel)
+        drawn = columns[0]
+        usual = [value for index, value in enumerate(drawn) if index not in spikes]
         fitted = (value for column in (usual, *columns[1:]) for value in column if value is not None)
         chart = Chart(
             self._x,
             scales.linear(fitted, count=3, margin=0.15 if spikes else 0.05),
             summary=f"{channel.name} at each sample{'' if channel.is_condition else ', against its healthy range'}.",
             x_title=self._title,
+            y_title="Less its healthy mean" * relative,
             size="short",
         )
         values, low, high = (list(zip(self._times, column, strict=True)) for column in columns)
         chart.band(low, high, "healthy")
         chart.line(values, "trace")
         last = known[-1]
-        chart.marker(self._times[last], channel.values[last] or 0, "dot")
+        if (latest := drawn[last]) is not None:
+            chart.marker(self._times[last], latest, "dot")
         for index in spikes:
             tip = f"{words.moment(self._history.samples.at[index], self._asset)}: {_written(channel, index)}"
-            chart.marker(self._times[index], channel.values[index] or 0, "off-scale", key="Off the scale", tip=tip)
+            chart.marker(self._times[index], drawn[index] or 0, "off-scale", key="Off the scale", tip=tip)
         return Channel(channel.name, _written(channel, last), _side(channel, last), chart)
 
     def _labelled(self, name: str, labels: Sequence[str | None]) -> Channel:
         """A condition that is given as text. Its commonest labels each get a row."""
-        shown = sorted(label for label, _ in Counter(filter(None, labels)).most_common(_MOST_LABELS))
+        shown = sorted(label for label, _ in Counter(filter(None, labels)).most_common(_MOST_LABELS))[::-1]
         if not shown:
             return Channel(name, "", "", None)
         rows = scales.cells([words.shortened(label, 12) for label in shown], every=1)
@@ -174,9 +186,10 @@ class Timeline:
         return limits | {"opportunistic": ("Opportunistic limit", samples.opportunistic_limit)}
 
     def _level_scale(self, limits: Sequence[float | None]) -> scales.Scale:
+        levels = [level for level in (*self._history.samples.level, self._history.level) if level is not None]
         if not self._is_signal:
-            return scales.chances(limits)
-        return scales.linear((x for x in (*self._history.samples.level, *limits) if x is not None), margin=0.08)
+            return scales.chances(limits, highest=max(levels, default=0) if self._is_risk else 1)
+        return scales.linear([*levels, *(limit for limit in limits if limit is not None)], margin=0.08)
 
     def _add_limit(self, chart: Chart, style: str, name: str, limits: Sequence[float | None]) -> None:
         if all(limit is None for limit in limits):
@@ -224,6 +237,17 @@ def survival(curve: SurvivalCurve, asset: AssetView) -> Chart | None:
         chart.line([(due, 0), (due, 1)], "opportunistic", key="Due for replacement")
     chart.marker(half, 0.5, "dot", key=f"Even odds at {median}")
     return chart
+
+
+def _less_healthy_mean(channel: ChannelHistory) -> tuple[_Column, _Column, _Column]:
+    """Its values and its healthy range, about that range's middle. As read, changes of duty would hide the wear."""
+    bounds = zip(channel.healthy_low, channel.healthy_high, strict=True)
+    means = [None if low is None or high is None else (low + high) / 2 for low, high in bounds]
+
+    def centred(column: _Column) -> _Column:
+        return [None if x is None or mean is None else x - mean for x, mean in zip(column, means, strict=True)]
+
+    return centred(channel.values), centred(channel.healthy_low), centred(channel.healthy_high)
 
 
 def _spikes(channel: ChannelHistory, known: int) -> list[int]:

@@ -9,6 +9,7 @@ from opportune.wording import amount, duration
 from service.pages import words
 from service.pages.charts import scales
 from service.pages.charts.chart import Chart
+from service.wording import LIMITS
 
 _EXCESSES = (0.01, 0.03, 0.1, 0.3, 1.0)
 _SHADES = ("Within 1% of the least", "1–3% dearer", "3–10%", "10–30%", "30–100%", "over 100%")
@@ -42,12 +43,14 @@ def by_interval(optimization: Optimization, unit: str) -> Chart | None:
     return chart
 
 
-def over_limits(surface: CostSurface, unit: str) -> Chart:
+def over_limits(surface: CostSurface, unit: str, fields: tuple[str, str]) -> Chart:
     """A map of cost over both limits or, where there is no opportunistic limit to choose, a curve over the other."""
     least = min(map(min, surface.cost_rates))
     across, up = next((n, row.index(least)) for n, row in enumerate(surface.cost_rates) if least in row)
-    summary = f"Cost over the limits. It is least at a control limit of {words.limit(surface.control_limits[across])}."
-    x, x_title = _limits(surface.control_limits), "Control limit"
+    x, (x_title, y_title) = _limits(surface.control_limits), (LIMITS[field] for field in fields)
+    summary = (
+        f"Cost over the limits. It is least at a {x_title.lower()} of {words.limit(surface.control_limits[across])}."
+    )
     if len(surface.opportunistic_limits) == 1:
         costs = [row[0] for row in surface.cost_rates]
         y = scales.linear([least, min(max(costs), 2 * least)], margin=0.1)
@@ -58,7 +61,7 @@ def over_limits(surface: CostSurface, unit: str) -> Chart:
         return chart
 
     y = _limits(surface.opportunistic_limits)
-    chart = Chart(x, y, summary=summary, x_title=x_title, y_title="Opportunistic limit")
+    chart = Chart(x, y, summary=summary, x_title=x_title, y_title=y_title)
     for shade, name in enumerate(_SHADES):
         chart.swatch(f"shade-{shade}", name)
     ceilings = [least * (1 + excess) for excess in _EXCESSES]

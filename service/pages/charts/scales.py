@@ -79,8 +79,11 @@ def percent() -> Scale:
     return Scale(0, 1, [(n / 4, f"{25 * n}%") for n in range(5)])
 
 
-def chances(limits: Iterable[float | None]) -> Scale:
-    """Percent, or log-odds if any of these limits is so near to 0 or 1 that an even scale would hide it."""
+def chances(limits: Iterable[float | None], *, highest: float = 1.0) -> Scale:
+    """Percent, or log-odds if any of these limits is so near to 0 or 1 that an even scale would hide it.
+
+    Log-odds end at even odds if neither a limit nor the `highest` value passes them.
+    """
     inner = [limit for limit in limits if limit and limit < 1]
     gaps = min(inner, default=0.5), 1 - max(inner, default=0.5)
     if min(gaps) >= LEAST_EVEN_CHANCE:
@@ -88,7 +91,9 @@ def chances(limits: Iterable[float | None]) -> Scale:
     below, above = (min(max(math.ceil(-math.log10(gap) - 1e-3) + 1, 3), 12) for gap in gaps)
     step = (below + above) // 9 + 1
     rounds = [(10.0**-n, n) for n in range(below, step // 2, -step)]
-    rounds += [(0.5, 0), *((1 - 10.0**-n, n) for n in reversed(range(above, step // 2, -step)))]
+    rounds.append((0.5, 0))
+    if max(highest, *inner) >= 0.5:
+        rounds += [(1 - 10.0**-n, n) for n in reversed(range(above, step // 2, -step))]
     signs = {rounds[0]: "≤", rounds[-1]: "≥"}  # What lies beyond is drawn at the edge.
     ticks = [(value, f"{signs.get((value, n), '')}{value:.{max(n - 2, 0)}%}") for value, n in rounds]
     return Scale(ticks[0][0], ticks[-1][0], ticks, lambda chance: np.log(chance / (1 - chance)), ON_LOG_ODDS)

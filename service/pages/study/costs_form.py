@@ -22,7 +22,8 @@ _NO_SAMPLES = "none"
 FIELDS = (
     *(f"{group}.{name}" for group, names in _GROUPS.items() for name in names),
     *(_LIFE + name for name in ("family", "shape", "scale", "mu", "sigma")),
-    *("time_unit", "age_limit", "sampling_intervals", "policy_kind", "sensitivity", "baseline_readings"),
+    *("time_unit", "age_limit", "sampling_intervals", "policy_kind", "sensitivity"),
+    *("model", "conditions", "baseline_readings"),
 )
 
 
@@ -38,6 +39,12 @@ def plant_of(source: Source) -> dict[str, Any]:
     return plant if source.records else {**plant, "age_limit": plant["monitored"].get("age_limit")}
 
 
+def condition_fields(source: Source) -> dict[str, str]:
+    """A box for each channel that could be an operating condition, with that channel's name."""
+    names = (source.records.channels or _conditions(source)) if source.records else []
+    return {f"conditions.{at}": name for at, name in enumerate(names)} if len(names) > 1 or _conditions(source) else {}
+
+
 def filled_in(source: Source) -> PageForm:
     given, plant = source.given, plant_of(source)
     values = {f"{group}.{name}": plant.get(group, {}).get(name) for group, names in _GROUPS.items() for name in names}
@@ -45,10 +52,12 @@ def filled_in(source: Source) -> PageForm:
     values |= {
         "age_limit": plant.get("age_limit"),
         "sampling_intervals": " ".join(_written(each) or _NO_SAMPLES for each in given.get("sampling_intervals") or ()),
-        "policy_kind": given.get("policy_kind", "limits"),
-        "sensitivity": "on" if given.get("sensitivity", SENSITIVITY) else None,
+        "policy_kind": given.get("policy_kind"),
+        "model": given.get("model") or plant.get("model"),
+        "sensitivity": "on" if given.get("sensitivity", not _may_have_stages(source)) else None,
         "baseline_readings": given.get("baseline_readings") or None,
     }
+    values |= {field: "on" for field, name in condition_fields(source).items() if name in _conditions(source)}
     return PageForm({name: _written(value) for name, value in values.items()})
 
 
@@ -66,7 +75,7 @@ def request_of(form: PageForm, source: Source) -> dict[str, Any]:
     age_limit, intervals = form.number("age_limit"), _intervals(form)
     search = {
         "sampling_intervals": intervals or None,
-        "policy_kind": form.text("policy_kind") or "limits",
+        "policy_kind": form.text("policy_kind") or None,
         "cost_surface": not intervals or any(intervals),
         "sensitivity": (source.given.get("sensitivity") or SENSITIVITY) if form.text("sensitivity") else None,
     }
@@ -74,7 +83,23 @@ def request_of(form: PageForm, source: Source) -> dict[str, Any]:
         monitored = {**source.given["system"]["monitored"], "age_limit": age_limit}
         return {"system": {**plant, "monitored": monitored}, **search}
     kept = {name: source.given[name] for name in ("folds",) if name in source.given}
-    return {"plant": {**plant, "age_limit": age_limit}, **search, **kept, **_numbers(form, "", ["baseline_readings"])}
+    model = {
+        "model": form.text("model") or "auto",
+        "conditions": [name for field, name in condition_fields(source).items() if form.text(field)],
+        **_numbers(form, "", ["baseline_readings"]),
+    }
+    return {"plant": {**plant, "age_limit": age_limit}, **search, **kept, **model}
+
+
+def _may_have_stages(source: Source) -> bool:
+    """Each case of a sensitivity analysis then needs a simulation, which is too slow to do unasked."""
+    plant = plant_of(source)
+    return "stages" in plant["monitored"] if source.records is None else plant.get("model", "two_state") != "two_state"
+
+
+def _conditions(source: Source) -> list[str]:
+    given: list[str] | None = source.given.get("conditions")
+    return plant_of(source).get("conditions", []) if given is None else given
 
 
 def _numbers(form: PageForm, prefix: str, names: list[str] | tuple[str, ...]) -> dict[str, float]:

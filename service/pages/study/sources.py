@@ -26,6 +26,7 @@ from service.learning.multipart import read_parts
 from service.pages.forms import PageForm
 from service.problems import ProblemError
 from service.tables import HistoryOptions
+from service.tables.conditions import WantedConditions
 from service.tables.histories import HistoryTable, read_histories
 from service.tables.options import is_list
 from worker.examples import example_path
@@ -70,7 +71,7 @@ class Source:
 
 async def find_source(request: Request, name: str) -> Source:
     context, (origin, _, key), found = context_of(request), name.partition(":"), None
-    if origin == "example" and key in ("pump", "paper"):
+    if origin == "example" and key in ("pump", "paper", "erlang"):
         found = example_path(f"{key}.json").read_bytes()
     elif name == "example:histories":
         found = await context.offload(_example_histories)
@@ -110,21 +111,23 @@ async def _read_in_helper(request: Request, body: Body) -> bytes | PageForm:
 
 def _read_upload(content_type: str, body: Body) -> bytes | PageForm:
     parts = dict(read_parts(body.read(), content_type))
-    names = HistoryOptions.model_fields
+    names = (*HistoryOptions.model_fields, "conditions")
     form = PageForm(
         {name: parts[name].decode(errors="replace").strip() for name in names if parts.get(name, b"").strip()}
     )
+    conditions = WantedConditions([form.text("conditions")])
     options = {
         name: [line.strip() for line in text.splitlines() if line.strip()] if is_list(HistoryOptions, name) else text
         for name, text in form.values.items()
+        if name != "conditions"
     }
     with form.catching(("histories", *names)):
         if not parts.get("histories"):
             raise InvalidInputError("Choose a file that is not empty.", field=("histories",))
-        table = read_histories(parts["histories"], chosen := validate(HistoryOptions, options))
+        table = read_histories(parts["histories"], chosen := validate(HistoryOptions, options), conditions)
         if parts.get("suspended"):
-            table = with_suspended(table, parts["suspended"], chosen)
-        return zlib.compress(_from_table(table, {}), 1)
+            table = with_suspended(table, parts["suspended"], chosen, conditions)
+        return zlib.compress(_from_table(table, {"model": "auto"}), 1)
     return form
 
 
@@ -137,7 +140,7 @@ def _example_histories() -> bytes:
 def _from_table(table: HistoryTable, plant: dict[str, Any], *remarks: Notice) -> bytes:
     warnings = (*remarks, *table.warnings[:_MOST_WARNINGS])
     records = zip(_FROM_TABLE, (table.histories, table.channels, warnings), strict=True)
-    return to_json({**dict(records), "plant": {"time_unit": table.time_unit, **plant}})
+    return to_json({**dict(records), "plant": {"time_unit": table.time_unit, "conditions": table.conditions, **plant}})
 
 
 def _unpack(packed: bytes) -> Source:

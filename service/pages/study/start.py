@@ -82,6 +82,7 @@ def _costs(request: Request, name: str, source: Source, form: PageForm) -> Respo
         form=form,
         name=name,
         records=source.records,
+        conditions=costs_form.condition_fields(source),
         unit=costs_form.plant_of(source)["time_unit"],
         units=[(unit, f"{unit}s") for unit in get_args(TimeUnit)],
         families=costs_form.FAMILIES,

@@ -29,7 +29,18 @@ def answer(*arguments):
 
 
 def test_a_study_writes_what_it_answers():
-    flags = ["--sampling-intervals", "2", "--folds", "2", "--ignore", "current", "--report", "report.html"]
+    flags = [
+        "--model",
+        "two_state",
+        "--sampling-intervals",
+        "2",
+        "--folds",
+        "2",
+        "--ignore",
+        "current",
+        "--report",
+        "report.html",
+    ]
     study = answer("study", HISTORIES, COSTS, *flags)
     assert json.loads(Path("histories.system.json").read_text()) == {name: study[name] for name in ("system", "policy")}
     assert (len(study["folds"]), study["system"]["monitored"]["channels"]) == (2, ["vibration", "temperature"])

@@ -9,6 +9,7 @@ import pytest
 from opportune.policy import AdaptivePolicy, LimitsPolicy
 from tests.service.fleet.plant import LOUD, POLICY, QUIET, days_ago, rows
 from tests.service.pages.markup import HOSTILE, errors_of, form_of, legend_of, tags, words
+from tests.staged import ALARM, RISK, at_stage, gradual
 
 PAGE = "/asset?id=P-1"
 
@@ -169,3 +170,22 @@ def test_many_channels_are_paged_with_the_worst_first_and_a_long_history_stays_s
     ]
     assert len(first.content) < 150_000
     assert not {"c0", "c19"} & dict(tags(first.text)).keys()
+
+
+@pytest.mark.parametrize(
+    ("policy", "keys"),
+    [
+        (RISK, ["Chance of failure within 7 days", "Control limit: 2%", "Limit for replacing unseen: 10%"]),
+        (ALARM, ["vibration", "Alarm limit: 3"]),
+    ],
+)
+def test_the_chart_of_a_staged_asset_shows_what_its_policy_judges_by(plant, client, policy, keys):
+    plant.ok("PUT", "/v1/systems/staged", json={"system": gradual(), "policy": policy})
+    plant.register(system="staged")
+    plant.send(rows("P-1", [at_stage(n // 2) for n in range(24)], 7, 7))
+    page = client.get(PAGE)
+    assert legend_of(page.text, "control-chart")[: len(keys)] == keys
+    assert legend_of(page.text, "remaining-life") == ["80% interval", "Mean"]
+    assert f"likeliest stage of wear: {plant.asset()['stage'] + 1} of 12" in words(page)
+    plant.report(170, "monitored_failed")
+    assert "The monitored unit has failed" in words(client.get(PAGE))

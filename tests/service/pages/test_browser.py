@@ -68,6 +68,9 @@ def test_from_an_upload_to_a_recorded_inspection(page, live, tmp_path):
     failure = page.get_by_label("Replacement after failure")
     expect(failure).to_have_accessible_description("✕ 'a lot' is not a number. With any damage that it does.")
     failure.fill("45000")
+    expect(page.get_by_label("Model of wear")).to_have_value("auto")
+    page.get_by_label("Model of wear").select_option("two_state")
+    page.get_by_label("Also try each input").check()
     press(page, "Find the best policy")
 
     expect(page.get_by_role("progressbar")).to_be_visible()

@@ -41,7 +41,7 @@ def test_study_writes_a_report_with_the_backtest_and_keeps_markup_as_text(tmp_pa
     table, path = tmp_path / "histories.csv", tmp_path / "report.html"
     table.write_text(HISTORIES.read_text().replace("P-01", "<script>").replace("vibration", "<link>"))
     flags = ("--sampling-intervals", "8", "--folds", "2", "--out", tmp_path / "out.json", "--report", path, "--json")
-    result = json.loads(run_command("study", table, COSTS, *flags).out)
+    result = json.loads(run_command("study", table, COSTS, "--model", "two_state", *flags).out)
     report = path.read_text(encoding="utf-8")
     assert sections(report) >= {"policy", "verdict", "backtest", "surface"}
     assert "Only one interval was tried" in words(report)
@@ -72,3 +72,13 @@ def test_odd_results_are_reported_with_all_their_warnings(case, changes, search)
     assert "alternatives" in sections(report)
     text = words(re.sub("</?code>", "`", report))
     assert all(each in text for each in (describe_policy(result.policy, given), *(n.message for n in result.warnings)))
+
+
+def test_a_staged_system_gets_its_risk_limits_and_lower_bound_in_the_terminal_and_the_report(tmp_path):
+    path = tmp_path / "report.html"
+    printed = run_command("optimize", example_path("erlang.json"), "--sampling-intervals", "28", "--report", path).out
+    bound = re.search(r"No policy at this interval can cost less than ([\d.]+)\.\n", printed)[1]
+    report = path.read_text(encoding="utf-8")
+    assert sections(report) >= {"policy", "alternatives", "surface", "inputs"}
+    assert f"None at this interval can cost less than {bound}." in words(report)
+    assert all("Risk limit for" in text for text in (printed, words(report)))

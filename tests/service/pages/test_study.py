@@ -113,7 +113,7 @@ def test_histories_come_as_any_table_and_its_faults_are_explained(client, shared
     assert (unknown.status_code, list(errors_of(unknown))) == (422, ["unit_column"])
     assert form_of(unknown)["unit_column"] == "machine"
     in_the_open = re.findall(r'name="(\w+)" aria', unknown.text.partition("<details")[0])
-    assert in_the_open == ["histories", "unit_column", "ignore"]
+    assert in_the_open == ["histories", "conditions", "unit_column", "ignore"]
 
     costs = upload(client, TABLE.replace("age_days", "age"), ignore="current\r\ntemperature")
     assert "time_unit" in errors_of(submit(client, costs.url, **COSTS))
@@ -194,7 +194,7 @@ def test_where_age_replacement_wins_on_the_histories_the_headline_says_so_and_it
         for age in range(1, 26 + unit % 3)
     )
     costs = live.client.post("/study", files={"histories": ("table", table)}, follow_redirects=True).url
-    address = submit(live.client, costs, **COSTS, **{"costs.inspection": "1"}, sensitivity="").url.path
+    address = submit(live.client, costs, **COSTS, **{"costs.inspection": "1"}, model="two_state").url.path
     by_age = result_of(live, address)["backtest"]["alternatives"]["age_replacement"]
     shown = re.search(r"Against age replacement (\S+)% more", words(live.client.get(address)))
     assert float(shown[1]) == pytest.approx(-100 * by_age["saving"]["share"], abs=0.05)
