@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from opportune.errors import InvalidInputError
+from opportune.filter import filter_for
 from opportune.histories.history import History
 from opportune.histories.records import Records, listed, tabulate
 from opportune.model.index import ChannelIndex
 from opportune.schema import SMALLEST
+from opportune.signals import label_number
 from opportune.system import MonitoredUnit, Staged
 
 
@@ -45,7 +47,7 @@ def as_the_system_sees(
         return tabulate(histories, names)
     sources = _sources(names, records.channels)
     if monitored.channels is None and channels and len(channels) == len(names) and len(sources) < len(names):
-        return records
+        return _with_its_labels(monitored, records)
     absent = [names[at] for at in weighed_channels(monitored) if at not in sources]
     if absent and (spare := [name for at, name in enumerate(records.channels) if at not in sources.values()]):
         raise InvalidInputError(
@@ -55,7 +57,26 @@ def as_the_system_sees(
         )
     values = np.full((len(records.ages), len(names)), np.nan)
     values[:, list(sources)] = records.values[:, list(sources.values())]
-    return replace(records, channels=names, values=values)
+    labels = {
+        names[at]: known for at, source in sources.items() if (known := records.labels.get(records.channels[source]))
+    }
+    return _with_its_labels(monitored, replace(records, channels=names, values=values, labels=labels))
+
+
+def _with_its_labels(monitored: MonitoredUnit, records: Records) -> Records:
+    """Records number their labels in their own order, which need not be the system's."""
+    positions, values = filter_for(monitored).conditioner.labels, records.values.copy()
+    for at, name in enumerate(records.channels):
+        own, present = records.labels.get(name), ~np.isnan(values[:, at])
+        if at in positions:
+            given, places = np.unique(values[present, at], return_inverse=True)
+            numbers = [label_number(own[int(each)] if own else each, positions[at]) for each in given.tolist()]
+            values[present, at] = np.array(numbers)[places]
+        elif own:
+            message = f"Channel {listed([name])} holds text, such as {listed(own[:1])}, but the system takes numbers."
+            raise InvalidInputError(message, field=("histories",))
+    given_as_text = () if monitored.conditions is None else monitored.conditions.given
+    return replace(records, values=values, labels={each.channel: each.labels for each in given_as_text if each.labels})
 
 
 def _sources(wanted: Sequence[str], given: Sequence[str]) -> dict[int, int]:

@@ -41,9 +41,7 @@ def test_text_is_kept_when_it_is_named_as_a_condition(table, options):
 def test_text_that_is_not_named_is_left_out_with_advice():
     (warning,) = read(duty_table(2)).warnings
     assert "If 'mode' says how the machine is run, name it in `conditions`." in warning.message
-    with pytest.raises(
-        InvalidInputError, match="names 'mdoe', which is no channel of the table. The nearest is 'mode'"
-    ):
+    with pytest.raises(InvalidInputError, match=r"'mdoe', which is no channel of the table\. The nearest is 'mode'"):
         read(duty_table(2), "mdoe")
 
 

@@ -80,5 +80,5 @@ def test_a_staged_system_gets_its_risk_limits_and_lower_bound_in_the_terminal_an
     bound = re.search(r"No policy at this interval can cost less than ([\d.]+)\.\n", printed)[1]
     report = path.read_text(encoding="utf-8")
     assert sections(report) >= {"policy", "alternatives", "surface", "inputs"}
-    assert f"None at this interval can cost less than {bound}." in words(report)
+    assert f"No policy at this interval can cost less than {bound}." in words(report)
     assert all("Risk limit for" in text for text in (printed, words(report)))
