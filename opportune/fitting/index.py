@@ -28,7 +28,7 @@ from opportune.fitting.feature_table import (
     Standardised,
     of_young_units,
 )
-from opportune.fitting.margins import Limit, Pricing, best_limit
+from opportune.fitting.margins import Limit, Pricing, best_age, best_limit
 from opportune.fitting.regression import Examples, Formula
 from opportune.fitting.screening import Screened
 from opportune.histories.records import Mask
@@ -41,6 +41,7 @@ HORIZON = 0.7
 """The share of the mean life from which failure counts as near at all."""
 
 AS_CHEAP = 0.025
+"""Costs that differ by less than this share are about the same."""
 
 _LAST_STRETCH = 0.05
 """Nearness is logarithmic in the time left, down to this share of the horizon."""
@@ -57,6 +58,8 @@ class Indicator:
     levels: Array
     """For each row, as for a unit that the index was not learnt from. They rise with wear."""
     limit: Limit
+    beats_age: bool
+    """Whether that limit is cheaper than going by age alone."""
     scale: Scale | None = None
     """What turns a channel's values into levels. A learnt index is its own level."""
 
@@ -105,7 +108,9 @@ class IndexSearch:
         chosen = min(close, key=self._life_error)
         if chosen is plain[0] or not np.isfinite(chosen.limit.cost_rate):
             return bare
-        return Indicator(table.index(chosen.formula, self._healthy), chosen.levels, chosen.limit)
+        return Indicator(
+            table.index(chosen.formula, self._healthy), chosen.levels, chosen.limit, self._beats_age(chosen.limit)
+        )
 
     def _life_error(self, form: _Form) -> float:
         """Of the closest curve by which the time left, up to the horizon, falls as the level rises."""
@@ -127,7 +132,18 @@ class IndexSearch:
                 scale = Scale(self._scales[at].centre, sign * self._scales[at].width)
                 levels = scale.levels(records.values[:, at])
                 index = ChannelIndex(channel=records.channels[at], falls=sign < 0, healthy=self._healthy)
-                yield Indicator(index, levels, best_limit(records, levels, self._pricing), scale)
+                limit = best_limit(records, levels, self._pricing)
+                yield Indicator(index, levels, limit, self._beats_age(limit), scale)
+
+    def _beats_age(self, limit: Limit) -> bool:
+        return limit.cost_rate * (1 + AS_CHEAP) < self._by_age
+
+    @cached_property
+    def _by_age(self) -> float:
+        """The cost rate of the best age, kept exactly or at the next reading."""
+        records = self._records
+        at_readings = best_limit(records, np.log(np.maximum(records.ages, 1e-9 * self._life)), self._pricing)
+        return min(best_age(records, self._pricing).cost_rate, at_readings.cost_rate)
 
     def _form(self, table: FeatureTable, formula: Formula, levels: Array) -> _Form:
         """On a scale that all forms share: 0 for the median reading, and 1 for the mean of the last before failure."""

@@ -66,6 +66,11 @@ class Fit(Result):
     warnings: tuple[Notice, ...] = ()
 
     @property
+    def shows_wear(self) -> bool:
+        """Whether the readings tell anything of a coming failure."""
+        return all(notice.code not in ("no_warning_phase", "no_sign_of_wear") for notice in self.warnings)
+
+    @property
     def describes_histories(self) -> bool:
         """Whether it has two states, which the histories show and do not contradict."""
         return self.rate_intervals is not None and _MISFITS.isdisjoint(notice.code for notice in self.warnings)

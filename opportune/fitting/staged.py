@@ -10,7 +10,7 @@ from opportune.fitting import diagnostics
 from opportune.fitting.forecasts import life_spread
 from opportune.fitting.index import IndexSearch, Indicator
 from opportune.fitting.levels import cut_into_levels
-from opportune.fitting.margins import Pricing, best_age, usual_pricing
+from opportune.fitting.margins import Pricing, usual_pricing
 from opportune.fitting.model import OUTLIERS_LISTED, about_outliers, list_outliers
 from opportune.fitting.result import ChannelFit, Fit
 from opportune.fitting.screening import Screened
@@ -27,7 +27,6 @@ WARNING_SHARE = 0.25
 """By convention, a unit is in warning once it has less than this share of a new one's life left."""
 
 _OF_TWO_STATES_ONLY = frozenset({"cumulative_channel", "duplicate_channel"})
-_SOME_LEAD = 0.98
 _MANY_UNANNOUNCED = 0.2
 
 
@@ -123,7 +122,7 @@ def _channels(records: Records, indicator: Indicator) -> Iterator[ChannelFit]:
 
 
 def _about_the_index(records: Records, indicator: Indicator) -> Iterator[Notice]:
-    if indicator.limit.cost_rate > _SOME_LEAD * best_age(records, usual_pricing).cost_rate:
+    if not indicator.beats_age:
         message = (
             "The readings show no wear that tells of a coming failure better than the unit's age does, so the stages "
             "describe little but the lives. Try other channels, `conditions`, or more histories."

@@ -21,7 +21,7 @@ from opportune.study.validation import Trial, Validation
 from opportune.system import System
 
 LEAD = 0.02
-CONFIDENCE, CONFIDENCE_OVER_A_SOUND_MODEL = 0.8, 0.99
+CONFIDENCE, CONFIDENCE_OVER_A_SOUND_MODEL = 0.7, 0.99
 
 
 @dataclass(frozen=True)
@@ -54,10 +54,10 @@ class Contest:
 
     def winner(self, histories: Sequence[int]) -> CandidateName:
         trials, weights = self._validation.trials, resamples(len(histories), np.random.default_rng(0))
-        costs = {name: self._judged(trial, histories, weights) for name, trial in trials.items()}
+        costs = {name: self._judged(trial, histories, weights) for name, trial in trials.items() if _may_win(trial)}
         plain = trials.get("two_state")
         sound = bool(plain and plain.final.fit and plain.final.fit.describes_histories)
-        return _clear_winner(costs, "two_state" if sound else None)
+        return clear_winner(costs, "two_state" if sound else None)
 
     def _judged(self, trial: Trial, histories: Sequence[int], weights: Array) -> Array:
         """The cost rate on each resample."""
@@ -77,7 +77,12 @@ class Contest:
         return Account.of(self._tariff, outcome.replays(self._validation)).performance().cost_rate
 
 
-def _clear_winner(costs: Mapping[CandidateName, Array], favourite: CandidateName | None) -> CandidateName:
+def _may_win(trial: Trial) -> bool:
+    """A model whose readings show nothing is only an age in disguise."""
+    return trial.final.fit is None or trial.final.fit.shows_wear
+
+
+def clear_winner(costs: Mapping[CandidateName, Array], favourite: CandidateName | None) -> CandidateName:
     """`costs` runs from the simplest candidate to the most elaborate."""
 
     def leads(name: CandidateName, other: CandidateName, confidence: float) -> bool:

@@ -71,7 +71,7 @@ def test_the_engines(engines, live):
     assert_table("Engines", replays, by_age["performance"])
     assert all(replay["counts"]["replaced_on_alarm"] == 50 and not false_alarms(replay) for replay in replays)
     raised, frequent, own = (policy["control_limit"] for policy in policies)
-    assert says(PAGE, f"is {own:.2f}, and the study [raises it](backtest.md#in-a-study) to {raised}.")
+    assert says(PAGE, f"is {own:.2f}, and the study [raises it](study.md#limits-in-the-folds) to {raised}.")
     assert says(PAGE, f"a limit of {frequent:.3f}.")
     share, (low, high), times = savings[0]["share"], savings[0]["interval"].values(), warning_times(replays[0])
     assert says(

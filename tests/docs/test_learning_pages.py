@@ -10,13 +10,18 @@ from opportune.backtesting.replay import SIMILAR_PACE
 from opportune.backtesting.result import Backtest, ReplayedAlternatives, Verdict
 from opportune.fitting import Fit, diagnostics
 from opportune.fitting.estimation import TOLERANCE
+from opportune.fitting.levels import STAGES
+from opportune.fitting.staged import FEWEST_FAILURES
 from opportune.histories.history import MAX_HISTORIES, MAX_READINGS, MAX_VALUES
+from opportune.study import Study, contest
 from opportune.study.calibration import LADDER
+from opportune.study.result import CandidateName
+from opportune.study.run import MAX_STAGED_READINGS
 from tests.docs.markdown import names, page, says, table
 from tests.reference import ROOT
 from worker.kinds.learning import FitRequest, StudyRequest
 
-FITTING, BACKTEST = page("fitting"), page("backtest")
+FITTING, BACKTEST, STUDY = page("fitting"), page("backtest"), page("study")
 
 
 def first_column(text, heading):
@@ -44,9 +49,23 @@ def test_the_example_runs():
         (BACKTEST, "Field", Backtest.model_fields),
         (BACKTEST, "Alternative", ReplayedAlternatives.model_fields),
         (BACKTEST, "Verdict", get_args(Verdict.model_fields["code"].annotation)),
-        (BACKTEST, "Code", warning_codes("backtesting", "study") | {"gives_answer_away"}),
+        (BACKTEST, "Code", warning_codes("backtesting") | {"gives_answer_away"}),
+        (STUDY, "Candidate", get_args(CandidateName)),
+        (STUDY, "Result", Study.model_fields),
+        (STUDY, "Code", warning_codes("study")),
     ],
-    ids=["request", "fit", "fit's warnings", "backtest", "alternatives", "verdicts", "backtest's warnings"],
+    ids=[
+        "request",
+        "fit",
+        "fit's warnings",
+        "backtest",
+        "alternatives",
+        "verdicts",
+        "backtest's warnings",
+        "candidates",
+        "study",
+        "study's warnings",
+    ],
 )
 def test_each_table_is_complete(text, heading, expected):
     assert first_column(text, heading) == set(expected)
@@ -59,5 +78,9 @@ def test_the_limits_and_thresholds():
     assert says(FITTING, f"by more than {diagnostics.STRONG_AUTOCORRELATION},")
     assert all(says(text, f"fewer than {diagnostics.FEW_FAILURES}.") for text in (FITTING, BACKTEST))
     assert says(BACKTEST, f"at least {SIMILAR_PACE} times")
-    assert says(BACKTEST, f"{StudyRequest.model_fields['folds'].default} by default")
-    assert says(BACKTEST, f"limits of {', '.join(map(str, LADDER[:-2]))} and {LADDER[-2]} are")
+    assert says(STUDY, f"{StudyRequest.model_fields['folds'].default} by default")
+    assert says(STUDY, f"at most {MAX_STAGED_READINGS:,}.")
+    assert says(STUDY, f"is {contest.LEAD:.0%} cheaper than the holder, and cheaper on {contest.CONFIDENCE:.0%} of")
+    assert says(STUDY, f"beat them on {contest.CONFIDENCE_OVER_A_SOUND_MODEL:.0%} of")
+    assert says(FITTING, f"into {STAGES} stages. It needs at least {FEWEST_FAILURES} units")
+    assert says(STUDY, f"limits of {', '.join(map(str, LADDER[:-2]))} and {LADDER[-2]} are")
