@@ -6,7 +6,7 @@ the best round of each counts. Ten times the fleet is a second server; ten times
 assets in the first. Memory is the rise in Redis's `used_memory`.
 
 Wear in stages is measured on groups of 1,000 assets in the first server. The large model is `tests.staged.fitted_size`:
-60 stages, a learnt index of 14 sensors, and a duty given as text. Each reading of it has all 15 channels.
+80 stages, a learnt index of 17 sensors, and a duty given as text. Each reading of it has all 18 channels.
 """
 
 import asyncio
@@ -161,7 +161,7 @@ def _more_history(short: Group, long: Group) -> None:
 
 
 def _stages(server: Server) -> None:
-    kinds = {"two states": SYSTEM, "12 stages, by hand": BY_HAND, "60 stages, as fitted": AS_FITTED}
+    kinds = {"two states": SYSTEM, "12 stages, by hand": BY_HAND, "80 stages, as fitted": AS_FITTED}
     groups = [Group(server, f"kind{number}", BATCH, 10, stored) for number, stored in enumerate(kinds.values())]
     for label, arguments in (("One reading to a request", ()), (f"Batches of {BATCH:,} for as many assets", (BATCH,))):
         rates = _best(*(partial(group.readings, *arguments) for group in groups))
@@ -169,7 +169,7 @@ def _stages(server: Server) -> None:
         for name, rate in zip(kinds, rates, strict=True):
             print(f"  {name:34} {rate:,.0f} readings a second, {rate / rates[0]:.2f} of two states")
     young, old = (Group(server, f"aged{n}", GROUP // 10, n, AS_FITTED) for n in (HISTORY, 10 * HISTORY))
-    _compare("60 stages, ten times as old", young.readings, old.readings)
+    _compare("80 stages, ten times as old", young.readings, old.readings)
     print("  Redis memory for an asset:", ", ".join(f"{group.bytes_per_asset:,.0f}" for group in groups), "bytes")
 
 

@@ -4,7 +4,7 @@ Throughput: wrk keeps 32 connections busy. The two routes take turns for three r
 counts. Every request carries the pump's whole system and a policy. Both routes are logged, counted and guarded.
 
 Wear in stages: the same turns, for stored systems. Each request has one vector, a policy, and the belief that ten such
-vectors left. The large model is `tests.staged.fitted_size`: 60 stages, a learnt index of 14 sensors, and a text duty.
+vectors left. The large model is `tests.staged.fitted_size`: 80 stages, a learnt index of 17 sensors, and a text duty.
 
 Latency: one connection, first with nothing else going on, then while two workers simulate without pause, and then
 while another caller scores batches of 100,000 observations.
@@ -26,7 +26,7 @@ ONE_VECTOR = {"system": SYSTEM, "policy": POLICY, "prior": 0.01, "interval": 2, 
 STORED = {
     "two states": (SYSTEM, POLICY, ONE_VECTOR["observations"][0]),
     "12 stages, by hand": (staged.gradual(), staged.RISK, staged.at_stage(2)),
-    "60 stages, as fitted": (staged.fitted_size(), staged.RISK, staged.worn(0.2)),
+    "80 stages, as fitted": (staged.fitted_size(), staged.RISK, staged.worn(0.2)),
 }
 
 

@@ -50,7 +50,7 @@ def with_duty(monitored):
     return monitored | {"channels": [*names, "duty"], "conditions": conditions}
 
 
-def fitted_size(sensors=14, stages=60, neurons=16, seed=0):
+def fitted_size(sensors=17, stages=80, neurons=60, seed=0):
     """A learnt index, a duty given as text, and a life of 200 days. Wear takes every sensor from 0 to 1."""
     random, names = np.random.default_rng(seed), [f"s{number}" for number in range(sensors)]
     count = 8 * sensors + 1
@@ -66,7 +66,7 @@ def fitted_size(sensors=14, stages=60, neurons=16, seed=0):
         "bias": 0,
         "weights": weights.tolist(),
         "neurons": [
-            {"bias": 0, "weights": random.normal(0, 0.1, count).tolist(), "output": 0.01} for _ in range(neurons)
+            {"bias": 0, "weights": random.normal(0, 0.1, count).tolist(), "output": 0.003} for _ in range(neurons)
         ],
     }
     levels = np.linspace(0, 1, stages).tolist()
@@ -94,6 +94,6 @@ def duty_table(units=12, seed=0, duties=tuple(DUTIES)):
     return "\n".join(lines) + "\n"
 
 
-def worn(share, duty="low", sensors=14):
+def worn(share, duty="low", sensors=17):
     """A sample of that system, so far through its life."""
     return [share + DUTIES[duty]] * sensors + [duty]

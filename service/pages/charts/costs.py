@@ -77,4 +77,4 @@ def over_limits(surface: CostSurface, unit: str, fields: tuple[str, str]) -> Cha
 
 def _limits(limits: tuple[float, ...]) -> scales.Scale:
     labels = [f"{amount(100 * limit, 2)}%" if 0 < limit < 0.99 else words.limit(limit) for limit in limits]
-    return replace(scales.cells(labels, every=5), note=scales.ON_LOG_ODDS)
+    return replace(scales.cells(labels, every=min(max(len(labels) // 4, 1), 5)), note=scales.ON_LOG_ODDS)
