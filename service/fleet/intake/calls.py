@@ -26,8 +26,8 @@ from service.tables import CellOptions
 
 NO_OPTIONS = CellOptions()
 
-_MANY_ROWS = 1000
-"""So many rows for one asset are worked out off the event loop."""
+_MANY_ROWS = 200
+"""So many rows for one asset are worked out off the event loop. With wear in stages they take about 50 ms."""
 _FEW_ROWS = 4
 """Assets with no more rows than this are worked out side by side."""
 _ALL_ACCEPTED = repeat(RowStatus.ACCEPTED)
