@@ -10,6 +10,7 @@ from opportune.system import System
 
 ROOT = Path(__file__).parents[1]
 CASES = {path.stem: json.loads(path.read_text()) for path in sorted((ROOT / "tests" / "cases").glob("*.json"))}
+STAGED_CASES = {path.stem: json.loads(path.read_text()) for path in sorted(ROOT.glob("tests/cases/stages/*.json"))}
 PUBLIC_DATA = Path(os.environ.get("OPPORTUNE_TEST_DATA", ROOT.parent / "shared" / "data"))
 
 
@@ -46,11 +47,6 @@ def assert_matches(performance, expected, cost_tolerance=0.005):
     for count in ("inspections_per_cycle", "secondary_failures_per_cycle"):
         assert performance[count] == pytest.approx(expected[count], rel=0.02)
     assert sum(performance["cost_breakdown"].values()) == pytest.approx(performance["cost_rate"], rel=1e-9)
-
-
-STAGED_CASES = {
-    path.stem: json.loads(path.read_text()) for path in sorted((ROOT / "tests/cases/stages").glob("*.json"))
-}
 
 
 def staged_system(name, **changes):

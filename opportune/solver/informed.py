@@ -27,6 +27,8 @@ _TAIL = 1e-4
 _CELLS_PER_LIFE, _CELLS_PER_SPREAD = 32, 8
 _MOST_CELLS, _MOST_AGES = 4_000, 64
 _PULSE_EVERY = 256
+_MARGIN = 5e-3
+"""A bound is lowered by this share, which covers the error of the steps."""
 
 
 class Informed:
@@ -51,11 +53,15 @@ class Informed:
         cell = self._step * self._steps_per_cell
         self._hazards = hazards(system, cell, 2 + min(math.ceil(oldest / cell), _MOST_AGES))
 
-    def cost_rate(self, ceiling: float, *, at_any_age: bool) -> float:
-        """It is known to be at most `ceiling`. A planner who may also replace `at_any_age` bounds every policy."""
+    def lower_bound(self, ceiling: float) -> float:
+        """A policy's replacement age may fall between samples, so for a bound the planner may replace at any step."""
         cost, length = self._prices.cost[Count.PLANNED_REPLACEMENT], self._prices.length[Count.PLANNED_REPLACEMENT]
-        if at_any_age and length:
+        if length:
             ceiling = min(ceiling, float(cost / length))  # That of replacing without end.
+        return (1 - _MARGIN) * self.cost_rate(ceiling, at_any_age=True)
+
+    def cost_rate(self, ceiling: float, *, at_any_age: bool = False) -> float:
+        """`ceiling` is what some real policy costs."""
         value = cache(lambda rate: self._value(rate, at_any_age))
         if value(ceiling) >= 0:
             return ceiling

@@ -159,10 +159,10 @@ def _challenge(choices: dict[float, Choice], rival: Choice) -> None:
 def _assess(search: SimulatedSearch, best: Priced, sampled: Choice | None) -> tuple[Trust, float]:
     """How far to trust the best policy, and the lower bound at its interval."""
     informed = Informed(search.system, best.policy.sampling_interval, search.pulse)
-    bound = informed.cost_rate(best.cost_rate, at_any_age=True)
+    bound = informed.lower_bound(best.cost_rate)
     if sampled is not None and best is not sampled.priced:
         informed = Informed(search.system, sampled.interval, search.pulse)
-    perfect = informed.cost_rate(best.cost_rate, at_any_age=False) if sampled else best.cost_rate
+    perfect = informed.cost_rate(best.cost_rate) if sampled else best.cost_rate
     control, opportunistic = trust.limit_ranges(sampled, search.pulse) if sampled else (None, None)
     assessment = Trust(
         numerical_error=best.evaluation.numerical_error,
