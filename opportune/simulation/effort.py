@@ -47,7 +47,7 @@ class Effort:
         self._steps_in_unit_time = sampling + renewal
         sample, failure, self._step = 0.4 + channels / 5 + channels**2 / 1000, 2.0, 1_500.0
         if isinstance(system.monitored, Staged):
-            sample, failure, self._step = states * (0.5 + sample / 2 + states / 500), 4.0 * states, 3_000.0 + 40 * states
+            sample, failure, self._step = states * (0.5 + sample / 2 + states / 500), 4.0 * states, 6_000.0
         self.per_cycle = states / 2 + self.samples * sample + self.secondary_failures * failure
         self._batch = batch_size(system)
 

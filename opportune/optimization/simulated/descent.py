@@ -15,13 +15,13 @@ from opportune.optimization.simulated.family import NEVER, Family, Point
 from opportune.policy import Policy
 from opportune.progress import Progress
 from opportune.schema import Array
-from opportune.simulation.effort import Effort
 from opportune.simulation.estimates import Estimates
 
 FEWEST_LIVES = 128
 
 _WORK_OF_A_LIFE = 4_000
 """Lives that take more than this, as `Effort` counts it, are simulated in smaller numbers."""
+_WORK_OF_A_ROUND = 1.5e7
 _WORTH_A_LIMIT = 4e-4
 """A limit must save this share of the cost, or the policy is simpler without it."""
 _STILL_FALLING = 4e-3
@@ -48,9 +48,9 @@ class Found(NamedTuple):
     cost_rate: float
 
 
-def affordable(family: Family, lives: int) -> int:
-    """So many lives, or fewer if each takes much work."""
-    return int(lives * min(_WORK_OF_A_LIFE / Effort(family.system, family.plain).per_cycle, 1))
+def is_costly(family: Family) -> bool:
+    """Whether a round takes long even with the fewest lives."""
+    return family.effort.of(FEWEST_LIVES) > _WORK_OF_A_ROUND
 
 
 def cost_rates(family: Family, points: Sequence[Point], lives: int, seed: int, pulse: Progress) -> Array:
@@ -59,7 +59,8 @@ def cost_rates(family: Family, points: Sequence[Point], lives: int, seed: int, p
 
 def compare(family: Family, policies: Sequence[Policy], lives: int, seed: int, pulse: Progress) -> Array:
     """The cost rates of some of the family's policies, on the same lives."""
-    return Estimates(family.system, policies, seed).add(max(affordable(family, lives), FEWEST_LIVES), pulse).cost_rates
+    lives = max(int(lives * min(_WORK_OF_A_LIFE / family.effort.per_cycle, 1)), FEWEST_LIVES)
+    return Estimates(family.system, policies, seed).add(lives, pulse).cost_rates
 
 
 def best_seed(family: Family, pulse: Progress) -> Point:
@@ -78,8 +79,9 @@ def descend(family: Family, start: Point, rounds: Sequence[Round], pulse: Progre
         scores = _handicapped(points, costs)
         best = int(scores.argmin())
         found, reach = Found(points[best], float(costs[best])), math.dist(*map(_finite, (centre, points[best])))
-        if reach > 1.5 * step and scores[best] < scores[0] * (1 - _STILL_FALLING) and repeats < _MOST_REPEATS:
-            repeats += affordable(family, lives) >= FEWEST_LIVES or _MOST_REPEATS
+        falling = reach > 1.5 * step and scores[best] < scores[0] * (1 - _STILL_FALLING)
+        if falling and repeats < _MOST_REPEATS and not is_costly(family):
+            repeats += 1
         else:
             del todo[0]
         together = list(centre)

@@ -7,6 +7,7 @@ secondary unit's renewal age is a position too, on a logarithmic scale about its
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Literal
 
 from scipy.special import expit, logit
@@ -15,6 +16,7 @@ from opportune.filter import filter_for
 from opportune.optimization.look_ahead import look_ahead_policy
 from opportune.policy import LimitsPolicy, RiskPolicy
 from opportune.schema import LARGEST, SMALLEST
+from opportune.simulation.effort import Effort
 from opportune.system import System
 
 NEVER = math.inf
@@ -52,6 +54,10 @@ class Family:
             self._least, self._greatest = float(risks.min()), float(risks.max())
             limit = look_ahead_policy(system, plain.looks_ahead).replace_limit or 1.0
             self._centre = float(logit(min(max(limit / max(self._greatest, SMALLEST), 1e-9), 0.5)))
+
+    @cached_property
+    def effort(self) -> Effort:
+        return Effort(self.system, self.plain)
 
     def on(self, system: System) -> "Family":
         """The same family, for another system."""

@@ -9,7 +9,7 @@ from opportune.optimization.age import best_replacement_age
 from opportune.optimization.intervals import descend as descend_rungs
 from opportune.optimization.search import Priced, least
 from opportune.optimization.simulated import descent
-from opportune.optimization.simulated.descent import CLOSE, FEWEST_LIVES, FIRST, ROUGH, Found, Round
+from opportune.optimization.simulated.descent import CLOSE, FIRST, ROUGH, Found, Round, is_costly
 from opportune.optimization.simulated.family import Family, Point, Work
 from opportune.policy import LimitsPolicy, Policy, RiskPolicy
 from opportune.progress import Progress
@@ -111,7 +111,3 @@ class SimulatedSearch:
 
     def _price(self, policy: Policy, rough: bool = False) -> Priced:
         return Priced(policy, estimate(self.system, policy, self.pulse, rough=rough))
-
-
-def is_costly(family: Family) -> bool:
-    return descent.affordable(family, FIRST[0].lives) < FEWEST_LIVES
