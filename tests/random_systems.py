@@ -103,3 +103,25 @@ def in_channel_units(system, scales):
         state["mean"] = (state["mean"] * scales).tolist()
         state["covariance"] = (state["covariance"] * np.outer(scales, scales)).tolist()
     return System.model_validate(fields)
+
+
+def random_stages(seed):
+    """A random system whose monitored unit wears in stages, with a life like that of its two states."""
+    base, rng = random_system(seed), np.random.default_rng([seed, 2])
+    count, channels, life = int(rng.integers(3, 9)), base.monitored.channel_count, mean_life(base.monitored.rates)
+    stages = [
+        {
+            "onward": count / life * between(rng, 0.5, 2) * (at < count - 1),
+            "failure": count / life * between(rng, 0.5, 2) * (at / (count - 1)) ** 6,
+            "mean": (3 * at / count * np.array(base.monitored.warning.mean)).tolist(),
+            "covariance": random_covariance(rng, channels, 0.3).tolist(),
+        }
+        for at in range(count)
+    ]
+    unit = {
+        "stages": stages,
+        "warning_from": int(rng.integers(1, count)),
+        "start": [0.8, 0.2] + [0.0] * (count - 2),
+        "age_limit": base.monitored.age_limit,
+    }
+    return System.model_validate(base.model_dump() | {"monitored": unit})

@@ -170,7 +170,7 @@ class Stages:
         """By time and then stage, the chance of being there and still working."""
         spans = np.minimum(np.asarray(times, dtype=float), 1000 * self.chain.mean_lives.max())
         weights = (state - logsumexp(state))[:, None].repeat(spans.size, axis=1)
-        return exp_or_zero(self._transitions.forward(weights, spans.ravel())).T.reshape(*spans.shape, -1)
+        return exp_or_zero(self._transitions.forward(weights, spans.ravel())).T.reshape(*spans.shape, len(state))
 
 
 def _logs(weights: Array) -> Array:

@@ -30,7 +30,9 @@ def monitoring_does_not_pay(search: Search, sampled: Priced) -> Iterator[Notice]
 
 def samples_do_not_pay(system: System, sampled: Priced, sensorless: Priced) -> Iterator[Notice]:
     """The same, for policies that were priced by simulation."""
-    if sensorless.cost_rate <= sampled.cost_rate * (1 + max(sampled.evaluation.numerical_error, _NO_BETTER)):
+    if len({(state.mean, state.covariance) for state in system.monitored.states}) == 1:
+        yield _does_not_pay("Samples look the same in every stage, so they tell nothing.")
+    elif sensorless.cost_rate <= sampled.cost_rate * (1 + max(sampled.evaluation.numerical_error, _NO_BETTER)):
         yield _cheaper_without(system, sampled, sensorless.cost_rate, describe_policy(sensorless.policy, system))
 
 

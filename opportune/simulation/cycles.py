@@ -119,6 +119,8 @@ class Cycles:
 
     def _act(self, code: int, units: Indices, ages: Array) -> None:
         """Work on the monitored unit, during a stop that has already been counted."""
+        if self._luck is not None and code in (INSPECT, REPLACE_MONITORED):
+            self._luck.unit_stopped(self._cycle[units], ages, self._paths, self._beliefs.at(self._column[units], ages))
         if code == INSPECT:
             self._ledger.inspections[self._cycle[units]] += 1
             found = self._paths.in_warning(self._cycle[units] % self._lives, ages)

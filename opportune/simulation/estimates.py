@@ -17,7 +17,7 @@ from opportune.progress import Progress, portion
 from opportune.schema import Array
 from opportune.simulation.cycles import Cycles, Process
 from opportune.simulation.effort import batch_size
-from opportune.simulation.luck import FAILURE, SECONDARY, Luck
+from opportune.simulation.luck import FAILURE, MEASURES, SECONDARY, Luck
 from opportune.system import System
 
 _COUNTS = len(fields(Ledger))
@@ -31,9 +31,9 @@ class Estimates:
     def __init__(self, system: System, policies: Sequence[Policy], seed: int) -> None:
         self._system, self._process, self.lives = system, Process(system, policies, seed), 0
         self._batch = min(batch_size(system), _CYCLES_AT_ONCE // len(policies))
-        # By policy, the sums of the products of a cycle's counts, its three measures of luck, and 1.
-        self._products = np.zeros((len(policies), _COUNTS + 4, _COUNTS + 4))
-        self._expected = np.zeros((len(policies), 3))
+        # By policy, the sums of the products of a cycle's counts, its measures of luck, and 1.
+        self._products = np.zeros((len(policies), _COUNTS + MEASURES + 1, _COUNTS + MEASURES + 1))
+        self._expected = np.zeros((len(policies), MEASURES))
 
     def add(self, lives: int, progress: Progress) -> "Estimates":
         """Simulate so many more."""
@@ -71,7 +71,7 @@ class Estimates:
         rows = np.vstack([*astuple(ledger), measures, np.ones_like(ledger.failures)])
         rows = rows.reshape(len(rows), process.policies, lives).transpose(1, 0, 2)
         self._products += rows @ rows.mT
-        self._expected += luck.expected.reshape(3, process.policies, lives).sum(axis=2).T
+        self._expected += luck.expected.reshape(MEASURES, process.policies, lives).sum(axis=2).T
         self.lives += lives
 
     def _fit(self) -> tuple[Array, Array]:
@@ -81,7 +81,7 @@ class Estimates:
         own, crossed = covariances[:, _COUNTS:, _COUNTS:].copy(), covariances[:, _COUNTS:, :_COUNTS]
         # A count's variance is about its mean, even where these lives happen to hold none of it.
         rare = self._expected < _MANY
-        own[:, range(3), range(3)] += rare * self._expected / self.lives + 1e-12
+        own[:, range(MEASURES), range(MEASURES)] += rare * self._expected / self.lives + 1e-12
         slopes = np.linalg.solve(own, crossed)
         at_no_luck = means[:, :_COUNTS] - np.einsum("pl,plc->pc", means[:, _COUNTS:], slopes)
         return at_no_luck.clip(0, None), covariances[:, :_COUNTS, :_COUNTS] - crossed.mT @ slopes

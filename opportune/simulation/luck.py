@@ -1,9 +1,10 @@
-"""How lucky each simulated cycle was, in three measures whose mean is known to be 0 under any policy.
+"""How lucky each simulated cycle was, in four measures whose mean is known to be 0 under any policy.
 
     failure     1 if the unit fails by the end of the last interval that it began, less the sum of the chances of
                 failure that its belief gave for each interval
     secondary   the secondary's failures, less the hazard that its units ran through
     life        the age at the end, plus the mean life that was left in the true stage, less a new unit's mean life
+    judgement   at each stop for the monitored unit, the mean life left in the true stage, less that by its belief
 
 Each is a martingale that stops with the cycle. Most of the scatter of costs and lengths goes with them, and
 `estimates` takes that part out. They are what the literature calls control variates.
@@ -20,7 +21,8 @@ from opportune.model.protocol import WearModel
 from opportune.schema import Array, Indices
 from opportune.system import Secondary
 
-FAILURE, SECONDARY, LIFE = range(3)
+MEASURES = 4
+FAILURE, SECONDARY, LIFE, JUDGEMENT = range(MEASURES)
 
 
 class Luck:
@@ -29,7 +31,7 @@ class Luck:
     def __init__(self, model: WearModel, secondary: Secondary | None, cycles: int) -> None:
         self._model, self._secondary = model, secondary
         self._failure_chances = cache(model.failure_chances)
-        self._happened, self.expected = np.zeros((2, 3, cycles))
+        self._happened, self.expected = np.zeros((2, MEASURES, cycles))
 
     def risks(self, states: Array, span: float) -> Array | float:
         """The chance that each belief gives of a failure within the coming span."""
@@ -39,6 +41,12 @@ class Luck:
         """A secondary unit's service has ended at each of these ages."""
         if self._secondary is not None:
             self.expected[SECONDARY, cycles] -= np.log(self._secondary.lifetime.survival(times).clip(1e-300, None))
+
+    def unit_stopped(self, cycles: Indices, ages: Array, paths: Paths, states: Array) -> None:
+        """These beliefs have called for work on the monitored unit."""
+        left = paths.chain.mean_lives / paths.chain.mean_life
+        truth = left[paths.stage(cycles % len(paths.failure), ages)]
+        self._happened[JUDGEMENT, cycles] += truth - left @ self._model.shares(states)
 
     def cycles_ended(self, cycles: Indices, ages: Array, paths: Paths, risks_run: Array, interval_ends: float) -> None:
         lives, chain = cycles % len(paths.failure), paths.chain

@@ -5,12 +5,14 @@ import re
 
 import pytest
 
-from opportune import Action, AdaptivePolicy, LimitsPolicy, System, decide, evaluate, optimize
+from opportune import Action, AdaptivePolicy, LimitsPolicy, RiskPolicy, System, decide, evaluate, optimize
 from opportune.model import closed_forms
+from opportune.monitored import MAX_COVARIANCES, MAX_STAGES, Stage, Staged
 from opportune.optimization import optimizer, request
 from opportune.optimization.result import Alternatives, Optimization, Trust
+from opportune.optimization.simulated import descent
 from opportune.performance import Performance
-from opportune.solver import evaluation, lattice
+from opportune.solver import evaluation, informed, lattice, simulated
 from opportune.system import Costs, Durations, Monitored, Rates
 from tests.docs.console import check_console
 from tests.docs.markdown import blocks, names, page, rounds_to, says, table
@@ -27,7 +29,11 @@ def test_every_field_of_a_system_is_defined():
     groups = {"monitored": Monitored, "costs": Costs, "durations": Durations}
     fields = {f"{group}.{name}" for group, model in groups.items() for name in model.model_fields}
     assert first_column(MODEL, "Field") == {"time_unit", "secondary.lifetime", *fields}
-    assert set(Rates.model_fields) <= set(names(MODEL))
+    assert set(Rates.model_fields) | set(Stage.model_fields) <= set(names(MODEL))
+    assert first_column(MODEL, "With stages") == set(Staged.model_fields) - set(Monitored.model_fields)
+    assert first_column(MODEL, "In a risk policy") == set(RiskPolicy.model_fields) - {"kind"}
+    assert says(MODEL, f"From 2 to {MAX_STAGES} of them")
+    assert says(MODEL, f"at most {MAX_COVARIANCES:,}")
 
 
 def test_the_adaptive_table_reads_as_the_page_says():
@@ -40,7 +46,7 @@ def test_every_part_of_an_optimisation_is_explained():
     assert first_column(SOLVER, "Field") == set(Optimization.model_fields)
     assert first_column(SOLVER, "In `trust`") == set(Trust.model_fields)
     assert {*Alternatives.model_fields, *Performance.model_fields} <= set(names(SOLVER))
-    modules = [path for folder in ("solver", "optimization") for path in (ROOT / "opportune" / folder).glob("*.py")]
+    modules = [path for folder in ("solver", "optimization") for path in (ROOT / "opportune" / folder).rglob("*.py")]
     assert {name for name in names(SOLVER) if name.endswith(".py")} <= {path.name for path in modules}
     codes = re.findall(r'code="(\w+)"', "".join(path.read_text(encoding="utf-8") for path in modules))
     assert first_column(SOLVER, "Warning") == set(codes)
@@ -56,7 +62,10 @@ def test_the_solvers_reach_and_aims_are_the_codes():
     for words in (
         f"one in {1 / evaluation.ADAPTIVE_TAIL:,.0f} units",
         f"more than {evaluation._DOUBTFUL_COST:.1%}, or a count by more than {evaluation._DOUBTFUL_COUNT:.0%}",
-        "{limits:.2%} for constant limits and {adaptive:.2%} for".format(**evaluation._COST_TARGET),
+        f"{evaluation._COST_TARGET:.2%} for constant limits and {evaluation._ADAPTIVE_COST_TARGET:.2%} for",
+        f"saves less than {descent._WORTH_A_LIMIT:.2%}",
+        f"the standard error is {simulated._TARGET:.1%}",
+        f"lowered by {informed._MARGIN:.1%}",
     ):
         assert says(SOLVER, words)
 

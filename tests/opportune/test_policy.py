@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import TypeAdapter, ValidationError
 
-from opportune import Action, AdaptivePolicy, LimitsPolicy, Policy, decide
+from opportune import Action, AdaptivePolicy, InvalidInputError, LimitsPolicy, Policy, RiskPolicy, decide
 from opportune.policy.rule import ACTIONS, Rule
 
 read_policy = TypeAdapter(Policy).validate_python
@@ -105,3 +105,15 @@ def test_the_rule_takes_the_last_band_that_has_been_reached(seed):
             reached = [x for start, x in own.bands(age, secondary_age, secondary_failed=failed) if start <= level]
             alone = decide(own, level, monitored_age=age, secondary_age=secondary_age, secondary_failed=failed)
             assert ACTIONS[due.get(unit, 0)] == alone == reached[-1]
+
+
+def test_a_risk_policy_replaces_before_it_inspects_and_uses_a_renewal_as_an_opportunity():
+    limits = {"inspect_limit": 0.2, "replace_limit": 0.4, "opportunistic_inspect_limit": 0.1}
+    rule = Rule(RiskPolicy(sampling_interval=1, secondary_renewal_age=5, **limits), age_limit=9)
+    risks = (0.05, 0.1, 0.2, 0.4)
+    assert [rule.action(risk, 1, 4) for risk in risks] == ["continue", "continue", "inspect", "replace_monitored"]
+    assert [rule.action(risk, 1, 5) for risk in risks] == ["replace_secondary", *["inspect"] * 2, "replace_monitored"]
+    assert [rule.action(risk, 1, 0, secondary_failed=True) for risk in risks] == ["continue", *["inspect"] * 3]
+    assert rule.action(0, 9, 0) == "replace_monitored"
+    with pytest.raises(InvalidInputError, match=r"Filter\.decide"):
+        decide(RiskPolicy(sampling_interval=1), 0.5)

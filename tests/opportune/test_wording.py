@@ -1,8 +1,8 @@
 import pytest
 
-from opportune import AdaptivePolicy, LimitsPolicy, describe_policy
+from opportune import AdaptivePolicy, AlarmPolicy, LimitsPolicy, RiskPolicy, describe_policy
 from opportune.wording import amount, chance, duration
-from tests.reference import system
+from tests.reference import staged_system, system
 
 
 def test_figures_are_short_and_never_round_to_certainty():
@@ -56,3 +56,17 @@ def test_a_renewal_that_holds_only_at_a_low_chance_of_warning_says_so(bands, wor
     rules = [{"secondary_age": 0, "bands": running}, {"secondary_age": 200, "bands": bands}]
     table = [{"monitored_age": 0, "at_sample": rules, "at_secondary_failure": running}]
     assert words in describe_policy(AdaptivePolicy(sampling_interval=7, table=table), system("pump"))
+
+
+def test_risk_policies_and_alarms_in_words():
+    gradual = staged_system("gradual")
+    limits = {"inspect_limit": 0.01, "replace_limit": 0.05, "opportunistic_replace_limit": 0.002}
+    assert describe_policy(RiskPolicy(sampling_interval=3, secondary_renewal_age=90, **limits), gradual) == (
+        "Sample every 3 days; inspect if the chance of failure within 3 days reaches 1%, and replace the monitored "
+        "unit if that chance reaches 5%; when the secondary unit fails or is renewed, replace the monitored unit if "
+        "that chance reaches 0.2%; renew the secondary unit from 90 days old."
+    )
+    alarm = AlarmPolicy(sampling_interval=1, channel="temperature", below=0.88)
+    assert describe_policy(alarm, gradual) == (
+        "Sample every day; replace the monitored unit when temperature falls to 0.88."
+    )
