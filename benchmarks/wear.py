@@ -58,7 +58,7 @@ def scores(name: str) -> tuple[list[float], list[str]]:
         winners.append(study.winner)
         records = tabulate(training, channels)
         brief = Brief(PLANT, "auto", CONDITIONS[name], 0, None, None, cost_surface=False, sensitivity=None)
-        learner = Learner(records.histories(records.fixed_order()), brief)
+        learner = Learner(records.histories(records.fixed_order()), brief, silent)
         policies = {each.name: each.policy for each in study.candidates}
         for rival in RIVALS:  # A study keeps only the winner's model, so the others are learnt again.
             policy = policies[rival] or policies["run_to_failure"]

@@ -27,10 +27,13 @@ from opportune.model.conditions import (
     Effect,
     Regime,
 )
+from opportune.progress import Progress
 from opportune.schema import Array
 
 _FOLDS = 5
-_MOST_ROWS = 30_000
+_FEWEST_ROWS, _MOST_ROWS, _MOST_WORK = 3_000, 30_000, 6_000_000
+"""The readings that are learnt from. Work is readings, times channels, times the regressions that each needs."""
+
 _FEWEST_IN_REGIME = 3
 _GAP, _TIGHT, _MOST_LEVELS = 0.04, 0.2, 12
 """Levels lie this share of a condition's range apart, and together fill no more than that share."""
@@ -85,10 +88,10 @@ class Corrected:
         return [at for at, name in enumerate(self.records.channels) if name not in names]
 
 
-def take_out_conditions(records: Records, names: Sequence[str]) -> Corrected:
+def take_out_conditions(records: Records, names: Sequence[str], progress: Progress) -> Corrected:
     if not names:
         return Corrected(records, None, ())
-    conditions = _Learner(records, names).learn()
+    conditions = _Effects(records, names, progress).learn()
     values, unfamiliar = conditions.remover(records.channels).remove(records.values)
     warnings = []
     if not conditions.adjusted:
@@ -159,16 +162,17 @@ class _Design:
     matrix: Array
 
 
-class _Learner:
-    def __init__(self, records: Records, names: Sequence[str]) -> None:
-        self._records = records
+class _Effects:
+    def __init__(self, records: Records, names: Sequence[str], progress: Progress) -> None:
+        self._records, self._progress = records, progress
         self._given = tuple(Condition(channel=name, labels=records.labels.get(name)) for name in names)
         self._sensors = [at for at, name in enumerate(records.channels) if name not in names]
         settings = {at: _Setting.of(records, records.channels.index(name)) for at, name in enumerate(names)}
         self._settings = {at: setting for at, setting in settings.items() if setting}
         position = np.arange(len(records.owner)) - records.starts[records.owner]
         early = np.flatnonzero((2 * position < np.diff(records.starts)[records.owner]) & ~records.at_failure)
-        self._early = np.sort(np.random.default_rng(0).permutation(early)[:_MOST_ROWS])
+        most = np.clip(_MOST_WORK // (len(self._sensors) * (len(names) + 2)), _FEWEST_ROWS, _MOST_ROWS)
+        self._early = np.sort(np.random.default_rng(0).permutation(early)[:most])
 
     def learn(self) -> Conditions:
         active, plain = list(self._settings), self._errors([])
@@ -230,6 +234,7 @@ class _Learner:
         """For each sensor, the mean squared error on units that were held out. Infinite if that cannot be told."""
         design, errors = self._design(active), np.full(len(self._sensors), np.inf)
         for at, channel in enumerate(self._sensors):
+            self._progress(0.0)
             present, medians, departures = self._departures(design, channel)
             matrix, fold = design.matrix[present], self._records.owner[design.rows[present]] % _FOLDS
             if len(np.unique(fold)) > 1:

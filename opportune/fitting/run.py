@@ -51,7 +51,7 @@ def fit(
     records = tabulate(histories, channels)
     check_fit_of(records, baseline_readings, model, conditions)
     progress(0.0)
-    screened = screen(records.histories(records.fixed_order()), baseline_readings, conditions)
+    screened = screen(records.histories(records.fixed_order()), baseline_readings, conditions, progress)
     if model == "auto":
         return _either(screened, progress)
     return fit_two_states(screened, progress) if model == "two_state" else fit_stages(screened, progress).fit

@@ -12,6 +12,7 @@ from opportune.histories.leakage import answer_given_away, find_leakage
 from opportune.histories.outliers import frozen_values, gross_values, leaps_at_failure
 from opportune.histories.records import Mask, Records, listed
 from opportune.model.conditions import Conditions
+from opportune.progress import Progress
 from opportune.schema import Array
 
 _FEWEST_VALUES = 3
@@ -40,8 +41,8 @@ class Screened:
     warnings: list[Notice]
 
 
-def screen(recorded: Records, baseline_readings: int, conditions: Sequence[str] = ()) -> Screened:
-    corrected = take_out_conditions(recorded, conditions)
+def screen(recorded: Records, baseline_readings: int, conditions: Sequence[str], progress: Progress) -> Screened:
+    corrected = take_out_conditions(recorded, conditions, progress)
     given, warnings = corrected.records, list(corrected.warnings)
     if leaps_at_failure(given):
         warnings.append(_too_late(given))

@@ -80,9 +80,13 @@ class Entry:
 
 
 class Learner:
-    """Learns each candidate from one set of histories. `whole` is the learner of all, if these are a fold's part."""
+    """Learns each candidate from one set of histories. `whole` is the learner of all, if these are a fold's part.
 
-    def __init__(self, records: Records, brief: Brief, whole: "Learner | None" = None) -> None:
+    `pulse` is called during the work that all candidates share, so that it can be cancelled.
+    """
+
+    def __init__(self, records: Records, brief: Brief, pulse: Progress, whole: "Learner | None" = None) -> None:
+        self._pulse = pulse
         self.records, self.brief, self._whole = records, brief, whole
         self.interval: float = (
             whole.interval if whole else records.reading_interval or float(f"{records.end_ages.mean():.2g}")
@@ -205,7 +209,7 @@ class Learner:
     @cached_property
     def _screened(self) -> Screened:
         check_records(self.records, self.brief.baseline_readings)
-        return screen(self.records, self.brief.baseline_readings, self.brief.conditions)
+        return screen(self.records, self.brief.baseline_readings, self.brief.conditions, self._pulse)
 
     @cached_property
     def _search(self) -> IndexSearch:

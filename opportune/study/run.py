@@ -58,9 +58,10 @@ def run_study(
         plant, model, conditions, baseline_readings, sampling_intervals, policy_kind, cost_surface, sensitivity
     )
     _check(given, brief, folds)
+    progress = _never_falling(progress)
     progress(0.0)
     records = given.histories(given.fixed_order())
-    whole, dealt = Learner(records, brief), deal(records, folds, baseline_readings)
+    whole, dealt = Learner(records, brief, portion(progress, 0, 0)), deal(records, folds, baseline_readings)
     validation = cross_validate(whole, ENTRANTS[brief.model], dealt, portion(progress, 0, 0.94))
     tariff = Tariff(plant.stand_in(mean_life=float(records.end_ages.mean())), float(records.end_ages.max()))
     if brief.model == "auto":
@@ -132,6 +133,18 @@ def check_study(
         plant, model, conditions, baseline_readings, sampling_intervals, policy_kind, cost_surface, sensitivity
     )
     _check(tabulate(histories, channels), brief, folds)
+
+
+def _never_falling(progress: Progress) -> Progress:
+    """Whichever candidate first needs some shared work does it, so that work cannot know its place."""
+    reached = 0.0
+
+    def report(share: float) -> None:
+        nonlocal reached
+        reached = max(reached, share)
+        progress(reached)
+
+    return report
 
 
 def _check(records: Records, brief: Brief, folds: int) -> None:

@@ -64,9 +64,11 @@ def cross_validate(
     errors = []
     for number, held_out in enumerate([[], *folds]):
         training = records.histories(sorted(set(range(len(records.ids))) - set(held_out)))
-        learner, testing = Learner(training, brief, whole) if held_out else whole, records.histories(held_out)
+        start, end = ends[number : number + 2].tolist()
+        learner = Learner(training, brief, portion(progress, start, start), whole) if held_out else whole
+        testing = records.histories(held_out)
         entrants = [name for name in names if name not in found.withdrawn]
-        for name, report in _shared(entrants, portion(progress, float(ends[number]), float(ends[number + 1]))):
+        for name, report in _shared(entrants, portion(progress, start, end)):
             try:
                 entry = learner.entry(name, portion(report, 0, 0.9))
             except OpportuneError as error:
