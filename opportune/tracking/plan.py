@@ -52,11 +52,12 @@ class Strategy:
     def sample(self, values: Values) -> Array:
         """Values as the filter takes them. Text that an earlier system took for a label counts as missing."""
         row: list[Any] = list(map(values.get, self.channels))
-        for at, labels in self.filter.conditioner.labels.items():
-            row[at] = label_number(row[at], labels)
+        if self.labels:
+            for at, labels in self.filter.conditioner.labels.items():
+                row[at] = label_number(row[at], labels)
         if str in map(type, row):
             row = [None if isinstance(value, str) else value for value in row]
-        return np.array(row, dtype=float)
+        return np.array(row, float)
 
 
 @dataclass(frozen=True, slots=True)

@@ -38,7 +38,8 @@ def duration(time: float, strategy: Strategy) -> str:
 
 def of_calm(strategy: Strategy, belief: Belief) -> str:
     """Why nothing needs doing."""
-    if isinstance(policy := strategy.policy, AlarmPolicy):
+    policy = strategy.policy
+    if policy.kind == "alarm":
         return (
             f"The policy calls for no work: {signal_name(policy)} has not reached its limit of {_figure(policy.limit)}."
         )
@@ -126,11 +127,11 @@ def of_channels(strategy: Strategy, belief: Belief, witness: Values | None, *, u
 
 def level_name(strategy: Strategy) -> str:
     """What the policy judges a unit by."""
-    match policy := strategy.policy:
-        case RiskPolicy():
-            return f"chance of failure within {duration(policy.looks_ahead, strategy)}"
-        case AlarmPolicy():
-            return signal_name(policy).removeprefix("the ") + _as_adjusted(strategy, policy)
+    policy = strategy.policy
+    if policy.kind == "risk":
+        return f"chance of failure within {duration(policy.looks_ahead, strategy)}"
+    if policy.kind == "alarm":
+        return signal_name(policy).removeprefix("the ") + _as_adjusted(strategy, policy)
     return "chance of warning"
 
 

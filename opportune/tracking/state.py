@@ -10,8 +10,10 @@ from enum import StrEnum
 from operator import attrgetter
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from opportune.filter import Belief
-from opportune.policy import AGE_TOLERANCE, Action, AlarmPolicy
+from opportune.policy import AGE_TOLERANCE, Action
 from opportune.tracking import reasons
 from opportune.tracking.plan import Plan, Strategy
 from opportune.tracking.reports import READING_RANK, Event, EventType, Position, Values
@@ -137,7 +139,7 @@ def see_sample(plan: Plan, state: State, at: float, values: Values) -> Remark | 
         state.belief, (at - state.at) / plan.scale, sample
     )
     state.at = at
-    if not all(map(math.isnan, sample.tolist())):  # A dead sensor does not put off the next sample.
+    if not (math.isnan(sample[0]) and np.isnan(sample).all()):  # A dead sensor does not put off the next sample.
         _note_pace(plan, state)
         _note_witness(strategy, state, values, log_ratio)
     _check_age(plan, state)
@@ -246,7 +248,7 @@ def _inspect(plan: Plan, state: State, event: Event) -> None:
 def _note_witness(strategy: Strategy, state: State, values: Values, log_ratio: float) -> None:
     """A policy on the risk or on a signal may call for work while the posterior is still negligible."""
     negligible = state.belief.posterior < _NEGLIGIBLE_POSTERIOR
-    if isinstance(strategy.policy, AlarmPolicy) or state.belief.memory is not None:
+    if strategy.policy.kind == "alarm" or state.belief.memory is not None:
         state.witness = values  # An alarm limit and a wear index both speak of the latest sample.
     elif log_ratio > 0 and not (negligible and strategy.gauge.is_posterior):
         state.witness = values
