@@ -20,13 +20,14 @@ from service.fleet.intake.routes import router as intake_router
 from service.fleet.recommendations.routes import router as recommendations_router
 from service.fleet.reports.routes import router as reports_router
 from service.fleet.reviews import keep_watch
+from service.fleet.revisions.routes import router as revisions_router
 from service.fleet.storage import keys
 from service.fleet.storage.records import SystemRecord
 from service.fleet.systems.calls import find_record
 from service.fleet.systems.routes import router as systems_router
 
 router = APIRouter()
-for _part in (systems_router, assets_router, intake_router, reports_router, recommendations_router):
+for _part in (systems_router, revisions_router, assets_router, intake_router, reports_router, recommendations_router):
     router.include_router(_part)
 
 

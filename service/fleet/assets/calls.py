@@ -1,6 +1,7 @@
 """Registering, reading and deleting one asset."""
 
 import time
+from dataclasses import replace
 from functools import partial
 
 from redis.exceptions import TimeoutError as RedisTimeoutError
@@ -15,6 +16,7 @@ from service.fleet.assets.views import asset_view
 from service.fleet.fleet import Fleet
 from service.fleet.ids import check_new_id, is_text, no_such_system, unknown_asset
 from service.fleet.intake.times import read_time
+from service.fleet.labels import Labels
 from service.fleet.reviews import look
 from service.fleet.storage import writes
 from service.fleet.storage.edits import Edit, Past, SecondStep, Write, unchanged
@@ -42,6 +44,13 @@ async def put_asset(fleet: Fleet, asset_id: str, request: AssetRequest) -> Asset
         if outcome is not None:
             return asset_view(outcome, time.time())
     raise RedisTimeoutError("Other processes keep changing the same asset.")
+
+
+async def rename_asset(fleet: Fleet, asset_id: str, name: str | None, labels: Labels | None) -> None:
+    """Give an asset another name and other labels, and leave the rest of its setup as it is."""
+    rename = partial(_rename, fleet.writer, name, labels)
+    if not is_text(asset_id) or await fleet.store.update_one(rename, asset_id) is None:
+        raise unknown_asset(asset_id)
 
 
 async def current(fleet: Fleet, asset_id: str) -> Asset:
@@ -85,6 +94,8 @@ def _setup(request: AssetRequest, system: SystemRecord) -> Setup:
         join_tolerance=request.join_tolerance,
         revision=system.revision,
         columns=system.strategy.channels,
+        name=request.name,
+        labels=request.labels,
         **system.strategy.basis._asdict(),
     )
 
@@ -98,10 +109,22 @@ def _register(
         tracker = look_again(plan, asset.tracker, now, changes)
         edit = writer.edit(asset, tracker, now, None, commands=writes.put_setup(asset, None), changes=changes)
         return Edit(edit.asset, edit.write, edit.asset)
-    if setup == asset.setup.model_copy(update={"columns": setup.columns}):
-        looked = look(writer, asset_id, asset)
+    if setup == asset.setup.model_copy(update={"columns": setup.columns, "name": setup.name, "labels": setup.labels}):
+        looked = _rename(writer, setup.name, setup.labels, asset_id, asset)
         return Edit(looked.asset, looked.write, looked.asset)
     return SecondStep(partial(_change_setup, writer, setup, system, asset))
+
+
+def _rename(
+    writer: Writer, name: str | None, labels: Labels | None, asset_id: str, asset: Asset | None
+) -> Edit[Asset | None]:
+    if asset is None or (name, labels) == (asset.setup.name, asset.setup.labels):
+        return look(writer, asset_id, asset)
+    renamed = replace(asset, setup=asset.setup.model_copy(update={"name": name, "labels": labels}))
+    now, changes = time.time(), list[Change]()
+    tracker = look_again(asset.plan, asset.tracker, now, changes)
+    edit = writer.edit(renamed, tracker, now, None, commands=writes.put_setup(renamed, asset.setup), changes=changes)
+    return Edit(edit.asset, edit.write, edit.asset)
 
 
 def _change_setup(writer: Writer, setup: Setup, system: SystemRecord, asset: Asset, past: Past) -> Edit[_Registered]:

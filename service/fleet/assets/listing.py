@@ -6,17 +6,20 @@ Other filters read the ranking's ids once. Either way only the page's own assets
 
 import time
 from bisect import bisect_left
+from collections.abc import Sequence
 from functools import partial
 
 from pydantic import TypeAdapter
 
 from opportune.policy import Action
-from service.fleet.assets.schemas import AssetPage, AssetQuery, FleetCounts
+from service.fleet.assets.schemas import AssetFilter, AssetPage, AssetQuery, FleetCounts
 from service.fleet.assets.views import asset_view
 from service.fleet.fleet import Fleet
+from service.fleet.labels import folded
 from service.fleet.paging import Finite, make_cursor, read_cursor
 from service.fleet.reviews import catch_up, look
 from service.fleet.storage import keys, scripts
+from service.fleet.storage.captions import captioned, label_key
 
 _PLACE = TypeAdapter(tuple[Finite, str])
 _REVIEW_WAIT = 0.05
@@ -25,7 +28,7 @@ _REVIEW_WAIT = 0.05
 async def list_assets(fleet: Fleet, query: AssetQuery) -> AssetPage:
     place = read_cursor(query.cursor, _PLACE) if query.cursor else None
     await catch_up(fleet, _REVIEW_WAIT)
-    filtered = query.search or query.system is not None or query.overdue is not None
+    filtered = query.search or query.label or query.system is not None or query.overdue is not None
     ids, total, last = await (_filtered_page if filtered else _plain_page)(fleet, query, place)
 
     assets = await fleet.store.update(partial(look, fleet.writer), ids)
@@ -36,6 +39,25 @@ async def list_assets(fleet: Fleet, query: AssetQuery) -> AssetPage:
     items.sort(key=lambda item: (-item.failure_probability, item.remaining_life.mean))
     next_cursor = None if last is None else make_cursor(last)
     return AssetPage(items=items, next_cursor=next_cursor, total=total, fleet=await count_assets(fleet))
+
+
+async def matching_ids(fleet: Fleet, query: AssetQuery) -> list[str]:
+    """Every asset that passes the filters, riskiest first, whatever page the query asks for."""
+    await catch_up(fleet, _REVIEW_WAIT)
+    ranking, ranks, _ = await _candidates(fleet, query, None)
+    return [ranking[rank] for rank in ranks]
+
+
+def required_sets(query: AssetFilter) -> list[str]:
+    """The keys of the sets in which an asset must be."""
+    of_system = [] if query.system is None else [keys.MEMBERS + query.system]
+    return of_system + [label_key(label) for label in query.label if label.strip()]
+
+
+async def search_among(fleet: Fleet, ids: Sequence[str], text: str) -> list[int]:
+    """The places of those assets whose id, name or a label holds this text."""
+    part, by_caption = folded(text), await captioned(fleet.store, text)
+    return [place for place, name in enumerate(ids) if name in by_caption or part in folded(name)]
 
 
 async def count_assets(fleet: Fleet) -> FleetCounts:
@@ -63,10 +85,9 @@ async def _plain_page(fleet: Fleet, query: AssetQuery, place: _Place | None) -> 
     return page[::2], total, (float(page[-1]), page[-2]) if offset + query.limit < total else None
 
 
-async def _filtered_page(fleet: Fleet, query: AssetQuery, place: _Place | None) -> _Found:
-    conditions: list[tuple[str, bool]] = []  # A set's key, and whether an asset must be in it.
-    if query.system is not None:
-        conditions.append((keys.MEMBERS + query.system, True))
+async def _candidates(fleet: Fleet, query: AssetQuery, place: _Place | None) -> tuple[list[str], Sequence[int], int]:
+    """A ranking's ids, the ranks of those that pass the filters, and the rank after `place`."""
+    conditions = [(key, True) for key in required_sets(query)]  # A set's key, and whether an asset must be in it.
     if query.overdue is not None:
         conditions.append((keys.OVERDUE, query.overdue))
     after = () if place is None else (repr(place[0]), place[1])
@@ -75,10 +96,14 @@ async def _filtered_page(fleet: Fleet, query: AssetQuery, place: _Place | None) 
 
     ranks: range | list[int] = range(len(ranking))
     if query.search:
-        part = query.search.casefold()
-        ranks = [rank for rank, name in enumerate(ranking) if part in name.casefold()]
+        ranks = await search_among(fleet, ranking, query.search)
     for members, (_, wanted) in zip(map(set, sets), conditions, strict=True):
         ranks = [rank for rank in ranks if (ranking[rank] in members) is wanted]
+    return ranking, ranks, start
+
+
+async def _filtered_page(fleet: Fleet, query: AssetQuery, place: _Place | None) -> _Found:
+    ranking, ranks, start = await _candidates(fleet, query, place)
     offset = query.offset if place is None else bisect_left(ranks, start)
     ids = [ranking[rank] for rank in ranks[offset : offset + query.limit]]
     if offset + query.limit >= len(ranks):

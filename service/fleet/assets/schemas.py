@@ -13,6 +13,7 @@ from opportune.tracking.plan import Clock
 from opportune.tracking.reports import EventType, Finding
 from opportune.tracking.state import Cause
 from service.fleet.ids import LONGEST_ID
+from service.fleet.labels import MOST_LABELS, CheckedLabels, Labels, Name
 from service.fleet.paging import PAGE, Cursor, Limit, NextCursor, Offset
 from service.fleet.storage.feed_entry import Instant
 from service.tables import ZoneName
@@ -34,6 +35,8 @@ class AssetRequest(Input):
     join_tolerance: NonNegative | None = Field(
         default=None, description="Readings of different channels that lie this close make one sample; in `time_unit`."
     )
+    name: Name | None = Field(default=None, description="What people call it.")
+    labels: CheckedLabels | None = Field(default=None, description="To filter by: texts, or an object of key to text.")
 
 
 class Recommendation(Result):
@@ -56,6 +59,8 @@ class AssetView(Result):
     """A machine as of now. Ages and durations are operating time, in `time_unit`."""
 
     id: str
+    name: str | None
+    labels: Labels
     system: str
     clock: Clock
     timezone: str | None
@@ -79,10 +84,22 @@ class AssetView(Result):
     warnings: list[Notice]
 
 
-class AssetQuery(Input):
-    action: Action | None = Field(default=None, description="Only assets with this recommendation.")
-    search: str | None = Field(default=None, max_length=LONGEST_ID, description="Part of the id, in any case.")
+class AssetFilter(Input):
+    """What every list of assets can be narrowed by."""
+
+    search: str | None = Field(
+        default=None, max_length=LONGEST_ID, description="Part of the id, the name or a label, in any case."
+    )
+    label: list[Annotated[str, Field(max_length=LONGEST_ID)]] = Field(
+        default=[],
+        max_length=MOST_LABELS,
+        description="Only assets with this label: `critical`, `site=north` or `site:north`. Repeat it to need several.",
+    )
     system: str | None = Field(default=None, max_length=LONGEST_ID, description="Only the assets of this system.")
+
+
+class AssetQuery(AssetFilter):
+    action: Action | None = Field(default=None, description="Only assets with this recommendation.")
     overdue: bool | None = Field(default=None, description="Only assets whose next sample is overdue, or is not.")
     offset: Offset = Field(default=0, description="So many are left out from the top, unless there is a `cursor`.")
     cursor: Cursor = None

@@ -27,6 +27,8 @@ def asset_view(asset: Asset, now: float, horizon: float | None = None) -> AssetV
     due = sample and DueSample(at=_instant(plan, sample.at), due_in=sample.due_in, overdue=sample.overdue)
     return AssetView(
         id=asset.id,
+        name=setup.name,
+        labels=[] if setup.labels is None else setup.labels,
         system=setup.system,
         clock=setup.clock,
         timezone=setup.timezone,

@@ -24,6 +24,7 @@ from opportune.tracking.reports import Event, EventType, Position, Values
 from opportune.tracking.state import Alarm, Cause, State
 from opportune.tracking.timeline import BEGINNING, Checkpoint, Stretch, final_state
 from service.errors import UnknownFormatError
+from service.fleet.labels import Labels
 
 FORMAT = 1
 
@@ -78,6 +79,8 @@ class Setup(BaseModel):
     """These three are that system's `Basis`."""
     columns: tuple[str, ...]
     """Every channel that the asset has had, in the order of a stored reading. It only grows."""
+    name: str | None = Field(default=None, exclude_if=lambda name: name is None)
+    labels: Labels | None = Field(default=None, exclude_if=lambda labels: labels is None)
 
     @classmethod
     def read(cls, fields: Any) -> Self:

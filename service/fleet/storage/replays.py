@@ -42,7 +42,7 @@ def replan(writer: Writer, asset: Asset, past: Past, setup: Setup, system: Syste
     asset = Asset(asset.id, asset.version, setup, system, setup.plan(system.strategy), tracker, asset.listing.due())
 
     past.stretch.state = adopt(asset.plan, past.stretch.state, former.basis)
-    commands = writes.put_setup(asset, former.system)
+    commands = writes.put_setup(asset, former)
     outcome = fold(asset, with_new_floor(asset, past), now, commands, rebuilt=past.earlier is not None)
     return writer.edit(asset, outcome.tracker, now, None, commands=commands, changes=outcome.news, trim=True)
 

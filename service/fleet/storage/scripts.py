@@ -61,6 +61,13 @@ return array(answers)
 """For each [id, instant]: [version, the last checkpoint up to the instant or else the floor, the events before the
 floor if the instant is too, the readings from the checkpoint on, the events from it on]."""
 
+LOAD_WHOLE = _script(f"""
+local function load(asked, answers) {LOAD.removeprefix(_PRELUDE)} end
+local function load_past(asked, answers) {LOAD_PAST.removeprefix(_PRELUDE)} end
+return array({{load({{asked[1][1]}}, {{}}):sub(2, -2), load_past(asked, {{}})}})
+""")
+"""For one [id, instant]: [its answer from `LOAD`, the answers of `LOAD_PAST`], with no write between the two."""
+
 COMMIT = _script("""
 local function forget(id, keep)
   if call('ZCARD', CHECKPOINTS .. id) < keep then return end
@@ -84,23 +91,27 @@ return array(answers)
 """)
 """For each `Write`: whether the asset and its system were as expected, and so whether the write was made."""
 
-CHANGE_SYSTEM = _script("""
-local id, expected, new, document, only_if_unused = unpack(asked)
+CHANGE_SYSTEM = _script(f"""
+local id, expected, new, document, only_if_unused, last, entries, keep = unpack(asked)
+local log = '{keys.REVISIONS}' .. id
+if last ~= cjson.null and call('LINDEX', log, -1) ~= last then return 'null' end
 if revision(id) ~= expected then return 'null' end
 local members = call('SCARD', MEMBERS .. id)
-if only_if_unused and members > 0 then return array({'false', members}) end
+if only_if_unused and members > 0 then return array({{'false', members}}) end
 if document == cjson.null then
-  call('DEL', SYSTEM .. id)
+  call('DEL', SYSTEM .. id, log)
   call('ZREM', SYSTEMS, id)
 elseif new ~= expected then
   call('HSET', SYSTEM .. id, 'revision', new, 'document', document)
   call('ZADD', SYSTEMS, 0, id)
+  for _, entry in ipairs(entries) do call('RPUSH', log, entry) end
+  call('LTRIM', log, -keep, -1)
   if members > 0 then call('ZUNIONSTORE', REVIEWS, 2, REVIEWS, MEMBERS .. id, 'WEIGHTS', 1, 0, 'AGGREGATE', 'MIN') end
 end
-return array({'true', members})
+return array({{'true', members}})
 """)
-"""Stores or deletes a system, and marks its assets for review. Answers [whether it did, the number of its assets], or
-null if the system was not at the expected revision."""
+"""Stores or deletes a system, logs its revision, and marks its assets for review. Answers [whether it did, the number
+of its assets], or null if the system, or the last entry of its log, was not as expected."""
 
 _AFTER = """
 -- The rank after a page's last asset. If that has moved since, it is the first of its old score, so none is skipped.
@@ -125,6 +136,14 @@ for _, set in ipairs(sets) do answers[#answers + 1] = texts(call('SMEMBERS', set
 return array(answers)
 """)
 """What a filtered list is made of: [the rank after a score and id, a whole ranking's ids, each set's members]."""
+
+SCAN_CAPTIONS = _script(f"""
+local cursor, pattern, separator = unpack(asked)
+local step = call('SSCAN', '{keys.CAPTIONS}', cursor, 'MATCH', pattern, 'COUNT', 2000)
+for n, caption in ipairs(step[2]) do answers[n] = caption:sub(1, caption:find(separator, 1, true) - 1) end
+return array({{quote(step[1]), texts(answers)}})
+""")
+"""One step of a search: [the next cursor, the ids of the assets whose caption matches]."""
 
 FEED_ENTRIES = _script("""
 for n, sequence in ipairs(asked) do answers[n] = call('LINDEX', FEED, sequence - 1) end

@@ -18,6 +18,7 @@ from pydantic_core import from_json, to_json
 from redis.asyncio import Redis
 from redis.exceptions import TimeoutError as RedisTimeoutError
 
+from opportune.tracking.timeline import BEGINNING
 from service.fleet.storage import keys, records, scripts
 from service.fleet.storage.batching import Coalescer, Turns
 from service.fleet.storage.edits import Edit, Operation, Past, SecondStep, Shortcut, Write
@@ -117,6 +118,23 @@ class Store:
         finally:
             self._turns.release((asset_id,), turn)
         return results.get(asset_id)
+
+    async def survey(self, work: Callable[[Asset, Past], T], asset_id: str) -> T | None:
+        """What `work` makes of an asset with its whole past. It writes nothing, and no change waits for it."""
+        reply = await self._run_for_text(scripts.LOAD_WHOLE, [(asset_id, repr(BEGINNING))])
+        stored, ((_, *past),) = from_json(reply)
+        if stored is None:
+            return None
+        version, revision, fields, record = stored
+        setup = Setup.read(fields)
+        if (system := await self.system(setup.system, revision)) is None:
+            return None
+
+        def work_out() -> T:
+            asset = records.read_asset(asset_id, version, setup, record, system)
+            return work(asset, Past.read(asset, *past))
+
+        return await asyncio.to_thread(work_out) if len(reply) > _LONG_PAST else work_out()
 
     async def _attempt(
         self,

@@ -12,9 +12,10 @@ from opportune.tracking.reports import Event, Reading, Values
 from opportune.tracking.state import carried
 from opportune.tracking.timeline import CHECKPOINT_EVERY, Checkpoint
 from service.fleet.storage import keys
+from service.fleet.storage.captions import reindex
 from service.fleet.storage.edits import Command, Edit, Write
 from service.fleet.storage.feed_entry import feed_entry
-from service.fleet.storage.records import Asset, Listing, encode, spell_checkpoint, spell_reading, spell_record
+from service.fleet.storage.records import Asset, Listing, Setup, encode, spell_checkpoint, spell_reading, spell_record
 
 T = TypeVar("T")
 
@@ -57,15 +58,15 @@ class Writer:
         return [reading for reading in readings if reading.at >= checkpoints[-self.checkpoints_kept].start]
 
 
-def put_setup(asset: Asset, former_system: str | None) -> list[Command]:
+def put_setup(asset: Asset, former: Setup | None) -> list[Command]:
     setup = asset.setup
     commands: list[Command] = [
         ("HSET", keys.ASSET + asset.id, "system", setup.system, "setup", setup.model_dump_json()),
         ("SADD", keys.MEMBERS + setup.system, asset.id),
     ]
-    if former_system not in (None, setup.system):
-        commands.append(("SREM", f"{keys.MEMBERS}{former_system}", asset.id))
-    return commands
+    if former is not None and former.system != setup.system:
+        commands.append(("SREM", keys.MEMBERS + former.system, asset.id))
+    return commands + reindex(asset.id, former, setup)
 
 
 def put_readings(asset: Asset, readings: Iterable[tuple[float, Values]]) -> list[Command]:
@@ -100,6 +101,7 @@ def remove(asset: Asset) -> list[Command]:
         ("UNLINK", *(prefix + name for prefix in (keys.ASSET, keys.READINGS, keys.EVENTS, keys.CHECKPOINTS))),
         *(("SREM", key, name) for key in (keys.MEMBERS + asset.system.id, keys.OVERDUE)),
         *(("ZREM", key, name) for key in (keys.RANKING, keys.REVIEWS, *keys.BY_ACTION.values())),
+        *reindex(name, asset.setup, None),
     ]
 
 

@@ -1,6 +1,6 @@
 """Storing, reading and deleting systems, each with the policy that its assets follow."""
 
-from collections.abc import Callable
+from datetime import UTC, datetime
 
 from pydantic import TypeAdapter
 
@@ -10,8 +10,9 @@ from service.fleet.fleet import Fleet
 from service.fleet.ids import check_new_id, is_text, no_such_system
 from service.fleet.paging import PAGE, make_cursor, read_cursor
 from service.fleet.reviews import catch_up
-from service.fleet.storage import keys, scripts
+from service.fleet.storage import keys, revisions, scripts
 from service.fleet.storage.records import SystemDocument, SystemRecord
+from service.fleet.storage.revisions import Revision
 from service.fleet.systems.schemas import StoredSystem, SystemPage, SystemRequest, SystemSummary
 
 _PLACE = TypeAdapter(str)
@@ -23,25 +24,59 @@ async def find_record(fleet: Fleet, system_id: str) -> SystemRecord | None:
     return await fleet.store.system(system_id) if is_text(system_id) else None
 
 
+def record_of(system_id: str, request: SystemRequest) -> SystemRecord:
+    check_new_id(system_id)
+    return SystemRecord.decode(system_id, SystemDocument(**dict(request)).model_dump_json().encode())
+
+
 async def put_system(fleet: Fleet, system_id: str, request: SystemRequest) -> StoredSystem:
     """Store a system. If it changes, the reports of its assets are replayed under it."""
-    check_new_id(system_id)
-    text = SystemDocument(system=request.system, policy=request.policy, horizon=request.horizon).model_dump_json()
-    new = SystemRecord.decode(system_id, text.encode())
-    assets = await _change(fleet, system_id, new.revision, text, lambda old: old and _objection(old, new))
+    return await store_record(fleet, record_of(system_id, request))
+
+
+async def store_record(fleet: Fleet, new: SystemRecord, restored_from: int | None = None) -> StoredSystem:
+    """Make this a system's next revision, unless it is the same as the present one."""
+    answer = None
+    while answer is None:
+        old = await find_record(fleet, new.id)
+        if old is not None and revisions.same(old.document, new.document):
+            return await get_system(fleet, new.id)
+        last, tail = (None, []) if old is None else await revisions.tail(fleet.store, old)
+        revision = Revision(
+            number=tail[-1].number + 1 if tail else 1,
+            stored_at=datetime.now(UTC),
+            restored_from=restored_from,
+            document=new.document,
+        )
+        unlogged = tail[1:] if last else tail
+        reason = None if old is None else objection(old, new)
+        answer = await revisions.append(fleet.store, new, [*unlogged, revision], old, last, only_if_unused=bool(reason))
+    done, assets = answer
+    if not done:
+        raise in_use(new.id, assets, reason)
     if assets:
         await catch_up(fleet, _REPLAY_WAIT)
-    return _stored(new, assets)
+    return stored_system(new, assets)
 
 
 async def get_system(fleet: Fleet, system_id: str) -> StoredSystem:
-    record = await _existing(fleet, system_id)
-    return _stored(record, await fleet.store.call("SCARD", keys.MEMBERS + system_id))
+    record = await existing(fleet, system_id)
+    return stored_system(record, await count_members(fleet, system_id))
+
+
+async def count_members(fleet: Fleet, system_id: str) -> int:
+    return int(await fleet.store.call("SCARD", keys.MEMBERS + system_id))
 
 
 async def delete_system(fleet: Fleet, system_id: str) -> None:
-    await _existing(fleet, system_id)
-    await _change(fleet, system_id, "", None, lambda _: "Delete them first, or move them to another system.")
+    """Delete a system that no asset uses, with its revisions."""
+    answer = None
+    while answer is None:
+        old = await existing(fleet, system_id)
+        answer = await fleet.store.run(scripts.CHANGE_SYSTEM, (system_id, old.revision, "", None, True, None))
+    done, assets = answer
+    if not done:
+        raise in_use(system_id, assets, "Delete them first, or move them to another system.")
 
 
 async def list_systems(fleet: Fleet, cursor: str | None = None, limit: int = PAGE) -> SystemPage:
@@ -66,34 +101,18 @@ async def list_systems(fleet: Fleet, cursor: str | None = None, limit: int = PAG
     return SystemPage(items=items, next_cursor=next_cursor, total=await call("ZCARD", keys.SYSTEMS))
 
 
-async def _existing(fleet: Fleet, system_id: str) -> SystemRecord:
+async def existing(fleet: Fleet, system_id: str) -> SystemRecord:
     if (record := await find_record(fleet, system_id)) is None:
         raise NotFoundError("unknown_system", no_such_system(system_id))
     return record
 
 
-async def _change(
-    fleet: Fleet,
-    system_id: str,
-    revision: str,
-    text: str | None,
-    object_to: Callable[[SystemRecord | None], str | None],
-) -> int:
-    """Store or delete a system, unless it has assets and there is an objection. Returns the number of its assets."""
-    answer = None
-    while answer is None:
-        old = await find_record(fleet, system_id)
-        objection = object_to(old)
-        question = system_id, old.revision if old else "", revision, text, objection is not None
-        answer = await fleet.store.run(scripts.CHANGE_SYSTEM, question)
-    done, assets = answer
-    if not done:
-        users = "1 asset uses" if assets == 1 else f"{assets} assets use"
-        raise ConflictError("system_in_use", f"{users} the system '{printable(system_id)}'. {objection}")
-    return int(assets)
+def in_use(system_id: str, assets: int, reason: str | None) -> ConflictError:
+    users = "1 asset uses" if assets == 1 else f"{assets} assets use"
+    return ConflictError("system_in_use", f"{users} the system '{printable(system_id)}'. {reason}")
 
 
-def _objection(old: SystemRecord, new: SystemRecord) -> str | None:
+def objection(old: SystemRecord, new: SystemRecord) -> str | None:
     """Why a system's assets could not follow it through this change."""
     unit, advice = old.document.system.time_unit, "Store the new system under another id."
     if new.document.policy is None:
@@ -105,8 +124,6 @@ def _objection(old: SystemRecord, new: SystemRecord) -> str | None:
     return None
 
 
-def _stored(record: SystemRecord, assets: int) -> StoredSystem:
-    document = record.document
-    return StoredSystem(
-        id=record.id, system=document.system, policy=document.policy, horizon=document.horizon, assets=assets
-    )
+def stored_system(record: SystemRecord, assets: int) -> StoredSystem:
+    content = {name: value for name, value in record.document if name != "format"}
+    return StoredSystem(id=record.id, **content, assets=assets)

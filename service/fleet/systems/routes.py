@@ -6,7 +6,10 @@ from service.access import ADMIN
 from service.bodies import json_response, read_model
 from service.fleet.fleet import fleet_of
 from service.fleet.paging import PAGE, Cursor, Limit
-from service.fleet.systems.calls import delete_system, get_system, list_systems, put_system
+from service.fleet.revisions.previews import preview
+from service.fleet.revisions.routes import DryRun
+from service.fleet.revisions.schemas import Preview
+from service.fleet.systems.calls import delete_system, get_system, list_systems, put_system, record_of
 from service.fleet.systems.schemas import StoredSystem, SystemPage, SystemRequest
 from service.openapi import json_body
 from worker.examples import example_system
@@ -28,14 +31,17 @@ async def _list(request: Request, cursor: Cursor = None, limit: Limit = PAGE) ->
 
 @router.put(
     "/v1/systems/{id:path}",
-    response_model=StoredSystem,
+    response_model=StoredSystem | Preview,
     name="put_system",
     dependencies=[ADMIN],
     openapi_extra=json_body(SystemRequest, {"pump": _EXAMPLE}),
 )
-async def _put(request: Request, id: str) -> Response:
+async def _put(request: Request, id: str, dry_run: DryRun) -> Response:
     """Store a system with its policy. A change is applied to its assets' kept reports, as if it had always held."""
-    return json_response(await put_system(fleet_of(request), id, await read_model(request, SystemRequest)))
+    fleet, body = fleet_of(request), await read_model(request, SystemRequest)
+    if dry_run is not None:
+        return json_response(await preview(fleet, record_of(id, body), dry_run.cursor))
+    return json_response(await put_system(fleet, id, body))
 
 
 @router.get("/v1/systems/{id:path}", response_model=StoredSystem, name="get_system")
@@ -46,5 +52,5 @@ async def _get(request: Request, id: str) -> Response:
 
 @router.delete("/v1/systems/{id:path}", status_code=204, name="delete_system", dependencies=[ADMIN])
 async def _delete(request: Request, id: str) -> None:
-    """Delete a system that no asset uses."""
+    """Delete a system that no asset uses, with its revisions."""
     await delete_system(fleet_of(request), id)

@@ -25,7 +25,7 @@ class SystemRequest(Input):
         """What GET gave may be edited and stored again."""
         if not isinstance(data, dict):
             return data
-        return {name: value for name, value in data.items() if name not in ("id", "assets")}
+        return {name: value for name, value in data.items() if name not in ("id", "assets", "revision", "revised_at")}
 
 
 class StoredSystem(Result):

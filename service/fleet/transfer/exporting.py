@@ -14,7 +14,7 @@ from typing import IO
 from opportune.errors import OpportuneError
 from opportune.progress import Progress, silent
 from service.fleet.fleet import Fleet
-from service.fleet.storage import keys, records
+from service.fleet.storage import keys, records, revisions
 from service.fleet.storage.edits import Edit, Past, SecondStep, unchanged
 from service.fleet.storage.feed_entry import StoredFeedEntry
 from service.fleet.storage.records import Asset, SystemRecord
@@ -73,7 +73,7 @@ async def export_fleet(fleet: Fleet, file: IO[bytes], progress: Progress = silen
             ids, progress = list({entry.asset for entry in added}), silent
         else:
             raise OpportuneError("Recommendations change faster than they can be exported. Pause the senders.")
-        before: list[Line] = [SystemLine(id=name, document=system.document) for name, system in systems.items()]
+        before: list[Line] = [await _system_line(fleet, system) for system in systems.values()]
         before += [*(FeedEntryLine(entry=entry) for entry in feed), *webhooks]
         write_lines(file, chain((line.model_dump_json().encode() for line in before), spool.lines()))
 
@@ -81,6 +81,10 @@ async def export_fleet(fleet: Fleet, file: IO[bytes], progress: Progress = silen
     for _, _, of_asset in spool.places.values():
         counts.update(of_asset)
     return counts
+
+
+async def _system_line(fleet: Fleet, system: SystemRecord) -> SystemLine:
+    return SystemLine(id=system.id, document=system.document, revisions=await revisions.kept(fleet.store, system))
 
 
 async def _spool_assets(

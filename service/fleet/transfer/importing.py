@@ -13,7 +13,7 @@ from opportune.errors import OpportuneError
 from opportune.progress import Progress, silent
 from opportune.tracking.intake import Tracker
 from service.fleet.fleet import Fleet
-from service.fleet.storage import keys, records, scripts, writes
+from service.fleet.storage import keys, records, revisions, scripts, writes
 from service.fleet.storage.edits import Edit, Past, unchanged
 from service.fleet.storage.records import Asset, Listing, SystemRecord
 from service.fleet.storage.replays import replan
@@ -74,9 +74,8 @@ async def _begin(fleet: Fleet, checksum: str) -> None:
 
 
 async def _store_system(fleet: Fleet, line: SystemLine) -> SystemRecord:
-    text = line.document.model_dump_json()
-    system = SystemRecord.decode(line.id, text.encode())
-    await fleet.store.run(scripts.CHANGE_SYSTEM, (line.id, "", system.revision, text, False))
+    system = SystemRecord.decode(line.id, line.document.model_dump_json().encode())
+    await revisions.append(fleet.store, system, line.revisions)
     return await fleet.store.system(line.id) or system
 
 

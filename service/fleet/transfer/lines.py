@@ -20,6 +20,7 @@ from pydantic_core import from_json, to_json
 from opportune.errors import InvalidInputError
 from service.fleet.storage.feed_entry import StoredFeedEntry
 from service.fleet.storage.records import FORMAT, Setup, SystemDocument, check_format
+from service.fleet.storage.revisions import Revision
 from worker.webhooks.outbox import Delivery, KnownEndpoint
 
 _HEADER = "opportune-export"
@@ -29,6 +30,8 @@ class SystemLine(BaseModel):
     kind: Literal["system"] = "system"
     id: str
     document: SystemDocument
+    revisions: list[Revision] = []
+    """Oldest first. The last is the present one."""
 
 
 class AssetLine(BaseModel):

@@ -50,7 +50,7 @@ class Plant:
     def store(self, name="pump", policy=POLICY, case="pump", **changes):
         return self.ok("PUT", f"/v1/systems/{name}", json={"system": system_json(case, **changes), "policy": policy})
 
-    def register(self, name="P-1", **fields):
+    def register(self, name="P-1", /, **fields):
         body = {"system": "pump", "clock": "meter", "installed_at": 0, **fields}
         return self.ok("PUT", f"/v1/assets/{quote(name, safe='')}", json=body)
 
