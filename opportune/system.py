@@ -17,6 +17,7 @@ from opportune.monitored import (
     Staged,
 )
 from opportune.schema import Input, NonNegative, reject
+from opportune.validity import KnownRanges, KnownRunning, RunningRule, ValidRanges
 
 __all__ = [
     "MAX_BASELINE_READINGS",
@@ -28,11 +29,13 @@ __all__ = [
     "Monitored",
     "MonitoredUnit",
     "Rates",
+    "RunningRule",
     "Secondary",
     "Stage",
     "Staged",
     "System",
     "TimeUnit",
+    "ValidRanges",
 ]
 
 TimeUnit = Literal["second", "minute", "hour", "day", "week", "year", "cycle"]
@@ -73,6 +76,22 @@ class System(Input):
     secondary: Secondary | None = Field(default=None, description="Without one, the secondary costs are not charged.")
     costs: Costs
     durations: Durations = Durations()
+    valid_ranges: KnownRanges = None
+    running_when: KnownRunning = None
+
+    def is_idle(self, value: float | str | None) -> bool:
+        """Whether this value of the running channel shows a standing machine. One that is not valid shows nothing."""
+        if (rule := self.running_when) is None or value is None or not rule.is_idle(value):
+            return False
+        low, high = (self.valid_ranges or ValidRanges({})).ends(rule.channel)
+        return low <= float(value) <= high
+
+    @model_validator(mode="after")
+    def _check_valid_ranges(self) -> Self:
+        if self.valid_ranges is not None:
+            running = () if self.running_when is None else (self.running_when.channel,)
+            self.valid_ranges.check((*self.monitored.channel_names, *running))
+        return self
 
     @model_validator(mode="after")
     def _check_secondary_costs(self) -> Self:

@@ -11,6 +11,7 @@ from opportune.policy import Action, Policy
 from opportune.schema import Input, NonNegative, Number, Probability
 from opportune.system import Costs, Durations, MonitoredUnit, Secondary, TimeUnit
 from opportune.tracking.outlook import RemainingLife
+from opportune.validity import KnownRanges, KnownRunning
 
 MAX_OBSERVATIONS = 1_000_000
 MAX_VALUES = 50_000_000
@@ -46,6 +47,8 @@ class ScoredSystem(Input):
     secondary: Secondary | None = None
     costs: Costs | None = None
     durations: Durations | None = None
+    valid_ranges: KnownRanges = None
+    running_when: KnownRunning = None
 
 
 class CarriedBelief(Input):

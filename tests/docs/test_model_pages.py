@@ -28,7 +28,7 @@ def first_column(text, heading):
 def test_every_field_of_a_system_is_defined():
     groups = {"monitored": Monitored, "costs": Costs, "durations": Durations}
     fields = {f"{group}.{name}" for group, model in groups.items() for name in model.model_fields}
-    assert first_column(MODEL, "Field") == {"time_unit", "secondary.lifetime", *fields}
+    assert first_column(MODEL, "Field") == {"time_unit", "secondary.lifetime", "valid_ranges", "running_when", *fields}
     assert set(Rates.model_fields) | set(Stage.model_fields) <= set(names(MODEL))
     assert first_column(MODEL, "With stages") == set(Staged.model_fields) - set(Monitored.model_fields)
     assert first_column(MODEL, "In a risk policy") == set(RiskPolicy.model_fields) - {"kind"}

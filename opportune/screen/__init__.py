@@ -1,0 +1,6 @@
+"""What stands between a plant's readings and the filter, so that a sensor's trouble is not taken for wear."""
+
+from opportune.screen.checks import Screen, screen_for
+from opportune.screen.watch import Trouble, Watch
+
+__all__ = ["Screen", "Trouble", "Watch", "screen_for"]
