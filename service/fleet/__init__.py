@@ -25,9 +25,18 @@ from service.fleet.storage import keys
 from service.fleet.storage.records import SystemRecord
 from service.fleet.systems.calls import find_record
 from service.fleet.systems.routes import router as systems_router
+from service.fleet.worklist.routes import router as worklist_router
 
 router = APIRouter()
-for _part in (systems_router, revisions_router, assets_router, intake_router, reports_router, recommendations_router):
+for _part in (
+    systems_router,
+    revisions_router,
+    assets_router,
+    intake_router,
+    reports_router,
+    recommendations_router,
+    worklist_router,
+):
     router.include_router(_part)
 
 

@@ -25,6 +25,11 @@ def label_texts(labels: Labels | None) -> list[str]:
     return labels or []
 
 
+def joined(labels: Labels | None) -> str:
+    """For one cell of a table."""
+    return ", ".join(label_texts(labels))
+
+
 def folded(text: str) -> str:
     """The form in which texts are compared: case, width and the spelling of accents do not count."""
     return text.lower() if text.isascii() else unicodedata.normalize("NFKC", text).casefold()

@@ -6,7 +6,7 @@ Other filters read the ranking's ids once. Either way only the page's own assets
 
 import time
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
 from functools import partial
 
 from pydantic import TypeAdapter
@@ -20,9 +20,11 @@ from service.fleet.paging import Finite, make_cursor, read_cursor
 from service.fleet.reviews import catch_up, look
 from service.fleet.storage import keys, scripts
 from service.fleet.storage.captions import captioned, label_key
+from service.fleet.storage.records import Asset
 
 _PLACE = TypeAdapter(tuple[Finite, str])
 _REVIEW_WAIT = 0.05
+_AT_ONCE = 50
 
 
 async def list_assets(fleet: Fleet, query: AssetQuery) -> AssetPage:
@@ -46,6 +48,13 @@ async def matching_ids(fleet: Fleet, query: AssetQuery) -> list[str]:
     await catch_up(fleet, _REVIEW_WAIT)
     ranking, ranks, _ = await _candidates(fleet, query, None)
     return [ranking[rank] for rank in ranks]
+
+
+async def in_batches(fleet: Fleet, ids: Sequence[str]) -> AsyncIterator[list[Asset]]:
+    """Those of these assets that still exist, as they stand now: a few at a time, so that readings get their turn."""
+    for start in range(0, len(ids), _AT_ONCE):
+        assets = await fleet.store.update(partial(look, fleet.writer), batch := ids[start : start + _AT_ONCE])
+        yield [asset for name in batch if (asset := assets[name]) is not None]
 
 
 def required_sets(query: AssetFilter) -> list[str]:

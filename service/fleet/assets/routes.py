@@ -8,19 +8,23 @@ from opportune.schema import LARGEST, SMALLEST
 from service.access import ADMIN
 from service.bodies import json_response, read_model
 from service.fleet.assets.calls import delete_asset, get_asset, put_asset
+from service.fleet.assets.download import download_assets
 from service.fleet.assets.history import MOST_SAMPLES, SAMPLES, asset_history, survival_curve
 from service.fleet.assets.listing import list_assets
 from service.fleet.assets.schemas import AssetHistory, AssetPage, AssetQuery, AssetRequest, AssetView, SurvivalCurve
 from service.fleet.fleet import fleet_of
 from service.fleet.ids import AssetId
 from service.openapi import json_body
+from service.spreadsheets import ALSO_CSV, wants_csv
 
 router = APIRouter(tags=["Assets"])
 
 
-@router.get("/v1/assets", response_model=AssetPage, name="list_assets")
+@router.get("/v1/assets", response_model=AssetPage, name="list_assets", responses=ALSO_CSV)
 async def _list(request: Request, query: Annotated[AssetQuery, Query()]) -> Response:
     """List the fleet, riskiest first: by `failure_probability` within each system's horizon, then by remaining life."""
+    if wants_csv(request, query.format):
+        return await download_assets(fleet_of(request), query)
     return json_response(await list_assets(fleet_of(request), query))
 
 

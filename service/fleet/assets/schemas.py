@@ -16,6 +16,7 @@ from service.fleet.ids import LONGEST_ID
 from service.fleet.labels import MOST_LABELS, CheckedLabels, Labels, Name
 from service.fleet.paging import PAGE, Cursor, Limit, NextCursor, Offset
 from service.fleet.storage.feed_entry import Instant
+from service.spreadsheets import Format
 from service.tables import ZoneName
 
 Written = Annotated[Any, Field(json_schema_extra={"type": ["number", "string"]})]
@@ -104,6 +105,7 @@ class AssetQuery(AssetFilter):
     offset: Offset = Field(default=0, description="So many are left out from the top, unless there is a `cursor`.")
     cursor: Cursor = None
     limit: Limit = PAGE
+    format: Format = None
 
 
 class FleetCounts(Result):

@@ -4,14 +4,18 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
+from opportune.errors import InvalidInputError
 from opportune.tracking.reports import EventType
 from service.access import ADMIN
 from service.bodies import json_response
+from service.fleet.assets.schemas import AssetFilter
 from service.fleet.fleet import fleet_of
 from service.fleet.ids import AssetId
 from service.fleet.paging import PAGE, Cursor, Limit
 from service.fleet.reports.calls import delete_report, list_events, list_readings
-from service.fleet.reports.schemas import EventPage, ReadingPage
+from service.fleet.reports.download import download_events
+from service.fleet.reports.schemas import EventPage, EventQuery, ReadingPage
+from service.spreadsheets import ALSO_CSV, wants_csv
 
 router = APIRouter(tags=["Readings and events"])
 At = Annotated[str, Query(description="Its meter reading or time, as it was sent or as it is listed.")]
@@ -23,10 +27,15 @@ async def _get_readings(request: Request, asset: AssetId, cursor: Cursor = None,
     return json_response(await list_readings(fleet_of(request), asset, cursor, limit))
 
 
-@router.get("/v1/events", response_model=EventPage, name="list_events")
-async def _get_events(request: Request, asset: AssetId, cursor: Cursor = None, limit: Limit = PAGE) -> Response:
-    """List an asset's events, oldest first."""
-    return json_response(await list_events(fleet_of(request), asset, cursor, limit))
+@router.get("/v1/events", response_model=EventPage, name="list_events", responses=ALSO_CSV)
+async def _get_events(request: Request, query: Annotated[EventQuery, Query()]) -> Response:
+    """List an asset's events, oldest first. As CSV, those of the whole fleet too."""
+    fleet, among = fleet_of(request), AssetFilter(search=query.search, label=query.label, system=query.system)
+    if wants_csv(request, query.format):
+        return await download_events(fleet, query.asset, among)
+    if query.asset is None:
+        raise InvalidInputError("Name an asset, or add `format=csv` for the whole fleet's events.", field=("asset",))
+    return json_response(await list_events(fleet, query.asset, query.cursor, query.limit))
 
 
 @router.delete("/v1/readings", status_code=204, name="delete_reading", dependencies=[ADMIN])

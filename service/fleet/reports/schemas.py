@@ -1,11 +1,13 @@
 """Readings and events, as they are read back."""
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from opportune.schema import Result
 from opportune.tracking.reports import EventType, Finding, Values
-from service.fleet.paging import NextCursor
+from service.fleet.assets.schemas import AssetFilter
+from service.fleet.paging import PAGE, Cursor, Limit, NextCursor
 from service.fleet.storage.feed_entry import Instant
+from service.spreadsheets import Format
 
 
 class KeptReading(Result):
@@ -20,6 +22,21 @@ class KeptEvent(Result):
     type: EventType
     found: Finding | None
     secondary_renewed: bool
+
+
+class EventQuery(AssetFilter):
+    """The filters choose among the fleet, where no `asset` is named."""
+
+    asset: str | None = Field(default=None, description="The asset's id. Only a CSV download can do without one.")
+    cursor: Cursor = None
+    limit: Limit = PAGE
+    format: Format = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _pass_over_the_unknown(cls, data: dict[str, object]) -> dict[str, object]:
+        """Callers may rely on this route to ignore a parameter that it does not know."""
+        return {name: value for name, value in data.items() if name in cls.model_fields}
 
 
 class ReadingPage(Result):

@@ -137,6 +137,23 @@ return array(answers)
 """)
 """What a filtered list is made of: [the rank after a score and id, a whole ranking's ids, each set's members]."""
 
+RANKED_AMONG = _script("""
+local rankings, sets = unpack(asked)
+for _, key in ipairs(rankings) do
+  local ranking = call('ZRANGE', key, 0, -1, 'WITHSCORES')
+  for n = 1, #ranking, 2 do
+    local passes = true
+    for _, set in ipairs(sets) do passes = passes and call('SISMEMBER', set, ranking[n]) == 1 end
+    if passes then
+      table.insert(answers, ranking[n])
+      table.insert(answers, ranking[n + 1])
+    end
+  end
+end
+return texts(answers)
+""")
+"""Ids and scores in turn: the assets of some rankings that are in every one of some sets."""
+
 SCAN_CAPTIONS = _script(f"""
 local cursor, pattern, separator = unpack(asked)
 local step = call('SSCAN', '{keys.CAPTIONS}', cursor, 'MATCH', pattern, 'COUNT', 2000)

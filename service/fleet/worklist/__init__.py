@@ -1,0 +1,1 @@
+"""The open orders of the fleet, with how long each has stood."""

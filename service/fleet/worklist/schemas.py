@@ -1,0 +1,51 @@
+"""An open order, and the list of them."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import Field
+
+from opportune.policy import Action
+from opportune.schema import Result
+from opportune.system import TimeUnit
+from opportune.tracking.state import Cause
+from service.fleet.assets.schemas import AssetFilter
+from service.fleet.labels import Labels
+from service.fleet.paging import PAGE, Cursor, Limit, NextCursor
+from service.fleet.storage.feed_entry import Instant
+from service.spreadsheets import Format
+
+
+class WorklistQuery(AssetFilter):
+    action: Action | None = Field(default=None, description="Only orders for this work.")
+    cursor: Cursor = None
+    limit: Limit = PAGE
+    format: Format = None
+
+
+class Order(Result):
+    """A recommendation that no work has answered yet."""
+
+    id: str = Field(description="The recommendation's id.")
+    asset: str
+    name: str | None
+    labels: Labels
+    system: str
+    action: Action
+    reason: str
+    cause: Cause
+    raised_at: Instant = Field(description="On the asset's clock.")
+    opened_at: datetime = Field(description="When it was first announced.")
+    days_open: float = Field(description="By the wall clock, since `opened_at`.")
+    operating_time_open: float = Field(description="How long the machine has run since `raised_at`, in `time_unit`.")
+    time_unit: TimeUnit
+    state: Literal["running", "stopped", "failed"]
+    failure_probability: float = Field(description="Within `horizon`.")
+    horizon: float
+    mean_remaining_life: float
+
+
+class Worklist(Result):
+    items: list[Order] = Field(description="Riskiest first.")
+    next_cursor: NextCursor
+    total: int = Field(description="How many orders pass the filters.")
