@@ -21,6 +21,7 @@ SPANS = (50, 200, 1000, 5000)
 """The numbers of samples that the charts offer."""
 USUAL_SPAN = 200
 CHANNELS_AT_ONCE = 12
+LATEST_EVENTS = 10
 
 router = APIRouter(route_class=PageRoute)
 
@@ -44,6 +45,7 @@ _RECEIPTS = {
     "accepted": "Recorded.",
     "duplicate": "That was recorded already.",
     "corrected": "Recorded, in place of the earlier entry for that moment.",
+    "undone": "The event is undone.",
 }
 
 
@@ -91,7 +93,7 @@ async def _show(
     fleet, form = api.fleet_of(request), form or PageForm({"secondary_renewed": "on"})
     asset = await api.get_asset(fleet, asset_id)
     history = await api.asset_history(fleet, asset_id, span)
-    stored = await api.get_system(fleet, asset.system)
+    stored, events = await api.get_system(fleet, asset.system), await api.all_events(fleet, asset_id)
     channels = history.channels
     if len(channels) > CHANNELS_AT_ONCE:
         channels = sorted(channels, key=condition.departure, reverse=True)
@@ -105,6 +107,8 @@ async def _show(
         stored=stored,
         first_reading=None if history.samples.at else _first_reading(asset, stored),
         history=history,
+        events=events[: -LATEST_EVENTS - 1 : -1],
+        all_events=len(events),
         control_chart=timeline.control_chart(),
         life_chart=timeline.remaining_life() if stored.system.monitored.kind == "stages" else None,
         channels=[timeline.channel(channel) for channel in channels[first_channel:][:CHANNELS_AT_ONCE]],

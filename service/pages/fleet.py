@@ -6,6 +6,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from service.bodies import validate
 from service.fleet import api
+from service.pages.filters import Filters
 from service.pages.responses import PageRoute, page, see_other
 
 PAGE_SIZE = 50
@@ -16,15 +17,12 @@ router = APIRouter(route_class=PageRoute)
 @router.get("/")
 async def show_fleet(
     request: Request,
-    search: str = "",
-    action: str = "",
-    system: str = "",
+    filters: Filters,
     overdue: bool = False,
     number: Annotated[int, Query(alias="page", ge=1, le=10**9)] = 1,
 ) -> Response:
     fleet = api.fleet_of(request)
-    wanted = {"search": search.strip(), "action": action, "system": system, "overdue": overdue}
-    filters = {name: value for name, value in wanted.items() if value}
+    filters |= {"overdue": True} if overdue else {}
     offset = (number - 1) * PAGE_SIZE
     assets = await api.list_assets(fleet, validate(api.AssetQuery, {**filters, "offset": offset, "limit": PAGE_SIZE}))
     pages = max(-(-assets.total // PAGE_SIZE), 1)

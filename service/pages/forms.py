@@ -28,6 +28,9 @@ class PageForm:
     def text(self, name: str) -> str:
         return self.values.get(name, "")
 
+    def lines(self, name: str) -> list[str]:
+        return [line.strip() for line in self.text(name).splitlines() if line.strip()]
+
     def number(self, name: str) -> float | None:
         """None if the field is empty, or holds no number, which is an error."""
         text = self.text(name).strip()
@@ -65,10 +68,11 @@ class PageForm:
                 self.refuse(WHOLE_FORM, problem.detail, problem.status)
 
 
-async def read_form(request: Request) -> PageForm:
+async def read_form(request: Request, largest: int = _LARGEST_FORM) -> PageForm:
     """A form that holds no file."""
-    body = b""
+    body = bytearray()
     async for chunk in stream_body(request, "max_body_size"):
-        if len(body := body + chunk) > _LARGEST_FORM:
-            raise ProblemError(413, "body_too_large", f"The form is larger than {_LARGEST_FORM:,} bytes.")
+        body += chunk
+        if len(body) > largest:
+            raise ProblemError(413, "body_too_large", f"The form is larger than {largest:,} bytes.")
     return PageForm(dict(parse_qsl(body.decode(errors="replace"))))

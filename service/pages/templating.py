@@ -7,6 +7,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from opportune import wording
 from service import wording as phrases
+from service.fleet.labels import label_texts
 from service.pages import words
 from service.pages.charts import bars
 
@@ -15,7 +16,7 @@ STATIC = Path(__file__).with_name("static")
 
 def link(path: str, /, **query: object) -> str:
     """An address on this service. Empty values are left out."""
-    given = urlencode({name: value for name, value in query.items() if value}, quote_via=quote)
+    given = urlencode({name: value for name, value in query.items() if value}, doseq=True, quote_via=quote)
     return f"{path}?{given}" if given else path
 
 
@@ -36,7 +37,14 @@ _environment.filters.update(
     saving=words.saving,
     ticks=words.ticks,
     moment=words.moment,
+    utc=words.utc,
+    lapse=words.lapse,
     event=words.event,
+    particulars=words.particulars,
+    naming=words.naming,
+    label_texts=label_texts,
+    setting=words.setting,
+    field_name=words.field_name,
     limit=words.limit,
     shortened=words.shortened,
     expected=words.expected,

@@ -1,14 +1,16 @@
 """How the pages name and spell things."""
 
+import json
 import re
 from datetime import UTC, datetime, tzinfo
 
 from markupsafe import Markup, escape
 
 from opportune.policy import Action
-from opportune.wording import amount, chance
-from service.fleet.api import AssetView, HistoryEvent
+from opportune.wording import amount, chance, duration
+from service.fleet.api import AssetView, HistoryEvent, KeptEvent
 from service.tables import find_zone
+from service.wording import LIMITS
 
 ACTIONS = {
     Action.REPLACE_MONITORED: "Replace",
@@ -92,9 +94,46 @@ def shortened(name: str, longest: int) -> str:
     return name if len(name) <= longest else f"{name[: longest // 3]}…{name[longest // 3 + 1 - longest :]}"
 
 
-def event(happening: HistoryEvent) -> tuple[str, str]:
+def event(happening: HistoryEvent | KeptEvent) -> tuple[str, str]:
     """Its marker's shape, and its name."""
     return _EVENTS[happening.found or happening.type]
+
+
+def particulars(happening: KeptEvent, asset: AssetView) -> str:
+    """What an event's name leaves unsaid."""
+    if happening.type in ("inspected", "monitored_replaced") and asset.secondary_age is not None:
+        return "secondary renewed too" if happening.secondary_renewed else ""
+    return ""
+
+
+def naming(happening: KeptEvent) -> dict[str, str]:
+    """The parameters by which the API knows an event."""
+    at = happening.at
+    return {"at": at.isoformat() if isinstance(at, datetime) else repr(at), "type": happening.type}
+
+
+def field_name(path: str) -> str:
+    """A field of a stored system, in words if we have any."""
+    return INPUTS.get(path.removeprefix("system.")) or LIMITS.get(path.removeprefix("policy.")) or path
+
+
+def setting(value: object) -> str:
+    """The value of such a field."""
+    if isinstance(value, float):
+        return amount(value, 6)
+    return "none" if value is None else value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def lapse(days: float) -> str:
+    """A span of the wall clock, in the largest unit of which it holds two."""
+    for unit, in_a_day in (("day", 1), ("hour", 24), ("minute", 24 * 60)):
+        if days * in_a_day >= 2:
+            return duration(int(days * in_a_day), unit)
+    return "a moment"
+
+
+def utc(at: datetime) -> str:
+    return _on_the_wall(at, UTC)
 
 
 def zone_of(asset: AssetView) -> tzinfo:
@@ -104,9 +143,13 @@ def zone_of(asset: AssetView) -> tzinfo:
 def moment(at: float | datetime, asset: AssetView) -> str:
     """An instant on an asset's clock."""
     if isinstance(at, datetime):
-        local = at.astimezone(zone_of(asset))
-        return f"{local.day} {local:%b %Y, %H:%M %Z}"
+        return _on_the_wall(at, zone_of(asset))
     return f"meter {amount(at, 8)}"
+
+
+def _on_the_wall(at: datetime, zone: tzinfo) -> str:
+    local = at.astimezone(zone)
+    return f"{local.day} {local:%b %Y, %H:%M %Z}"
 
 
 def ticks(message: str) -> Markup:

@@ -40,6 +40,13 @@ class AssetRequest(Input):
     labels: CheckedLabels | None = Field(default=None, description="To filter by: texts, or an object of key to text.")
 
 
+class Naming(Input):
+    """The part of a registration that has no bearing on the asset's state."""
+
+    name: Name | None
+    labels: CheckedLabels | None
+
+
 class Recommendation(Result):
     """What to do, and why."""
 

@@ -27,7 +27,7 @@ async def _post_readings(request: Request) -> Response:
     """Send readings, as JSON or as a table (CSV or xlsx). Each row gets its own result, and may be sent again."""
     fleet, body = fleet_of(request), await read_body(request)
     if not body.startswith(b'{"') and looks_like_table(body, request.headers.get("content-type")):
-        return json_response(await _take_table(fleet, body, _options(request, ReadingOptions, {})))
+        return json_response(await take_table(fleet, body, _options(request, ReadingOptions, {})))
     rows, options, warnings = _unwrap(request, parse_json(body), "readings")
     if len(rows) < _MANY_ROWS:
         batch = readings_of_json(rows, options)
@@ -47,7 +47,7 @@ async def _post_events(request: Request) -> Response:
     return json_response(await take_in(fleet, batch, fleet.metrics.events))
 
 
-async def _take_table(fleet: Fleet, body: bytes, options: ReadingOptions) -> dict[str, Any]:
+async def take_table(fleet: Fleet, body: bytes, options: ReadingOptions) -> dict[str, Any]:
     def read() -> tuple[RowBatch, list[int]]:
         table = read_readings(body, options)
         return readings_of_table(table, options), [row.line for row in table.rows]

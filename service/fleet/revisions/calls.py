@@ -8,8 +8,8 @@ from service.fleet.revisions.schemas import Preview, RevisionList, RevisionSumma
 from service.fleet.storage import revisions
 from service.fleet.storage.records import FORMAT, SystemRecord
 from service.fleet.storage.revisions import Revision
-from service.fleet.systems.calls import count_members, existing, store_record, stored_system
-from service.fleet.systems.schemas import StoredSystem
+from service.fleet.systems.calls import count_members, existing, record_of, store_record, stored_system
+from service.fleet.systems.schemas import StoredSystem, SystemRequest
 
 
 async def list_revisions(fleet: Fleet, system_id: str) -> RevisionList:
@@ -36,6 +36,10 @@ async def restore_revision(fleet: Fleet, system_id: str, number: int) -> StoredS
     """Store an earlier revision again, as the next one."""
     record, _ = await _find(fleet, system_id, number)
     return await store_record(fleet, record, restored_from=number)
+
+
+async def preview_system(fleet: Fleet, system_id: str, request: SystemRequest, cursor: str | None = None) -> Preview:
+    return await preview(fleet, record_of(system_id, request), cursor)
 
 
 async def preview_revision(fleet: Fleet, system_id: str, number: int, cursor: str | None = None) -> Preview:

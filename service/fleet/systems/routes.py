@@ -6,10 +6,10 @@ from service.access import ADMIN
 from service.bodies import json_response, read_model
 from service.fleet.fleet import fleet_of
 from service.fleet.paging import PAGE, Cursor, Limit
-from service.fleet.revisions.previews import preview
+from service.fleet.revisions.calls import preview_system
 from service.fleet.revisions.routes import DryRun
 from service.fleet.revisions.schemas import Preview
-from service.fleet.systems.calls import delete_system, get_system, list_systems, put_system, record_of
+from service.fleet.systems.calls import delete_system, get_system, list_systems, put_system
 from service.fleet.systems.schemas import StoredSystem, SystemPage, SystemRequest
 from service.openapi import json_body
 from worker.examples import example_system
@@ -40,7 +40,7 @@ async def _put(request: Request, id: str, dry_run: DryRun) -> Response:
     """Store a system with its policy. A change is applied to its assets' kept reports, as if it had always held."""
     fleet, body = fleet_of(request), await read_model(request, SystemRequest)
     if dry_run is not None:
-        return json_response(await preview(fleet, record_of(id, body), dry_run.cursor))
+        return json_response(await preview_system(fleet, id, body, dry_run.cursor))
     return json_response(await put_system(fleet, id, body))
 
 

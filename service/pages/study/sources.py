@@ -24,11 +24,11 @@ from service.learning import example
 from service.learning.fields import with_suspended
 from service.learning.multipart import read_parts
 from service.pages.forms import PageForm
+from service.pages.table_options import chosen_options, form_of_parts
 from service.problems import ProblemError
 from service.tables import HistoryOptions
 from service.tables.conditions import WantedConditions
 from service.tables.histories import HistoryTable, read_histories
-from service.tables.options import is_list
 from worker.examples import example_path
 
 UPLOAD_SECONDS = 24 * 3600
@@ -112,15 +112,8 @@ async def _read_in_helper(request: Request, body: Body) -> bytes | PageForm:
 def _read_upload(content_type: str, body: Body) -> bytes | PageForm:
     parts = dict(read_parts(body.read(), content_type))
     names = (*HistoryOptions.model_fields, "conditions")
-    form = PageForm(
-        {name: parts[name].decode(errors="replace").strip() for name in names if parts.get(name, b"").strip()}
-    )
-    conditions = WantedConditions([form.text("conditions")])
-    options = {
-        name: [line.strip() for line in text.splitlines() if line.strip()] if is_list(HistoryOptions, name) else text
-        for name, text in form.values.items()
-        if name != "conditions"
-    }
+    form = form_of_parts(parts, names)
+    conditions, options = WantedConditions([form.text("conditions")]), chosen_options(HistoryOptions, form)
     with form.catching(("histories", *names)):
         if not parts.get("histories"):
             raise InvalidInputError("Choose a file that is not empty.", field=("histories",))

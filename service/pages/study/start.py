@@ -1,7 +1,6 @@
 """Before the job: the choice of a source, and the form of costs."""
 
-import re
-from typing import Annotated, Any, get_args
+from typing import Annotated, get_args
 
 from fastapi import APIRouter, Query, Request, Response
 
@@ -14,8 +13,8 @@ from service.pages.forms import PageForm, read_form
 from service.pages.responses import PageRoute, page, see_other
 from service.pages.study import costs_form
 from service.pages.study.sources import Source, find_source, keep_request, keep_upload
+from service.pages.table_options import option_fields
 from service.tables import HistoryOptions
-from service.tables.options import is_list
 
 router = APIRouter(route_class=PageRoute)
 
@@ -24,13 +23,6 @@ SourceName = Annotated[str, Query(alias="from")]
 _MOST_SYSTEMS = 20
 
 
-def _table_option(name: str, schema: dict[str, Any]) -> dict[str, object]:
-    """Every option of the table reader is on the form, as the API describes it."""
-    choices = [(choice, choice) for branch in schema.get("anyOf", ()) for choice in branch.get("enum", ())]
-    return {"name": name, "hint": schema["description"], "choices": choices, "lines": is_list(HistoryOptions, name)}
-
-
-_OPTIONS = {name: _table_option(name, each) for name, each in HistoryOptions.model_json_schema()["properties"].items()}
 _MOST_NEEDED = ("unit_column", "age_column", "event_column", "outcome", "channel", "ignore", "time_unit")
 
 
@@ -68,9 +60,7 @@ async def run_study(request: Request, name: SourceName) -> Response:
 
 async def _start(request: Request, form: PageForm) -> Response:
     systems = await api.list_systems(api.fleet_of(request), limit=_MOST_SYSTEMS)
-    # What was given, and what a refusal asks for, stands in the open. The other options are folded away.
-    named = {*form.values, *form.errors, *re.findall(r"`(\w+)", " ".join(form.errors.values()))}
-    options = [{**_OPTIONS[name], "open": name in named} for name in dict.fromkeys((*_MOST_NEEDED, *_OPTIONS))]
+    options = option_fields(HistoryOptions, form, _MOST_NEEDED)
     return page(request, "study/start.html", status=form.status, form=form, options=options, systems=systems)
 
 

@@ -118,7 +118,7 @@ def test_an_id_with_markup_stays_text(page, live):
         page.goto(address)
         expect(page.locator("main")).to_contain_text(HOSTILE[:40])
         assert page.locator("img").count() == 0
-    page.get_by_label("Search by id").fill(HOSTILE)
+    page.get_by_label("Search by id, name or label").fill(HOSTILE)
     press(page, "Search")
     page.locator("#assets").get_by_role("link", name=HOSTILE).click()
     page.get_by_label("Monitored unit replaced").check()
