@@ -7,10 +7,11 @@ import numpy as np
 
 from opportune.filter import Belief
 from opportune.policy import Action, AlarmPolicy
+from opportune.tracking.fold import carried
 from opportune.tracking.plan import Plan, Strategy
 from opportune.tracking.reasons import HEALTHY_SPREAD, least_for_work
 from opportune.tracking.reports import Event, TimedSample, Value, Values
-from opportune.tracking.state import Remark, State, carried
+from opportune.tracking.state import State
 from opportune.tracking.timeline import Stretch, see
 
 _CURVE_POINTS = 101
@@ -57,7 +58,8 @@ def control_chart(plan: Plan, stretch: Stretch) -> tuple[list[SamplePoint], list
             levels = (level(strategy, belief, at_sample=False) for belief in (before, state.belief))
             events.append(EventPoint(entry, before.posterior, state.belief.posterior, *levels))
             continue
-        weighed = see(plan, state, entry) is not Remark.NOT_RUNNING
+        see(plan, state, entry)
+        weighed = entry.at >= plan.installed_at and state.idle_at != entry.at
         if state.belief.baseline != baseline or strategy.basis.conditions is not None:
             baseline, healthy = state.belief.baseline, _healthy_range(strategy, state.belief, entry.values)
         samples.append(

@@ -6,27 +6,34 @@ way the state is the fold of all reports in time order.
 """
 
 from collections.abc import Sequence
-from enum import StrEnum
-from typing import NamedTuple, TypeGuard
+from typing import NamedTuple
 
 from opportune.filter import Belief
+from opportune.tracking.alarms import is_held
+from opportune.tracking.doubts import Doubted
+from opportune.tracking.fold import see_sample
+from opportune.tracking.merging import RowStatus, continuing
 from opportune.tracking.plan import Plan
+from opportune.tracking.pulse import Pulse, on_arrival
 from opportune.tracking.recommendations import Change, Standing, reconcile
 from opportune.tracking.reports import READING_RANK, Entry, Position, Reading, Report, TimedSample
-from opportune.tracking.state import Alarm, Cause, Remark, State, see_sample
+from opportune.tracking.state import Alarm, Cause, Remarked, State
 from opportune.tracking.timeline import CHECKPOINT_EVERY, Checkpoint, Stretch, see
+
+__all__ = [
+    "Moment",
+    "Outcome",
+    "RowStatus",
+    "Tracker",
+    "coming_next",
+    "look_again",
+    "stretch_for",
+    "take_in",
+    "take_next",
+]
 
 PATIENCE = 10.0
 """Seconds for which a new alarm waits for the other channels of a sample that is arriving one tag at a time."""
-
-
-class RowStatus(StrEnum):
-    """What became of one row."""
-
-    ACCEPTED = "accepted"
-    DUPLICATE = "duplicate"
-    CORRECTED = "corrected"
-    REJECTED = "rejected"
 
 
 class Tracker(NamedTuple):
@@ -36,6 +43,9 @@ class Tracker(NamedTuple):
     state: State
     standing: Standing | None = None
     waiting_until: float | None = None
+    pulse: Pulse | None = None
+    doubted: tuple[Doubted, ...] = ()
+    """These two are for a meter asset's reports that did not carry their times, and rest on when those came."""
 
     @classmethod
     def new(cls, plan: Plan) -> "Tracker":
@@ -49,6 +59,10 @@ class Moment(NamedTuple):
     belief: Belief
     alarm: Alarm | None
 
+    @classmethod
+    def of(cls, state: State, now: float) -> "Moment":
+        return cls(state.belief, None if state.hold and is_held(state, now) else state.alarm)
+
 
 class Outcome(NamedTuple):
     """The result of `take_in`."""
@@ -57,7 +71,7 @@ class Outcome(NamedTuple):
     checkpoints: list[Checkpoint]
     news: list[Change]
     moments: dict[Position, Moment]
-    remarks: dict[Position, Remark]
+    remarks: dict[Position, Remarked]
 
     @classmethod
     def of(cls, tracker: Tracker) -> "Outcome":
@@ -65,34 +79,37 @@ class Outcome(NamedTuple):
         return cls(tracker, [], [], {}, {})
 
 
-def come_next(reports: Sequence[Report], plan: Plan, tracker: Tracker) -> TypeGuard[Sequence[Reading]]:
-    """Whether these are whole readings, each later than everything before it."""
+def coming_next(reports: Sequence[Report], plan: Plan, tracker: Tracker) -> list[Reading] | None:
+    """The reports in their places, if all are whole readings, each later than everything before it."""
     latest, is_whole = max(tracker.state.at, tracker.tail.start, *tracker.tail.readings), plan.strategy.is_whole
-    for report in reports:
+    readings = []
+    for report in continuing(plan, tracker.state, tracker.tail, reports) or ():
         if not (isinstance(report, Reading) and report.at > latest and is_whole(report.values)):
-            return False
+            return None
+        readings.append(report)
         latest = report.at
-    return bool(reports)
+    return readings or None
 
 
 def take_next(plan: Plan, tracker: Tracker, readings: Sequence[Reading], now: float) -> Outcome:
-    """What `take_in` makes of readings that `come_next`, which need no merging, sorting or joining."""
+    """What `take_in` makes of readings that are `coming_next`, which need no merging, sorting or joining."""
     checkpoints: list[Checkpoint] = []
     moments: dict[Position, Moment] = {}
-    remarks: dict[Position, Remark] = {}
+    remarks: dict[Position, Remarked] = {}
     before = state = tracker.state
-    for at, values in readings:
+    for at, values, stamp in readings:
         if state is not before:
-            moments[state.at, READING_RANK] = Moment(state.belief, state.alarm)
+            moments[state.at, READING_RANK] = Moment.of(state, now)
         before, state = state, state.copy()
         if state.samples % CHECKPOINT_EVERY == 0 and state.samples:
             checkpoints.append(Checkpoint(at, before))
-        if remark := see_sample(plan, state, at, values):
+        if remark := see_sample(plan, state, at, values, stamp):
             remarks[at, READING_RANK] = remark
     news: list[Change] = []
     standing = reconcile(plan, state, tracker.standing, now, news)
-    tail = Stretch(at, before, {at: values}, {})
-    return Outcome(Tracker(tail, state, standing), checkpoints, news, moments, remarks)
+    tail = Stretch(at, before, {at: values}, {}, {} if stamp is None else {at: stamp})
+    pulse = on_arrival(plan, tracker.pulse, readings, now)
+    return Outcome(Tracker(tail, state, standing, None, pulse), checkpoints, news, moments, remarks)
 
 
 def stretch_for(plan: Plan, tracker: Tracker, earliest: float) -> Stretch | None:
@@ -102,35 +119,7 @@ def stretch_for(plan: Plan, tracker: Tracker, earliest: float) -> Stretch | None
         return None
     if earliest > tracker.state.at and earliest - tail.start > plan.join_tolerance:
         return Stretch(earliest, tracker.state, {}, {})
-    return Stretch(tail.start, tail.state, dict(tail.readings), dict(tail.events))
-
-
-def merge(stretch: Stretch, report: Report) -> RowStatus:
-    """Put a report into a stretch. A reading adds its channels to any other at the same instant."""
-    if isinstance(report, Reading):
-        known = stretch.readings.get(report.at)
-        if known is None:
-            stretch.readings[report.at] = report.values
-            return RowStatus.ACCEPTED
-        if report.values.items() <= known.items():
-            return RowStatus.DUPLICATE
-        stretch.readings[report.at] = merged = known | report.values
-        return RowStatus.ACCEPTED if known.items() <= merged.items() else RowStatus.CORRECTED
-    before = stretch.events.get(report.position)
-    stretch.events[report.position] = report
-    return RowStatus.ACCEPTED if before is None else RowStatus.DUPLICATE if before == report else RowStatus.CORRECTED
-
-
-def merge_all(stretch: Stretch, reports: Sequence[Report]) -> list[RowStatus]:
-    """`merge` each in turn. Reports that correct one another, and end where things stood, are all duplicates."""
-    if len(reports) == 1:
-        return [merge(stretch, reports[0])]
-    before = [_held(stretch, report) for report in reports]
-    statuses = [merge(stretch, report) for report in reports]
-    return [
-        RowStatus.DUPLICATE if held is not None and held == _held(stretch, report) else status
-        for report, held, status in zip(reports, before, statuses, strict=True)
-    ]
+    return tail.copy()
 
 
 def take_in(plan: Plan, tracker: Tracker, stretch: Stretch, now: float, *, piecemeal: bool = False) -> Outcome:
@@ -142,7 +131,7 @@ def take_in(plan: Plan, tracker: Tracker, stretch: Stretch, now: float, *, piece
     last, tail_index = len(entries) - 1, _tail_index(plan, entries)
     checkpoints: list[Checkpoint] = []
     moments: dict[Position, Moment] = {}
-    remarks: dict[Position, Remark] = {}
+    remarks: dict[Position, Remarked] = {}
     tail, state = stretch, stretch.state.copy()
     for index, entry in enumerate(entries):
         if index == tail_index and entry.at != stretch.start:
@@ -152,13 +141,13 @@ def take_in(plan: Plan, tracker: Tracker, stretch: Stretch, now: float, *, piece
         if remark := see(plan, state, entry):
             remarks.update(dict.fromkeys(_positions(entry), remark))
         if index < last and entry.at >= tracker.tail.start:
-            moments.update(dict.fromkeys(_positions(entry), Moment(state.belief, state.alarm)))
+            moments.update(dict.fromkeys(_positions(entry), Moment.of(state, now)))
 
     waiting_until = None
     if state.alarm is not None and tracker.standing is None and entries and _unfinished(plan, state.alarm, entries[-1]):
         waiting_until = now + PATIENCE if piecemeal else tracker.waiting_until
     news: list[Change] = []
-    tracker = look_again(plan, Tracker(tail, state, tracker.standing, waiting_until), now, news)
+    tracker = look_again(plan, tracker._replace(tail=tail, state=state, waiting_until=waiting_until), now, news)
     return Outcome(tracker, checkpoints, news, moments, remarks)
 
 
@@ -169,11 +158,7 @@ def look_again(plan: Plan, tracker: Tracker, now: float, news: list[Change]) -> 
     standing = reconcile(plan, tracker.state, tracker.standing, now, news)
     if standing is tracker.standing and tracker.waiting_until is None:
         return tracker
-    return Tracker(tracker.tail, tracker.state, standing)
-
-
-def _held(stretch: Stretch, report: Report) -> object:
-    return stretch.readings.get(report.at) if isinstance(report, Reading) else stretch.events.get(report.position)
+    return tracker._replace(standing=standing, waiting_until=None)
 
 
 def _positions(entry: Entry) -> list[Position]:
@@ -208,5 +193,5 @@ def _unfinished(plan: Plan, alarm: Alarm, last: Entry) -> bool:
         alarm.cause is Cause.SAMPLE
         and alarm.raised == last.position
         and isinstance(last, TimedSample)
-        and not plan.strategy.is_whole(last.values)
+        and not last.values.keys() >= set(plan.strategy.inputs)
     )

@@ -4,6 +4,7 @@ Each takes a state that has been `carried` to the present. The monitored unit is
 """
 
 import math
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from pydantic import Field
@@ -12,8 +13,10 @@ from opportune.errors import Notice
 from opportune.filter import Belief, Filter
 from opportune.schema import Result
 from opportune.tracking import reasons
+from opportune.tracking.alarms import final_instant
 from opportune.tracking.plan import Plan, Strategy
-from opportune.tracking.state import State, final_instant
+from opportune.tracking.pulse import Pulse, silent_from
+from opportune.tracking.state import State
 
 QUANTILES = (0.05, 0.1, 0.5, 0.9, 0.95)
 OVERDUE_SHARE = 0.25
@@ -35,6 +38,16 @@ UNFAMILIAR = Notice(
     code="unfamiliar_conditions",
     message="The operating conditions are missing, or unlike any that the model knows, so the channels that depend on "
     "them were not weighed. Check their names and units, or fit the model again with these conditions.",
+)
+ASSUMED_RESET = Notice(
+    code="meter_went_back",
+    message="The meter reads less than it did at an earlier time, so it is taken to have been swapped or to have "
+    "rolled over, and ages run on. Report 'meter_reset' to make them exact, or delete a reading whose count is wrong.",
+)
+DOUBTED = Notice(
+    code="meter_went_back",
+    message="The meter has gone far back, so the latest readings count as old ones, and an alarm may be missed. If it "
+    "was swapped or has rolled over, report 'meter_reset'. If the readings are only late, nothing is wrong.",
 )
 APPROXIMATE = Notice(
     code="belief_approximated",
@@ -102,33 +115,51 @@ def time_to_final_age(plan: Plan, state: State) -> float | None:
     return max(final - state.monitored_age(plan), 0.0) if math.isfinite(final) else None
 
 
-def next_sample(plan: Plan, state: State) -> NextSample | None:
+def next_sample(plan: Plan, state: State, pulse: Pulse | None, now: float) -> NextSample | None:
     """One interval of operating time after the last sample, or after the unit was new. None if none is wanted."""
     interval = plan.strategy.policy.sampling_interval
     if interval is None or state.failure is not None:
         return None
     at = state.sampled_from + interval * plan.scale
     idle = plan.calendar and state.stopped
-    return NextSample(None if idle else at, (at - state.at) / plan.scale, is_overdue(plan, state))
+    return NextSample(None if idle else at, (at - state.at) / plan.scale, is_overdue(plan, state, pulse, now))
 
 
-def is_overdue(plan: Plan, state: State) -> bool:
-    return state.running and state.at > _overdue_from(plan, state)
+def is_overdue(plan: Plan, state: State, pulse: Pulse | None, now: float) -> bool:
+    """By the asset's own clock or, as a meter moves only by reports, by the time of day."""
+    return state.running and (state.at > _overdue_from(plan, state) or now > _silent_from(plan, _later(state, pulse)))
 
 
-def next_review(plan: Plan, state: State, now: float) -> float | None:
-    """When time alone will next have changed a running calendar asset: its risk, a late sample, or its final age."""
-    if not (plan.calendar and state.running):
-        return None
-    review = now + max(_REVIEW_SHARE * plan.strategy.shortest_stay * plan.scale, _SOONEST_REVIEW)
-    for instant in (final_instant(plan, state), _overdue_from(plan, state)):
-        if now <= instant < review:
-            review = instant
-    return review
+def in_trouble(state: State) -> bool:
+    """Whether a sensor or the meter needs attention."""
+    return state.went_back or (state.watch is not None and state.watch.troubled)
+
+
+def next_review(plan: Plan, state: State, pulse: Pulse | None, now: float) -> float | None:
+    """When time alone will next have changed an asset: its risk, a late sample, its final age, or a deferral's end."""
+    instants = [] if state.hold is None else [state.hold.event.until_time or math.inf]
+    if state.running and plan.calendar:
+        drifted = now + max(_REVIEW_SHARE * plan.strategy.shortest_stay * plan.scale, _SOONEST_REVIEW)
+        instants += drifted, final_instant(plan, state), _overdue_from(plan, state)
+    elif state.running:
+        instants.append(_silent_from(plan, _later(state, pulse)))
+    return min([instant for instant in instants if now <= instant < math.inf], default=None)
 
 
 def _overdue_from(plan: Plan, state: State) -> float:
-    return state.sampled_from + (1 + OVERDUE_SHARE) * (plan.strategy.policy.sampling_interval or math.inf) * plan.scale
+    """A reading from an idle machine shows that no sample is being missed."""
+    since = state.sampled_from if state.idle_at is None else max(state.sampled_from, state.idle_at)
+    return since + (1 + OVERDUE_SHARE) * (plan.strategy.policy.sampling_interval or math.inf) * plan.scale
+
+
+def _later(state: State, pulse: Pulse | None) -> Pulse | None:
+    """Of the pulse by the reports' own times, and that by their arrival."""
+    return max(state.pulse, pulse) if state.pulse and pulse else state.pulse or pulse
+
+
+def _silent_from(plan: Plan, pulse: Pulse | None) -> float:
+    interval = plan.strategy.policy.sampling_interval
+    return math.inf if pulse is None or interval is None else silent_from(plan, pulse, (1 + OVERDUE_SHARE) * interval)
 
 
 def pace_warning(strategy: Strategy, state: State) -> Notice | None:
@@ -146,9 +177,12 @@ def pace_warning(strategy: Strategy, state: State) -> Notice | None:
     return Notice(code="sampling_too_slow", message=f"{pace} {advice}")
 
 
-def warnings(plan: Plan, state: State) -> list[Notice]:
+def warnings(plan: Plan, state: State, pulse: Pulse | None, now: float) -> list[Notice]:
     """Every reason to doubt what the state says."""
-    strategy, found = plan.strategy, []
+    strategy = plan.strategy
+    found = [] if state.watch is None else strategy.screen.troubles(state.watch)
+    if state.went_back:
+        found.append(ASSUMED_RESET)
     if state.unexplained:
         message = UNEXPLAINED.message.replace("this sample", "the latest sample")
         if strategy.basis.conditions is not None:
@@ -158,9 +192,11 @@ def warnings(plan: Plan, state: State) -> list[Notice]:
         found.append(APPROXIMATE)
     if pace := pace_warning(strategy, state):
         found.append(pace)
-    if (sample := next_sample(plan, state)) and sample.overdue:
-        late = reasons.duration(-sample.due_in, strategy)
-        message = f"A sample is {late} overdue. Send one, or report 'stopped' if the machine stands still."
+    if (sample := next_sample(plan, state, pulse, now)) and sample.overdue:
+        late = f"A sample is {reasons.duration(-sample.due_in, strategy)} overdue."
+        if (pulse := _later(state, pulse)) and state.at <= _overdue_from(plan, state):
+            late = f"No sample has come since {datetime.fromtimestamp(pulse.time, UTC):%Y-%m-%d %H:%M} UTC."
+        message = f"{late} Send one, or report 'stopped' if the machine stands still."
         found.append(Notice(code="sample_overdue", message=message))
     needed, baseline = strategy.system.monitored.baseline_readings, state.belief.baseline
     if baseline is not None and not baseline.is_complete(needed):

@@ -10,10 +10,13 @@ from opportune.filter import Belief
 from opportune.monitored import WEAR_INDEX
 from opportune.policy import Action, AlarmPolicy, Band, LimitsPolicy, RiskPolicy
 from opportune.tracking.plan import Strategy
-from opportune.tracking.reports import Values
+from opportune.tracking.reports import Event, Values
 
 FAILED = "Replace the monitored unit: it has failed."
 FOUND_WARNING = "Replace the monitored unit: an inspection found it in warning."
+AT_FAILURE = " while the failed secondary unit has the machine stopped"
+AT_PLANNED_STOP = " while the machine is stopped as planned"
+OPPORTUNITY_OVER = "Withdrawn: the machine runs again, and the work was worth doing only while it was stopped."
 
 HEALTHY_SPREAD = 2.0
 """The healthy range reaches so many standard deviations from the mean."""
@@ -50,10 +53,22 @@ def of_waiting(posterior: float) -> str:
     return f"The chance of warning is {percent(posterior)} so far. The sample's other channels are awaited."
 
 
-def of_no_opportunity(strategy: Strategy, belief: Belief) -> str:
-    """Why the secondary's failure is no occasion for other work."""
+def of_long_calm(strategy: Strategy, belief: Belief, time: float) -> str:
+    calm = of_calm(strategy, belief).removeprefix("The policy calls for no work: ")
+    return f"Withdrawn: the samples have been against it for {duration(time, strategy)}, and {calm}"
+
+
+def of_hold(event: Event, until: str | None) -> str:
+    """`until` is the end of a deferral, in words."""
+    what = "dismissed by a planner" if until is None else f"deferred by a planner until {until}"
+    note = f" The note says: {event.note}" if event.note else ""
+    return f"{what}. It is raised again {'then, or sooner ' * (until is not None)}if things get clearly worse.{note}"
+
+
+def of_no_opportunity(strategy: Strategy, belief: Belief, *, planned: bool) -> str:
+    """Why a planned stop, or the secondary's failure, is no occasion for other work."""
     policy, level = strategy.policy, strategy.gauge.level(belief)
-    advice = "Renew the secondary unit and leave the monitored unit alone"
+    advice = f"{'Leave' if planned else 'Renew the secondary unit and leave'} the monitored unit alone"
     if isinstance(policy, AlarmPolicy):
         return f"{advice}: the policy replaces it only when {signal_name(policy)} reaches {_figure(policy.limit)}."
     chance = percent(level)
@@ -71,10 +86,8 @@ def of_age(strategy: Strategy) -> str:
     return f"Replace the monitored unit: it has reached {limit} of {duration(strategy.final_age, strategy)}."
 
 
-def of_decision(
-    strategy: Strategy, action: Action, belief: Belief, ages: tuple[float, float], *, secondary_failed: bool
-) -> str:
-    """Why the policy calls for `action`, given the monitored and the secondary age."""
+def of_decision(strategy: Strategy, action: Action, belief: Belief, ages: tuple[float, float], occasion: str) -> str:
+    """Why the policy calls for `action`, given both ages. `occasion` names a stop, and is empty at a sample."""
     policy, level, name = strategy.policy, strategy.gauge.level(belief), level_name(strategy)
     if isinstance(policy, AlarmPolicy):
         change = "rose" if policy.below is None else "fell"
@@ -87,15 +100,14 @@ def of_decision(
             f"Renew the secondary unit: at an age of {duration(ages[1], strategy)} that is cheaper than waiting for it "
             f"to fail. The monitored unit needs no work, with a {name} of {percent(level)}."
         )
-    bands = policy.bands(*ages, secondary_failed=secondary_failed)
+    bands = policy.bands(*ages, secondary_failed=bool(occasion))
     passed = max(start for start, _ in bands if start <= level)
     chance, limit = percent(level, passed), wording.chance(passed)
-    occasion = " while the failed secondary unit has the machine stopped" if secondary_failed else ""
     if isinstance(policy, LimitsPolicy):
-        threshold = f"the {'opportunistic' if secondary_failed else 'control'} limit of {limit}"
+        threshold = f"the {'opportunistic' if occasion else 'control'} limit of {limit}"
     elif isinstance(policy, RiskPolicy):
         threshold = f"the policy's limit of {limit}"
-        if not secondary_failed and (passed, action) not in policy.bands(0, 0):
+        if not occasion and (passed, action) not in policy.bands(0, 0):
             occasion = " while the secondary unit is renewed for its age"
     else:
         threshold = f"the policy's limit of {limit} for an age of {duration(ages[0], strategy)}"

@@ -6,12 +6,17 @@ it. An alarm that was raised and answered before anyone could hear of it is neve
 """
 
 import secrets
+from datetime import UTC, datetime
 from enum import StrEnum
 from typing import NamedTuple
 
+from opportune.tracking import reasons
+from opportune.tracking.alarms import final_instant, is_held
+from opportune.tracking.fold import carried
+from opportune.tracking.meters import count_at
 from opportune.tracking.plan import Plan
 from opportune.tracking.reports import Position
-from opportune.tracking.state import Alarm, State, carried, final_instant
+from opportune.tracking.state import Alarm, State
 
 
 class Standing(NamedTuple):
@@ -20,6 +25,8 @@ class Standing(NamedTuple):
     id: str
     alarm: Alarm
     since: float
+    opened: float | None = None
+    """When it was first announced. None if that was not kept."""
 
 
 class ChangeKind(StrEnum):
@@ -37,33 +44,59 @@ class Change(NamedTuple):
     kind: ChangeKind
     recommendation: Standing
     at: float
+    reason: str | None = None
+    """Why it was withdrawn, if the reports say."""
 
 
 def reconcile(plan: Plan, state: State, standing: Standing | None, now: float, news: list[Change]) -> Standing | None:
     """The recommendation that stands, given what the reports now imply. Appends each change to `news`."""
     if standing is not None:
         now = max(now, standing.since)  # A process whose clock lags must not undo what another has seen.
-    alarm = state.alarm
+    latest = state.at
     if plan.calendar and now >= final_instant(plan, state) and state.running:
-        alarm = carried(plan, state, now).alarm
+        state = carried(plan, state, now)
+    if (alarm := state.alarm) is None and standing is None:
+        return None
+    held = is_held(state, now)
+    if held or (alarm is not None and max(alarm.raised[0], latest) < plan.live_from):
+        alarm = None
 
     if standing is not None:
-        if state.settled is not None and state.settled > standing.alarm.raised and not _outlives(alarm, state.settled):
+        if (
+            state.settled is not None
+            and state.settled > standing.alarm.raised
+            and not _outlives(state.alarm, state.settled)
+        ):
             news.append(Change(ChangeKind.SETTLED, standing, state.settled[0]))
         elif alarm is None:
-            news.append(Change(ChangeKind.WITHDRAWN, standing, plan.present(state.at, now)))
+            why = f"Withdrawn: {hold_in_words(state)}" if held else _why_lapsed(state, standing)
+            news.append(Change(ChangeKind.WITHDRAWN, standing, plan.present(state.at, now), why))
         elif alarm == standing.alarm:
             return standing
         else:
-            kept = Standing(standing.id, alarm, now)
-            if alarm.action is not standing.alarm.action:
+            kept = Standing(standing.id, alarm, now, standing.opened or standing.since)
+            if alarm.action is not standing.alarm.action or alarm.rises > standing.alarm.rises:
                 news.append(Change(ChangeKind.CHANGED, kept, plan.present(state.at, now)))
             return kept
     if alarm is None:
         return None
-    raised = Standing(f"rec_{secrets.token_hex(10)}", alarm, now)
-    news.append(Change(ChangeKind.RAISED, raised, alarm.raised[0]))
+    raised = Standing(f"rec_{secrets.token_hex(10)}", alarm, now, now)
+    news.append(Change(ChangeKind.RAISED, raised, plan.present(state.at, now) if state.hold else alarm.raised[0]))
     return raised
+
+
+def hold_in_words(state: State) -> str:
+    assert state.hold is not None
+    event, until = state.hold.event, None
+    if event.until_time is not None:
+        until = f"{datetime.fromtimestamp(event.until_time, UTC):%Y-%m-%d %H:%M} UTC"
+    elif state.hold.until is not None:
+        until = f"the meter reads {count_at(state.meters, state.hold.until):.15g}"
+    return reasons.of_hold(event, until)
+
+
+def _why_lapsed(state: State, standing: Standing) -> str | None:
+    return state.lapsed[1] if state.lapsed is not None and state.lapsed[0] > standing.alarm.raised else None
 
 
 def _outlives(alarm: Alarm | None, work: Position) -> bool:

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 
+from opportune.tracking.fold import see_event
 from opportune.tracking.plan import Plan
 from opportune.tracking.reports import Event
-from opportune.tracking.state import State, see_event
+from opportune.tracking.state import State
 
 
 def running_time(plan: Plan, events: Iterable[Event], start: float, end: float) -> float:

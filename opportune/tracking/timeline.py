@@ -10,10 +10,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
+from opportune.tracking import alarms
 from opportune.tracking.basis import Basis, converted
+from opportune.tracking.fold import carried, see_event, see_sample
 from opportune.tracking.plan import Plan
-from opportune.tracking.reports import Entry, Event, Position, TimedSample, Values, in_order
-from opportune.tracking.state import Cause, Remark, State, carried, see_event, see_sample, settles
+from opportune.tracking.reports import Entry, Event, Position, Reading, Report, Stamp, TimedSample, Values, in_order
+from opportune.tracking.state import OPPORTUNE, Cause, Remarked, State
 
 CHECKPOINT_EVERY = 64
 BEGINNING = -math.inf
@@ -34,25 +36,49 @@ class Stretch:
     state: State
     readings: dict[float, Values] = field(default_factory=dict)
     events: dict[Position, Event] = field(default_factory=dict)
+    stamps: dict[float, Stamp] = field(default_factory=dict)
+    """Those of the readings that have one."""
 
     @classmethod
     def new(cls, plan: Plan) -> Self:
         return cls(BEGINNING, State.new(plan))
 
     def entries(self, plan: Plan) -> list[Entry]:
-        return in_order(self.readings, self.events.values(), plan.join_tolerance)
+        return in_order(self.readings, self.stamps, self.events.values(), plan.join_tolerance)
+
+    def copy(self) -> "Stretch":
+        return Stretch(self.start, self.state, dict(self.readings), dict(self.events), dict(self.stamps))
+
+    def reading(self, at: float) -> Reading:
+        return Reading(at, self.readings[at], self.stamps.get(at))
+
+    def put(self, report: Report) -> None:
+        if isinstance(report, Event):
+            self.events[report.position] = report
+            return
+        self.readings[report.at] = report.values
+        if report.stamp is not None:
+            self.stamps[report.at] = report.stamp
+
+    def remove(self, report: Report) -> None:
+        if isinstance(report, Event):
+            self.events.pop(report.position, None)
+        else:
+            self.readings.pop(report.at, None)
+            self.stamps.pop(report.at, None)
 
     def since(self, checkpoint: Checkpoint) -> "Stretch":
         """The end of this stretch, from a later checkpoint."""
         start = checkpoint.start
         readings = {at: values for at, values in self.readings.items() if at >= start}
         events = {position: event for position, event in self.events.items() if event.at >= start}
-        return Stretch(start, checkpoint.state, readings, events)
+        stamps = {at: stamp for at, stamp in self.stamps.items() if at >= start}
+        return Stretch(start, checkpoint.state, readings, events, stamps)
 
 
-def see(plan: Plan, state: State, entry: Entry) -> Remark | None:
+def see(plan: Plan, state: State, entry: Entry) -> Remarked | None:
     if isinstance(entry, TimedSample):
-        return see_sample(plan, state, entry.at, entry.values)
+        return see_sample(plan, state, entry.at, entry.values, entry.stamp)
     see_event(plan, state, entry)
     return None
 
@@ -77,8 +103,10 @@ def rebuild_floor(plan: Plan, floor: Checkpoint, earlier_events: Iterable[Event]
     state = carried(plan, state, old.at)
     state.sampled_at, state.samples, state.gaps, state.log_gap = old.sampled_at, old.samples, old.gaps, old.log_gap
     state.sampled_from = max(state.at - (old.at - old.sampled_from), state.monitored_from)
-    if state.alarm is not None and state.alarm.cause is Cause.SECONDARY_FAILURE:
-        state.alarm = None  # It was decided without the readings.
+    state.meters, state.went_back, state.idle_at, state.watch = old.meters, old.went_back, old.idle_at, old.watch
+    state.pulse = old.pulse
+    if state.alarm is not None and state.alarm.cause in OPPORTUNE:
+        state.alarm = state.hold = None  # It was decided without the readings.
     if plan.installed_at > old.at:
         return state
 
@@ -91,11 +119,16 @@ def rebuild_floor(plan: Plan, floor: Checkpoint, earlier_events: Iterable[Event]
         state.belief = replace(state.belief, baseline=old.belief.baseline, memory=memory)
         state.approximate = old.approximate
     if old.alarm is not None:
-        answer = next((e for e in events if e.position > old.alarm.raised and settles(e, old.alarm)), None)
+        answer = next((e for e in events if e.position > old.alarm.raised and alarms.settles(e, old.alarm)), None)
         if answer is not None:
             state.settled = max(answer.position, state.settled or answer.position)
-        elif state.alarm is None and old.alarm.cause in (Cause.SAMPLE, Cause.SECONDARY_FAILURE):
-            state.alarm = old.alarm
+        elif state.alarm is None and old.alarm.cause in (Cause.SAMPLE, *OPPORTUNE):
+            state.alarm, state.calm, state.strongest = old.alarm, old.calm, old.strongest
+            for event in events:
+                if event.position > old.alarm.raised and event.type in alarms.HOLDING:
+                    alarms.hold(plan, state, event)
+        if state.hold is not None and old.hold is not None and state.hold.event == old.hold.event:
+            state.hold = old.hold  # Only the readings knew whether it still holds.
     return state
 
 
@@ -107,4 +140,6 @@ def adopt(plan: Plan, state: State, former: Basis) -> State:
         belief = converted(engine, state.belief, max(state.monitored_age(plan), 0.0), same_levels=same_levels)
         lost_level = belief.baseline is not None and belief.baseline != state.belief.baseline
         adopted.belief, adopted.approximate = belief, belief.stages is not None or lost_level
+    if former.channels != basis.channels or (state.watch is not None and not plan.strategy.screen.fits(state.watch)):
+        adopted.watch = None
     return adopted

@@ -62,6 +62,7 @@ async def _read_gauges(fleet: Fleet) -> None:
     for action, count in counts.by_action.items():
         metrics.assets.labels(action).set(count)
     metrics.overdue.set(counts.overdue)
+    metrics.trouble.set(counts.trouble)
     metrics.reviews.set(await fleet.store.call("ZCOUNT", keys.REVIEWS, "-inf", time.time()))
     metrics.feed.set(await fleet.store.call("LLEN", keys.FEED))
     for status in ("pending", "failed"):

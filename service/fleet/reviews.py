@@ -12,9 +12,9 @@ import structlog
 from redis.exceptions import RedisError
 
 from opportune.tracking import outlook
+from opportune.tracking.fold import carried
 from opportune.tracking.intake import look_again
 from opportune.tracking.recommendations import Change
-from opportune.tracking.state import carried
 from service.fleet.fleet import Fleet
 from service.fleet.storage import keys
 from service.fleet.storage.edits import Edit, unchanged
@@ -31,7 +31,8 @@ def look(writer: Writer, asset_id: str, asset: Asset | None) -> Edit[Asset | Non
         return unchanged(asset_id, asset, asset)
     now, plan, changes = time.time(), asset.plan, list[Change]()
     tracker = look_again(plan, asset.tracker, now, changes)
-    overdue = outlook.is_overdue(plan, carried(plan, tracker.state, plan.present(tracker.state.at, now)))
+    state = carried(plan, tracker.state, plan.present(tracker.state.at, now))
+    overdue = outlook.is_overdue(plan, state, tracker.pulse, now)
     if tracker is asset.tracker and overdue == asset.listing.overdue:
         return unchanged(asset_id, asset, asset)
     edit = writer.edit(asset, tracker, now, None, commands=[], changes=changes)

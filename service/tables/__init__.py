@@ -8,13 +8,14 @@ from service.tables.files import TABLE_MEDIA_TYPES, looks_like_table
 from service.tables.instants import parse_instant, parse_meter
 from service.tables.options import CellOptions, HistoryOptions, LifetimeOptions, ReadingOptions, TableOptions, ZoneName
 from service.tables.quality import is_good
-from service.tables.readings import ReadingRow, ReadingTable, read_readings
+from service.tables.readings import Clocks, ReadingRow, ReadingTable, read_readings
 from service.tables.values import as_label, parse_value
 from service.tables.zones import find_zone
 
 __all__ = [
     "TABLE_MEDIA_TYPES",
     "CellOptions",
+    "Clocks",
     "HistoryOptions",
     "LifetimeOptions",
     "ReadingOptions",

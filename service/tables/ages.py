@@ -48,6 +48,13 @@ def with_units(names: str) -> str:
     return " ".join(name + ending for name in names.split() for ending in endings)
 
 
+def unit_named(name: str) -> str | None:
+    """The unit of time in a column's name, if there is just one."""
+    words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+    named = [unit for unit, spellings in _UNITS.items() if words & set(spellings.split())]
+    return named[0] if len(named) == 1 else None
+
+
 AGE_NAMES = (
     with_units("age operatingage alter"),
     "cycle cycles timecycles timeincycles hours operatinghours runninghours runhours betriebsstunden "
@@ -102,17 +109,15 @@ def find_clock(table: Table, column: int, date_column: int | None, options: Life
         if wanted is None:
             table.warn("time_unit_assumed", "Ages are counted in days. For another unit, set `time_unit`.")
         return AgeReader(table, True, _SECONDS[wanted or "day"], wanted or "day")
-    words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
-    named = [unit for unit, spellings in _UNITS.items() if words & set(spellings.split())]
-    if len(named) != 1 or wanted == named[0]:
+    if (named := unit_named(name)) is None or wanted == named:
         return AgeReader(table, False, 1, wanted)
     if wanted is None:
-        return AgeReader(table, False, 1, _TIME_UNITS.get(named[0]))
-    if "cycle" in (wanted, named[0]):
-        table.warn("time_unit_differs", f"'{name}' seems to count {named[0]}s. Each was taken as one {wanted}.")
+        return AgeReader(table, False, 1, _TIME_UNITS.get(named))
+    if "cycle" in (wanted, named):
+        table.warn("time_unit_differs", f"'{name}' seems to count {named}s. Each was taken as one {wanted}.")
         return AgeReader(table, False, 1, wanted)
-    table.warn("time_unit_converted", f"'{name}' counts {named[0]}s, which were converted to {wanted}s.")
-    return AgeReader(table, False, _SECONDS[wanted] / _SECONDS[named[0]], wanted)
+    table.warn("time_unit_converted", f"'{name}' counts {named}s, which were converted to {wanted}s.")
+    return AgeReader(table, False, _SECONDS[wanted] / _SECONDS[named], wanted)
 
 
 def _holds_numbered_dates(table: Table, column: int) -> bool:

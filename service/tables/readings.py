@@ -4,11 +4,13 @@ A fault in one row stays with that row. Only a table whose columns cannot be tol
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from opportune.errors import InvalidInputError, Notice
 from opportune.schema import printable
+from opportune.system import TimeUnit
 from opportune.tracking.reports import Values
+from service.tables.ages import unit_named
 from service.tables.channels import (
     CHANNEL_NAMES,
     ChannelSource,
@@ -17,10 +19,11 @@ from service.tables.channels import (
     tagged_source,
     wide_sources,
 )
+from service.tables.header import key
 from service.tables.options import QualityScheme, ReadingOptions
 from service.tables.quality import is_good
 from service.tables.table import Table, read_table
-from service.tables.timeline import TIME_NAMES, mark_turns, read_times, time_columns
+from service.tables.timeline import METER_NAMES, TIME_NAMES, holds_dates, mark_turns, read_times, time_columns
 from service.tables.values import Cell, as_text
 
 ASSET_NAMES = (
@@ -42,6 +45,18 @@ class ReadingRow(NamedTuple):
     """The cells of good quality, of which any may be the label of a condition."""
     problem: str | None
     """Why the row must be rejected."""
+    time: object = None
+    """The time of day, if the table has it beside a meter."""
+
+
+class Clocks(NamedTuple):
+    """What a table's headers say of its times."""
+
+    by_meter: bool
+    """Whether `at` comes from a meter's column. A calendar asset then goes by the rows' `time`."""
+    unit: TimeUnit | None
+    names: set[str]
+    """Those of the columns that serve as clocks."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +64,7 @@ class ReadingTable:
     rows: list[ReadingRow]
     one_tag_per_row: bool
     warnings: list[Notice]
+    clocks: Clocks
 
 
 def read_readings(data: bytes, options: ReadingOptions) -> ReadingTable:
@@ -69,12 +85,34 @@ def read_readings(data: bytes, options: ReadingOptions) -> ReadingTable:
     assets = _assets(table, options, asset_column, tags)
     times = read_times(table, time_column, date_column)
     mark_turns(times, assets if tags is None else zip(assets, tags, strict=True))
+    at_column, walls = time_column, list[object]([None] * len(times))
+    if (other := _second_clock(table, time_column, taken)) is not None:
+        walls = read_times(table, other)
+        if key(table.names[other]) in METER_NAMES.split():
+            at_column, times, walls = other, walls, times
+    names = {table.names[column] for column in (time_column, other) if column is not None}
+    clocks = Clocks(key(table.names[at_column]) in METER_NAMES.split(), _unit(table.names[at_column]), names)
     scheme = quality_scheme(table)
     rows = [
-        _reading(row, line, asset, at, sources, scheme, table.problems.get(line))
+        _reading(row, line, asset, at, sources, scheme, table.problems.get(line))._replace(time=walls[row] or None)
         for row, (line, asset, at) in enumerate(zip(table.lines, assets, times, strict=True))
     ]
-    return ReadingTable(rows, tags is not None, table.warnings)
+    return ReadingTable(rows, tags is not None, table.warnings, clocks)
+
+
+def _second_clock(table: Table, first: int, taken: set[int | None]) -> int | None:
+    """A meter's column beside that of the times, or that of the times beside a meter's."""
+    free = [column for column in range(len(table.names)) if column not in taken]
+    if holds_dates(table, first):
+        found = [column for column in free if key(table.names[column]) in METER_NAMES.split()]
+    else:
+        found = [x for x in free if key(table.names[x]) in " ".join(TIME_NAMES).split() and holds_dates(table, x)]
+    return found[0] if len(found) == 1 else None
+
+
+def _unit(name: str) -> TimeUnit | None:
+    unit = unit_named(name)
+    return next((known for known in get_args(TimeUnit) if known == unit), None)
 
 
 def _reading(

@@ -23,11 +23,12 @@ STAMP_NAMES = (
     "timestamp datetime dateandtime timestring zeitstempel datumzeit datumuhrzeit horodatage fechahora eventtime "
     "sourcetimestamp timeutc timestamputc datetimeutc localtime tstamp ts"
 )
+METER_NAMES = "meter meterreading hourmeter meterhours operatinghours runninghours runhours betriebsstunden"
 TIME_NAMES = (
     "at",
     STAMP_NAMES,
     "time zeit uhrzeit heure hora tijd",
-    "meter meterreading operatinghours runninghours runhours betriebsstunden",
+    METER_NAMES,
     *_DATE_NAMES,
 )
 _SAYS_UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?![-+\w])", re.IGNORECASE)

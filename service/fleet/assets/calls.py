@@ -1,5 +1,6 @@
 """Registering, reading and deleting one asset."""
 
+import math
 import time
 from dataclasses import replace
 from functools import partial
@@ -28,6 +29,7 @@ from service.fleet.systems.calls import find_record
 from service.tables import CellOptions
 
 _MOST_TRIES = 200
+_NEED_NO_REPLAY = ("format", "columns", "name", "labels")
 
 _Registered = Asset | ConflictError | None
 
@@ -83,8 +85,11 @@ async def _usable_system(fleet: Fleet, system_id: str) -> SystemRecord:
 
 def _setup(request: AssetRequest, system: SystemRecord) -> Setup:
     def read(field: str) -> float:
-        return read_time(getattr(request, field), request.clock, request.timezone, CellOptions(), time.time(), field)
+        now = math.inf if field == "live_from" else time.time()
+        return read_time(getattr(request, field), request.clock, request.timezone, CellOptions(), now, field)
 
+    if request.meter_unit is not None and request.clock != "meter":
+        raise InvalidInputError("Only an asset on the clock 'meter' has a `meter_unit`.", field=("meter_unit",))
     return Setup(
         system=system.id,
         clock=request.clock,
@@ -92,8 +97,10 @@ def _setup(request: AssetRequest, system: SystemRecord) -> Setup:
         secondary_installed_at=None if request.secondary_installed_at is None else read("secondary_installed_at"),
         timezone=request.timezone,
         join_tolerance=request.join_tolerance,
+        meter_unit=request.meter_unit,
+        live_from=None if request.live_from is None else read("live_from"),
         revision=system.revision,
-        columns=system.strategy.channels,
+        columns=system.strategy.inputs,
         name=request.name,
         labels=request.labels,
         **system.strategy.basis._asdict(),
@@ -109,7 +116,8 @@ def _register(
         tracker = look_again(plan, asset.tracker, now, changes)
         edit = writer.edit(asset, tracker, now, None, commands=writes.put_setup(asset, None), changes=changes)
         return Edit(edit.asset, edit.write, edit.asset)
-    if setup == asset.setup.model_copy(update={"columns": setup.columns, "name": setup.name, "labels": setup.labels}):
+    setup = setup.model_copy(update={"upgraded_at": asset.setup.upgraded_at})
+    if setup == asset.setup.model_copy(update={name: getattr(setup, name) for name in _NEED_NO_REPLAY}):
         looked = _rename(writer, setup.name, setup.labels, asset_id, asset)
         return Edit(looked.asset, looked.write, looked.asset)
     return SecondStep(partial(_change_setup, writer, setup, system, asset))
@@ -136,12 +144,16 @@ def _change_setup(writer: Writer, setup: Setup, system: SystemRecord, asset: Ass
 
 def _conflict(asset: Asset, setup: Setup, system: SystemRecord) -> ConflictError | None:
     """Why an asset's stored times would lose their meaning under a new setup."""
-    advice, unit = "Delete the asset and register it anew.", asset.plan.strategy.system.time_unit
+    advice, unit = (
+        "Delete the asset and register it anew.",
+        asset.setup.meter_unit or asset.plan.strategy.system.time_unit,
+    )
     if setup.clock != asset.setup.clock:
         message = f"The asset has reports on its {asset.setup.clock} clock. {advice}"
         return ConflictError("clock_in_use", message, field=("clock",))
-    if setup.clock == "meter" and system.strategy.system.time_unit != unit:
-        message = f"The asset has reports whose meter counts in {unit}s, and that system does not. {advice}"
+    if setup.clock == "meter" and setup.meter_unit is None and system.strategy.system.time_unit != unit:
+        message = f"The asset has reports whose meter counts in {unit}s, and that system does not."
+        message += f" Give that as `meter_unit`, or else: {advice.lower()}"
         return ConflictError("clock_in_use", message, field=("system",))
     return None
 

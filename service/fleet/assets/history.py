@@ -16,7 +16,7 @@ from service.fleet.fleet import Fleet
 from service.fleet.ids import unknown_asset
 from service.fleet.storage import keys
 from service.fleet.storage.edits import Edit, Past, SecondStep, unchanged
-from service.fleet.storage.feed_entry import instant
+from service.fleet.storage.feed_entry import as_sent, instant
 from service.fleet.storage.records import Asset
 from service.tables import as_label
 
@@ -71,7 +71,7 @@ def _history(asset: Asset, past: Past, limit: int) -> AssetHistory:
         time_unit=plan.strategy.system.time_unit,
         level_name=reasons.level_name(plan.strategy),
         level=chart.level(plan.strategy, present_state(asset, time.time()).belief, at_sample=False),
-        samples=SampleHistory(**columns | {"at": [instant(plan, point.at) for point in samples]}),
+        samples=SampleHistory(**columns | {"at": [instant(plan, point.at, asset.tracker.state) for point in samples]}),
         channels=[_channel(plan.strategy, at, samples) for at in range(len(plan.strategy.channels))],
         events=[_event(plan, point) for point in events if point.event.at >= start],
         truncated=truncated,
@@ -94,4 +94,4 @@ def _channel(strategy: Strategy, at: int, samples: Sequence[chart.SamplePoint]) 
 def _event(plan: Plan, point: chart.EventPoint) -> HistoryEvent:
     figures = point._asdict()
     event = figures.pop("event")
-    return HistoryEvent(at=instant(plan, event.at), type=event.type, found=event.found, **figures)
+    return HistoryEvent(at=as_sent(plan, event), type=event.type, found=event.found, **figures)

@@ -30,7 +30,7 @@ _AT_ONCE = 50
 async def list_assets(fleet: Fleet, query: AssetQuery) -> AssetPage:
     place = read_cursor(query.cursor, _PLACE) if query.cursor else None
     await catch_up(fleet, _REVIEW_WAIT)
-    filtered = query.search or query.label or query.system is not None or query.overdue is not None
+    filtered = query.search or query.label or query.system is not None or (query.overdue, query.trouble) != (None, None)
     ids, total, last = await (_filtered_page if filtered else _plain_page)(fleet, query, place)
 
     assets = await fleet.store.update(partial(look, fleet.writer), ids)
@@ -74,8 +74,11 @@ async def count_assets(fleet: Fleet) -> FleetCounts:
         for action in Action:
             pipeline.zcard(keys.BY_ACTION[action])
         pipeline.scard(keys.OVERDUE)
-        *counts, overdue = await pipeline.execute()
-    return FleetCounts(assets=sum(counts), by_action=dict(zip(Action, counts, strict=True)), overdue=overdue)
+        pipeline.scard(keys.TROUBLED)
+        *counts, overdue, trouble = await pipeline.execute()
+    return FleetCounts(
+        assets=sum(counts), by_action=dict(zip(Action, counts, strict=True)), overdue=overdue, trouble=trouble
+    )
 
 
 _Place = tuple[float, str]
@@ -97,8 +100,9 @@ async def _plain_page(fleet: Fleet, query: AssetQuery, place: _Place | None) -> 
 async def _candidates(fleet: Fleet, query: AssetQuery, place: _Place | None) -> tuple[list[str], Sequence[int], int]:
     """A ranking's ids, the ranks of those that pass the filters, and the rank after `place`."""
     conditions = [(key, True) for key in required_sets(query)]  # A set's key, and whether an asset must be in it.
-    if query.overdue is not None:
-        conditions.append((keys.OVERDUE, query.overdue))
+    for key, wanted in ((keys.OVERDUE, query.overdue), (keys.TROUBLED, query.trouble)):
+        if wanted is not None:
+            conditions.append((key, wanted))
     after = () if place is None else (repr(place[0]), place[1])
     question = _ranking(query), [key for key, _ in conditions], *after
     start, ranking, *sets = await fleet.store.run(scripts.CANDIDATES, question)

@@ -36,6 +36,10 @@ class AssetRequest(Input):
     join_tolerance: NonNegative | None = Field(
         default=None, description="Readings of different channels that lie this close make one sample; in `time_unit`."
     )
+    meter_unit: TimeUnit | None = Field(default=None, description="What its meter counts, if not `time_unit`.")
+    live_from: Annotated[Any, Field(json_schema_extra={"type": ["number", "string", "null"]})] = Field(
+        default=None, description="On that clock: no alarm before it makes a recommendation. For a backfill."
+    )
     name: Name | None = Field(default=None, description="What people call it.")
     labels: CheckedLabels | None = Field(default=None, description="To filter by: texts, or an object of key to text.")
 
@@ -57,6 +61,15 @@ class Recommendation(Result):
     raised_at: Instant | None
 
 
+class HeldRecommendation(Result):
+    """Work that the policy calls for, and that a planner has dismissed or deferred."""
+
+    action: Action
+    reason: str
+    until: Instant | None = Field(description="Null if it was dismissed.")
+    note: str | None
+
+
 class DueSample(Result):
     at: Instant | None = Field(description="Null while a calendar asset stands still.")
     due_in: float = Field(description="In operating time; negative once it has passed.")
@@ -76,7 +89,9 @@ class AssetView(Result):
     installed_at: Instant
     secondary_installed_at: Instant | None
     join_tolerance: float
-    as_of: Instant = Field(description="The present on its clock: now, or the highest meter reported.")
+    meter_unit: TimeUnit | None
+    live_from: Instant | None
+    as_of: Instant = Field(description="The present on its clock: now, or the latest count of its meter.")
     state: Literal["running", "stopped", "failed"]
     posterior: float = Field(description="The chance that the monitored unit is in warning; 1 once it has failed.")
     stage: int | None = Field(description="With wear in stages: the likeliest, counted from 0.")
@@ -89,6 +104,7 @@ class AssetView(Result):
     last_sample_at: Instant | None
     next_sample: DueSample | None
     recommendation: Recommendation
+    held: HeldRecommendation | None
     warnings: list[Notice]
 
 
@@ -109,6 +125,9 @@ class AssetFilter(Input):
 class AssetQuery(AssetFilter):
     action: Action | None = Field(default=None, description="Only assets with this recommendation.")
     overdue: bool | None = Field(default=None, description="Only assets whose next sample is overdue, or is not.")
+    trouble: bool | None = Field(
+        default=None, description="Only assets with trouble in a sensor or the meter, or none."
+    )
     offset: Offset = Field(default=0, description="So many are left out from the top, unless there is a `cursor`.")
     cursor: Cursor = None
     limit: Limit = PAGE
@@ -121,6 +140,7 @@ class FleetCounts(Result):
     assets: int
     by_action: dict[Action, int]
     overdue: int
+    trouble: int = Field(description="Assets with trouble in a sensor or the meter.")
 
 
 class AssetPage(Result):

@@ -3,13 +3,17 @@
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import repeat
 from typing import Any
 
 from opportune.errors import Notice
-from opportune.tracking.intake import Outcome, RowStatus, come_next, merge_all, stretch_for, take_next
-from opportune.tracking.reports import Event, Reading
+from opportune.tracking.doubts import with_more
+from opportune.tracking.intake import Outcome, RowStatus, coming_next, stretch_for, take_next
+from opportune.tracking.merging import earliest_needed, merge
+from opportune.tracking.meters import time_of
+from opportune.tracking.pulse import on_arrival
 from service.fleet.fleet import Fleet
 from service.fleet.ids import no_such_asset
 from service.fleet.intake import receipts
@@ -17,10 +21,10 @@ from service.fleet.intake.admission import Admission, Receipt, admit
 from service.fleet.intake.rows import RowBatch, events_of_json, listed, readings_of_json
 from service.fleet.intake.times import RefusalError
 from service.fleet.reviews import look
-from service.fleet.storage import keys, writes
-from service.fleet.storage.edits import Command, Edit, Past, SecondStep, unchanged
+from service.fleet.storage import writes
+from service.fleet.storage.edits import Edit, Past, SecondStep, unchanged
 from service.fleet.storage.records import Asset
-from service.fleet.storage.replays import fold, with_new_floor
+from service.fleet.storage.replays import rewrite
 from service.fleet.storage.writes import Writer
 from service.tables import CellOptions
 
@@ -47,6 +51,8 @@ async def take_in(fleet: Fleet, batch: RowBatch, counters: Mapping[str, Any]) ->
     for status, count in Counter([result["status"] for result in results]).items():
         counts[status] = count
         counters[status].inc(count)
+    if batch.clocks is not None:
+        batch.unknown_channels -= batch.clocks.names
     if batch.unknown_channels:
         names = listed(sorted(batch.unknown_channels))
         message = f"These are no channels of their asset's system, and were ignored: {names}."
@@ -59,17 +65,29 @@ def _apply(
 ) -> Edit[list[Receipt]] | SecondStep[list[Receipt]]:
     if asset is None:
         result = RefusalError("unknown_asset", "asset", no_such_asset(asset_id)).as_result(asset_id)
-        return unchanged(asset_id, None, [(index, dict(result)) for index, _, _ in batch.rows[asset_id]])
+        return unchanged(asset_id, None, [(row[0], dict(result)) for row in batch.rows[asset_id]])
     now = time.time()
-    rows = admit(batch, asset, now)
+    rows, plan, tracker = admit(batch, asset, now), asset.plan, asset.tracker
     if not rows.reports:
-        return unchanged(asset_id, asset, rows.refused)
+        return _refuse(writer, rows, now)
     if appended := _append(writer, [rows], now):
         return appended[0]
-    earliest = min(report.at for report in rows.reports)
-    if (recent := stretch_for(asset.plan, asset.tracker, earliest)) is not None:
+    earliest = earliest_needed(plan, tracker.state, rows.reports)
+    if (recent := stretch_for(plan, tracker, earliest)) is not None:
         return _merge(writer, rows, Past(recent, None))
-    return SecondStep(partial(_merge, writer, rows), earliest)
+    further = SecondStep(partial(_merge, writer, rows), earliest)
+    # Reports that carry their times mostly follow the tail's reading, which is then all that they need.
+    timed = all(time_of(report) is not None for report in rows.reports)
+    return _merge(writer, rows, Past(tracker.tail.copy(), None), further) if timed else further
+
+
+def _refuse(writer: Writer, rows: Admission, now: float) -> Edit[list[Receipt]]:
+    """Nothing is stored of the rows, but the asset shows it if its meter seems to have gone back."""
+    asset = rows.asset
+    if (doubted := with_more(asset.tracker.doubted, rows.went_back)) == asset.tracker.doubted:
+        return unchanged(asset.id, asset, rows.refused)
+    tracker = asset.tracker._replace(doubted=doubted)
+    return writer.edit(asset, tracker, now, rows.refused, commands=[])
 
 
 def _apply_together(writer: Writer, batch: RowBatch, assets: Sequence[Asset]) -> list[Edit[list[Receipt]]]:
@@ -85,11 +103,11 @@ def _append(writer: Writer, admissions: Sequence[Admission], now: float) -> list
     usual = [
         (rows, rows.asset, reports)
         for rows in admissions
-        if come_next(reports := rows.reports, rows.asset.plan, rows.asset.tracker)
+        if not rows.went_back and (reports := coming_next(rows.reports, rows.asset.plan, rows.asset.tracker))
     ]
     outcomes = [take_next(asset.plan, asset.tracker, readings, now) for _, asset, readings in usual]
     taken = list(zip(usual, outcomes, strict=True))
-    answers = [receipts.of(rows, _ALL_ACCEPTED, outcome) for (rows, _, _), outcome in taken]
+    answers = [receipts.of(rows, readings, _ALL_ACCEPTED, outcome, now) for (rows, _, readings), outcome in taken]
     edits = []
     for ((_, asset, readings), (tracker, checkpoints, changes, _, _)), answer in zip(taken, answers, strict=True):
         commands = writes.put_readings(asset, writer.still_kept(readings, checkpoints))
@@ -101,34 +119,27 @@ def _append(writer: Writer, admissions: Sequence[Admission], now: float) -> list
     return edits
 
 
-def _merge(writer: Writer, rows: Admission, past: Past) -> Edit[list[Receipt]]:
-    """Apply rows among which are events, parts of samples, late readings or repeats."""
+def _merge(
+    writer: Writer, rows: Admission, past: Past, further: SecondStep[list[Receipt]] | None = None
+) -> Edit[list[Receipt]] | SecondStep[list[Receipt]]:
+    """Apply rows among which are events, parts of samples, late readings or repeats. `further` brings more past."""
     asset, stretch, now = rows.asset, past.stretch, time.time()
-    if past.earlier is not None:
-        rows.refuse_readings_before(stretch.start)
-        stretch.events |= past.earlier
+    plan, tracker = asset.plan, asset.tracker
+    stretch.events |= past.earlier or {}
+    before = stretch.copy()
+    merged = merge(plan, tracker.state, tracker.doubted, stretch, rows.reports, whole=past.is_whole)
+    if merged is None:
+        return further or SecondStep(partial(_merge, writer, rows))
 
-    reports, known = rows.reports, set(stretch.readings)
-    statuses = merge_all(stretch, reports)
-    changed = {report.at for report, status in zip(reports, statuses, strict=True) if status is not RowStatus.DUPLICATE}
-    if not changed:
-        after, write, _ = look(writer, asset.id, asset)
-        return Edit(after, write, receipts.of(rows, statuses, Outcome.of((after or asset).tracker)))
-
-    commands: list[Command] = []
-    if isinstance(reports[0], Event):
-        commands += writes.clear(keys.EVENTS + asset.id, changed)
-        commands += writes.put_events(asset, [event for event in stretch.events.values() if event.at in changed])
-    rebuilt = min(changed) < stretch.start
-    if past.earlier is not None:
-        past = Past.split(stretch)
-        stretch = with_new_floor(asset, past) if rebuilt else past.stretch
-    outcome = fold(asset, stretch, now, commands, rebuilt=rebuilt, piecemeal=rows.piecemeal)
-    if isinstance(reports[0], Reading):
-        commands += writes.clear(keys.READINGS + asset.id, changed & known)
-        readings = [Reading(at, stretch.readings[at]) for at in changed]
-        commands += writes.put_readings(asset, writer.still_kept(readings, outcome.checkpoints))
-    answers = receipts.of(rows, statuses, outcome, floor=stretch.start if rebuilt else None)
+    news = [each for each, status in zip(merged.reports, merged.statuses, strict=True) if status is RowStatus.ACCEPTED]
+    pulse, doubted = on_arrival(plan, tracker.pulse, news, now), with_more(merged.doubted, rows.went_back)
+    asset = replace(asset, tracker=tracker._replace(pulse=pulse, doubted=doubted))
+    if (rewritten := rewrite(writer, asset, before, past, now, piecemeal=rows.piecemeal)) is None:
+        after, write, _ = _refuse(writer, rows, now) if rows.went_back else look(writer, asset.id, rows.asset)
+        outcome = Outcome.of((after or asset).tracker)
+        return Edit(after, write, receipts.of_merged(rows, merged, outcome, now, stretch.start, rebuilt=False))
+    outcome, commands, floor = rewritten
+    answers = receipts.of_merged(rows, merged, outcome, now, stretch.start, rebuilt=floor is not None)
     trim = bool(outcome.checkpoints)
     return writer.edit(asset, outcome.tracker, now, answers, commands=commands, changes=outcome.news, trim=trim)
 

@@ -24,6 +24,7 @@ def channel_values(strategy: Strategy, cells: Cells, unknown: set[str]) -> tuple
     if given is None:
         return dict.fromkeys(channels), dict.fromkeys(channels, "it is empty")
     if isinstance(given, list):
+        channels = strategy.inputs if len(given) == len(strategy.inputs) else channels
         if len(given) != len(channels):
             message = f"The row has {len(given)} values, but the system has {len(channels)} channels"
             raise RefusalError("wrong_channels", "values", f"{message}: {listed(channels)}.")
@@ -32,7 +33,7 @@ def channel_values(strategy: Strategy, cells: Cells, unknown: set[str]) -> tuple
     if len(given) == len(channels) and strategy.is_whole(given):
         return given, missing
 
-    channel_of = _match(channels, tuple(given))
+    channel_of = _match(strategy.inputs, tuple(given))
     if not channel_of:
         brought = f"{listed(given)} {'is' if len(given) == 1 else 'are'} not among" if given else "The row has none of"
         message = f"{brought} the system's channels: {listed(channels)}. A table's names can be mapped with `rename`."

@@ -4,21 +4,19 @@ A fault in one row rejects that row alone, since some senders stop their whole q
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 from opportune.errors import InvalidInputError, LimitExceededError, Notice
 from opportune.schema import printable
-from opportune.tracking.reports import Event, EventType, Value, Values
+from opportune.tracking.reports import Value, Values
 from service.fleet.ids import is_text, no_such_asset
+from service.fleet.intake.events import EVENT_FIELDS, WrittenEvent, read_event
 from service.fleet.intake.times import RefusalError
-from service.tables import CellOptions, ReadingTable, is_good, parse_value
+from service.tables import CellOptions, Clocks, ReadingTable, is_good, parse_value
 
 MAX_ROWS = 200_000
 
-_READING_FIELDS = frozenset({"asset", "at", "values", "tag", "value", "quality"})
-_EVENT_FIELDS = frozenset({"asset", "at", "type", "found", "secondary_renewed"})
-_EVENT_TYPES = {kind.value: kind for kind in EventType}
+_READING_FIELDS = frozenset({"asset", "at", "values", "tag", "value", "quality", "time"})
 _NOTHING_MISSING: dict[Any, str] = {}
 _NONE_WRITTEN: Mapping[Any, object] = {}
 _MOST_NAMES = 10
@@ -35,8 +33,8 @@ class Cells(NamedTuple):
     """Cells of good quality as they were written, by name or index, since one may prove to be a condition's label."""
 
 
-Row = tuple[int, object, Cells | Event]
-"""A row's place in its batch, its time as written, and what it reports. An event's own `at` is not set yet."""
+Row = tuple[int, object, object, Cells | WrittenEvent]
+"""A row's place in its batch, its `at` and its `time` as written, and what it reports."""
 
 
 class RowBatch:
@@ -50,6 +48,8 @@ class RowBatch:
         self.results: list[Any] = [None] * size
         self.warnings: list[Notice] = []
         self.unknown_channels: set[str] = set()
+        self.clocks: Clocks | None = None
+        """For a table."""
 
     def add(self, asset: str, row: Row) -> None:
         if asset in self.rows:
@@ -63,15 +63,17 @@ def readings_of_json(rows: Sequence[Any], options: CellOptions) -> RowBatch:
 
 
 def events_of_json(rows: Sequence[Any], options: CellOptions) -> RowBatch:
-    return _of_json(rows, options, _EVENT_FIELDS, _event)
+    return _of_json(rows, options, EVENT_FIELDS, read_event)
 
 
 def readings_of_table(table: ReadingTable, options: CellOptions) -> RowBatch:
     batch = RowBatch(len(table.rows), options)
     batch.warnings += table.warnings
+    batch.clocks = table.clocks
     for index, row in enumerate(table.rows):
         if row.problem is None:
-            batch.add(row.asset, (index, row.at, Cells(row.values, row.missing, table.one_tag_per_row, row.written)))
+            cells = Cells(row.values, row.missing, table.one_tag_per_row, row.written)
+            batch.add(row.asset, (index, row.at, row.time, cells))
         else:
             batch.results[index] = RefusalError("invalid_row", None, row.problem).as_result(row.asset)
     return batch
@@ -93,7 +95,7 @@ def _of_json(
     rows: Sequence[Any],
     options: CellOptions,
     known: frozenset[str],
-    read: Callable[[dict[str, Any], CellOptions], Cells | Event],
+    read: Callable[[dict[str, Any], CellOptions], Cells | WrittenEvent],
 ) -> RowBatch:
     batch, fields = RowBatch(len(rows), options), set[str]()
     for index, row in enumerate(rows):
@@ -108,7 +110,7 @@ def _of_json(
                 asset = _asset_id(written)
             if (at := row.get("at")) is None:
                 raise RefusalError("invalid_time", "at", "The row has no `at`. Give its time, or the meter.")
-            batch.add(asset, (index, at, read(row, options)))
+            batch.add(asset, (index, at, row.get("time"), read(row, options)))
         except RefusalError as refusal:
             batch.results[index] = refusal.as_result(asset)
     if not fields <= known:
@@ -180,19 +182,3 @@ def _usable(
         if values[name] is None:
             missing[name] = "it is empty" if cell is None or cell == "" else f"it reads '{printable(str(cell))}'"
     return values, missing, written
-
-
-def _event(row: dict[str, Any], options: CellOptions) -> Event:
-    written, found, renewed = row.get("type"), row.get("found"), row.get("secondary_renewed")
-    kind = _EVENT_TYPES.get(written) if isinstance(written, str) else None
-    if kind is None:
-        nearest = get_close_matches(str(written)[:80].lower(), _EVENT_TYPES, n=1)
-        hint = f" The nearest is '{nearest[0]}'." if nearest else ""
-        raise RefusalError("invalid_event", "type", f"An event's `type` is one of {', '.join(EventType)}.{hint}")
-    if kind is EventType.INSPECTED and found not in ("healthy", "warning"):
-        raise RefusalError("invalid_event", "found", "An inspection needs `found`: 'healthy' or 'warning'.")
-    if kind is not EventType.INSPECTED and found not in (None, ""):
-        raise RefusalError("invalid_event", "found", "Only an event of the type 'inspected' has `found`.")
-    if not isinstance(renewed, bool | None):
-        raise RefusalError("invalid_event", "secondary_renewed", "Give `secondary_renewed` as true or false.")
-    return Event(0.0, kind, found or None, renewed is not False)

@@ -11,12 +11,14 @@ from opportune.errors import Notice
 from opportune.tracking.intake import RowStatus
 from opportune.tracking.reports import EventType, Finding
 from service.fleet.assets.schemas import Recommendation
+from service.fleet.intake.events import LONGEST_TEXTS
 from service.fleet.intake.rows import MAX_ROWS
 from service.fleet.storage.feed_entry import Instant
 from service.openapi import json_body
 from service.tables import TABLE_MEDIA_TYPES, CellOptions, ReadingOptions
 
 At = Annotated[float | str, Field(description="The cumulative meter of a `meter` asset, or a timestamp.")]
+WallClock = Annotated[float | str | None, Field(description="For a `meter` asset: the time of day beside its count.")]
 Value = float | str | None
 Flag = str | int | bool | None
 
@@ -26,6 +28,7 @@ class SentReading(BaseModel):
 
     asset: str
     at: At
+    time: WallClock = None
     values: list[Value] | dict[str, Value] | None = Field(default=None, description="In order, or keyed by channel.")
     tag: str | None = None
     value: Value = None
@@ -35,11 +38,20 @@ class SentReading(BaseModel):
 class SentEvent(BaseModel):
     asset: str
     at: At
+    time: WallClock = None
     type: EventType
     found: Finding | None = Field(default=None, description="What an inspection found.")
     secondary_renewed: bool = Field(
         default=True, description="Whether an inspection or a monitored replacement renewed the secondary unit too."
     )
+    planned: bool = Field(default=False, description="For `stopped`: whether other work could be done in this stop.")
+    age: float | None = Field(default=None, description="For `monitored_replaced`: that of a used spare.")
+    channel: str | None = Field(default=None, description="For `sensor_replaced`.")
+    to: float | None = Field(default=None, description="For `meter_reset`: the new count. `at` is the old one.")
+    until: float | str | None = Field(default=None, description="For `deferred`: a time, or a count of the meter.")
+    work_order: str | None = Field(default=None, max_length=LONGEST_TEXTS["work_order"])
+    note: str | None = Field(default=None, max_length=LONGEST_TEXTS["note"])
+    cost: float | None = None
 
 
 class SentReadings(BaseModel):
@@ -97,6 +109,7 @@ class RejectedRow(BaseModel):
     status: Literal["rejected"]
     asset: str | None
     error: RowError
+    warnings: list[Notice] = []
     line: int | None = None
 
 

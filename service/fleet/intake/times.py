@@ -1,5 +1,7 @@
 """From what a sender wrote as `at` to a number on an asset's clock."""
 
+import re
+
 from opportune.errors import InvalidInputError
 from opportune.schema import LARGEST
 from opportune.tracking.plan import Clock, Plan
@@ -11,6 +13,8 @@ CLOCK_SKEW = 3600.0
 DOUBTFUL_LEAP = 10
 LONGEST_LEAP = 100_000
 """Mean lives by which a meter may leap before it draws a warning, and before it is refused."""
+
+_DATE_ALONE = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d|\w{1,9}[-/., ]{1,2}\w{1,9}[-/., ]{1,2}\d{1,4}\.?")
 
 
 class RefusalError(InvalidInputError):
@@ -47,11 +51,16 @@ def read_time(
     return at
 
 
+def is_bare_date(written: object) -> bool:
+    """Whether it names a day, and no time of that day."""
+    return isinstance(written, str) and _DATE_ALONE.fullmatch(written.strip()) is not None
+
+
 def before_installation(plan: Plan, at: float) -> RefusalError:
     message = f"{spell(plan, at)} comes before the asset's `installed_at`, {spell(plan, plan.installed_at)}."
     return RefusalError("before_installation", "at", f"{message} Mend the one that is wrong.")
 
 
 def spell(plan: Plan, at: float) -> str:
-    moment = instant(plan, at)
+    moment = instant(plan, at, None)
     return f"{at:.15g}" if isinstance(moment, int | float) else moment.isoformat().replace("+00:00", "Z")

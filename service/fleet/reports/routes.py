@@ -19,6 +19,8 @@ from service.spreadsheets import ALSO_CSV, wants_csv
 
 router = APIRouter(tags=["Readings and events"])
 At = Annotated[str, Query(description="Its meter reading or time, as it was sent or as it is listed.")]
+Time = Annotated[str | None, Query(description="Its time of day, if there are several at that count of the meter.")]
+Channel = Annotated[str | None, Query(description="That of a replaced sensor, if several were replaced at once.")]
 
 
 @router.get("/v1/readings", response_model=ReadingPage, name="list_readings")
@@ -39,12 +41,14 @@ async def _get_events(request: Request, query: Annotated[EventQuery, Query()]) -
 
 
 @router.delete("/v1/readings", status_code=204, name="delete_reading", dependencies=[ADMIN])
-async def _delete_reading(request: Request, asset: AssetId, at: At) -> None:
+async def _delete_reading(request: Request, asset: AssetId, at: At, time: Time = None) -> None:
     """Delete a reading that was sent with a wrong time or asset. A wrong value needs only to be sent again, mended."""
-    await delete_report(fleet_of(request), asset, at)
+    await delete_report(fleet_of(request), asset, at, wall=time)
 
 
 @router.delete("/v1/events", status_code=204, name="delete_event", dependencies=[ADMIN])
-async def _delete_event(request: Request, asset: AssetId, at: At, type: EventType) -> None:
+async def _delete_event(
+    request: Request, asset: AssetId, at: At, type: EventType, time: Time = None, channel: Channel = None
+) -> None:
     """Delete an event that was sent by mistake."""
-    await delete_report(fleet_of(request), asset, at, type)
+    await delete_report(fleet_of(request), asset, at, type, wall=time, channel=channel)

@@ -1,5 +1,7 @@
 """Readings and events, as they are read back."""
 
+from datetime import datetime
+
 from pydantic import Field, model_validator
 
 from opportune.schema import Result
@@ -13,15 +15,25 @@ from service.spreadsheets import Format
 class KeptReading(Result):
     asset: str
     at: Instant
+    time: datetime | None = Field(description="The time of day, if a meter asset's row gave it.")
     values: Values = Field(description="Null was reported as missing. A channel that is absent was not reported.")
 
 
 class KeptEvent(Result):
     asset: str
     at: Instant
+    time: datetime | None
     type: EventType
     found: Finding | None
     secondary_renewed: bool
+    planned: bool
+    age: float | None
+    channel: str | None
+    to: float | None
+    until: Instant | None
+    work_order: str | None
+    note: str | None
+    cost: float | None
 
 
 class EventQuery(AssetFilter):

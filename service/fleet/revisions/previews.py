@@ -17,7 +17,7 @@ from service.fleet.storage import keys, revisions
 from service.fleet.storage.edits import Past
 from service.fleet.storage.feed_entry import StoredFeedEntry
 from service.fleet.storage.records import Asset, SystemRecord
-from service.fleet.storage.replays import replan
+from service.fleet.storage.replays import follow
 from service.fleet.storage.writes import Writer
 from service.fleet.systems.calls import find_record, in_use, objection
 
@@ -72,7 +72,7 @@ async def _members(fleet: Fleet, system_id: str) -> list[str]:
 def _foresee(writer: Writer, system: SystemRecord, asset: Asset, past: Past) -> list[ForeseenOrder]:
     if asset.setup.system != system.id:
         return []
-    entries = replan(writer, asset, past, asset.setup, system).write.feed_entries
+    entries = follow(writer, asset, past, system).write.feed_entries
     return [
         ForeseenOrder(
             asset=asset.id,

@@ -1,11 +1,13 @@
 """What an operation on an asset is given, and what it gives back."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from opportune.tracking.reports import Event, Position
-from opportune.tracking.timeline import BEGINNING, Stretch
-from service.fleet.storage import records
+from opportune.tracking.state import State
+from opportune.tracking.timeline import BEGINNING, Checkpoint, Stretch
+from service.fleet.storage import spelling
 from service.fleet.storage.records import Asset
 
 T = TypeVar("T")
@@ -51,23 +53,32 @@ class Past(NamedTuple):
 
     @classmethod
     def read(cls, asset: Asset, checkpoint: Any, earlier: Any, readings: Any, events: Any) -> "Past":
-        stretch = Stretch.new(asset.plan) if checkpoint is None else Stretch(*records.read_checkpoint(checkpoint))
-        stretch.readings = records.read_readings(readings, asset.setup.columns)
-        stretch.events = records.read_events(events)
-        return cls(stretch, None if earlier is None else records.read_events(earlier))
+        new = Checkpoint(BEGINNING, State.new(asset.plan)) if checkpoint is None else None
+        stretch = spelling.read_stretch(
+            new or spelling.read_checkpoint(checkpoint), readings, events, asset.setup.columns
+        )
+        return cls(stretch, None if earlier is None else spelling.read_events(earlier))
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it holds all that the asset keeps."""
+        return self.earlier is not None or self.stretch.start == BEGINNING
 
     @classmethod
     def split(cls, stretch: Stretch) -> "Past":
         """The past of a stretch that starts at the floor, and yet holds every event."""
         earlier = {position: event for position, event in stretch.events.items() if event.at < stretch.start}
         later = {position: event for position, event in stretch.events.items() if position not in earlier}
-        return cls(Stretch(stretch.start, stretch.state, stretch.readings, later), earlier)
+        return cls(replace(stretch, events=later), earlier)
 
 
 class SecondStep(NamedTuple, Generic[T]):
-    """The rest of an operation. The store loads the asset's past from the instant `since` on, and calls `finish`."""
+    """The rest of an operation. The store loads the asset's past from the instant `since` on, and calls `finish`.
 
-    finish: Callable[[Past], Edit[T]]
+    That may find that it needs more of the past, and answer with a further step.
+    """
+
+    finish: "Callable[[Past], Edit[T] | SecondStep[T]]"
     since: float = BEGINNING
 
 

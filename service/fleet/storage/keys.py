@@ -33,5 +33,7 @@ BY_ACTION: dict[str, str] = {action.value: f"{RANKING}:{action}" for action in A
 """The same, for the assets with one recommended action."""
 OVERDUE = "fleet:overdue"
 """Set: the assets whose next sample is overdue."""
+TROUBLED = "fleet:troubled"
+"""Set: the assets whose sensors or meter need attention."""
 REVIEWS = "fleet:reviews"
 """Sorted set: assets, scored by the time of day at which they must be looked at though nothing was reported."""

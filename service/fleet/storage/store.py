@@ -202,10 +202,13 @@ class Store:
             for asset_id, (version, *stored) in zip(ids, from_json(reply), strict=True):
                 asset = assets[asset_id]
                 if asset is not None and version == asset.version:
-                    edits.append(steps[asset_id].finish(Past.read(asset, *stored)))
+                    if isinstance(outcome := steps[asset_id].finish(Past.read(asset, *stored)), SecondStep):
+                        further[asset_id] = outcome
+                    else:
+                        edits.append(outcome)
             return edits
 
-        waiting = iter(steps)
+        waiting, further = iter(steps), dict[str, SecondStep[T]]()
         while ids := list(islice(waiting, _PASTS_AT_ONCE)):
             reply = await self._run_for_text(scripts.LOAD_PAST, [(name, repr(steps[name].since)) for name in ids])
             if len(reply) > _LONG_PAST or any(name in slow for name in ids):
@@ -215,6 +218,8 @@ class Store:
             for asset_id in ids:
                 self._assets.pop(asset_id, None)
             self._note(edits, await self._commits.ask([edit.write for edit in edits]), results)
+        if further:
+            await self._take_second_steps(further, assets, slow, results)
 
     def _note(self, edits: Sequence[Edit[T]], made: Sequence[bool], results: dict[str, T]) -> None:
         cache = self._assets

@@ -2,20 +2,22 @@
 
 import secrets
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import count
 from typing import TypeVar
 
 from opportune.tracking import outlook
+from opportune.tracking.fold import carried
 from opportune.tracking.intake import Tracker
 from opportune.tracking.recommendations import Change
-from opportune.tracking.reports import Event, Reading, Values
-from opportune.tracking.state import carried
+from opportune.tracking.reports import Event, Reading
 from opportune.tracking.timeline import CHECKPOINT_EVERY, Checkpoint
 from service.fleet.storage import keys
 from service.fleet.storage.captions import reindex
 from service.fleet.storage.edits import Command, Edit, Write
 from service.fleet.storage.feed_entry import feed_entry
-from service.fleet.storage.records import Asset, Listing, Setup, encode, spell_checkpoint, spell_reading, spell_record
+from service.fleet.storage.records import FORMAT, Asset, Listing, Setup, spell_record
+from service.fleet.storage.spelling import encode, spell_checkpoint, spell_event, spell_reading
 
 T = TypeVar("T")
 
@@ -42,6 +44,9 @@ class Writer:
         trim: bool = False,
     ) -> Edit[T]:
         """Store a new tracker along with `commands`. `trim` lets old readings leave the window."""
+        if asset.setup.format < FORMAT:
+            asset = replace(asset, setup=asset.setup.model_copy(update={"format": FORMAT}))
+            commands += put_setup(asset, None)
         name, version, system = asset.id, next(self._versions), asset.system
         listing = _relist(asset, tracker, now, commands)
         record = encode(spell_record(tracker, listing, asset.setup.columns))
@@ -69,16 +74,17 @@ def put_setup(asset: Asset, former: Setup | None) -> list[Command]:
     return commands + reindex(asset.id, former, setup)
 
 
-def put_readings(asset: Asset, readings: Iterable[tuple[float, Values]]) -> list[Command]:
+def put_readings(asset: Asset, readings: Iterable[Reading]) -> list[Command]:
     columns = asset.setup.columns
     members: list[str] = []
-    for at, values in readings:
-        members += repr(at), encode(spell_reading(at, values, columns))
+    for reading in readings:
+        members += repr(reading.at), encode(spell_reading(reading, columns))
     return _add(keys.READINGS + asset.id, members)
 
 
 def put_events(asset: Asset, events: Iterable[Event]) -> list[Command]:
-    return _add(keys.EVENTS + asset.id, [text for event in events for text in (repr(event.at), encode(event))])
+    members = [text for event in events for text in (repr(event.at), encode(spell_event(event)))]
+    return _add(keys.EVENTS + asset.id, members)
 
 
 def put_checkpoints(asset: Asset, checkpoints: Sequence[Checkpoint], *, after: float) -> list[Command]:
@@ -99,7 +105,7 @@ def remove(asset: Asset) -> list[Command]:
     name = asset.id
     return [
         ("UNLINK", *(prefix + name for prefix in (keys.ASSET, keys.READINGS, keys.EVENTS, keys.CHECKPOINTS))),
-        *(("SREM", key, name) for key in (keys.MEMBERS + asset.system.id, keys.OVERDUE)),
+        *(("SREM", key, name) for key in (keys.MEMBERS + asset.system.id, keys.OVERDUE, keys.TROUBLED)),
         *(("ZREM", key, name) for key in (keys.RANKING, keys.REVIEWS, *keys.BY_ACTION.values())),
         *reindex(name, asset.setup, None),
     ]
@@ -114,7 +120,7 @@ def _add(key: str, scores_and_members: list[str]) -> list[Command]:
 
 def _relist(asset: Asset, tracker: Tracker, now: float, commands: list[Command]) -> Listing:
     """Append the commands that move an asset to its new places, and return those."""
-    name, plan, (listed_action, listed_overdue, listed_review) = asset.id, asset.plan, asset.listing
+    name, plan, (listed_action, listed_overdue, listed_review, listed_trouble) = asset.id, asset.plan, asset.listing
     state = carried(plan, tracker.state, now) if plan.calendar else tracker.state
     score = repr(-outlook.urgency(plan.strategy, state))
     commands.append(("ZADD", keys.RANKING, score, name))
@@ -124,11 +130,15 @@ def _relist(asset: Asset, tracker: Tracker, now: float, commands: list[Command])
     if listed_action != action:
         commands.append(("ZREM", keys.BY_ACTION[listed_action], name))
 
-    overdue = outlook.is_overdue(plan, state)
+    overdue = outlook.is_overdue(plan, state, tracker.pulse, now)
     if overdue != listed_overdue:
         commands.append(("SADD" if overdue else "SREM", keys.OVERDUE, name))
 
-    review_at = outlook.next_review(plan, state, now)
+    in_trouble = outlook.in_trouble(state) or bool(tracker.doubted)
+    if in_trouble != listed_trouble:
+        commands.append(("SADD" if in_trouble else "SREM", keys.TROUBLED, name))
+
+    review_at = outlook.next_review(plan, state, tracker.pulse, now)
     if tracker.waiting_until is not None:
         review_at = min(tracker.waiting_until, review_at or tracker.waiting_until)
     if listed_review is not None and listed_review > now and (review_at is None or review_at >= listed_review):
@@ -137,5 +147,5 @@ def _relist(asset: Asset, tracker: Tracker, now: float, commands: list[Command])
         commands.append(("ZADD", keys.REVIEWS, repr(review_at), name))
     elif listed_review is not None:
         commands.append(("ZREM", keys.REVIEWS, name))
-    listing = action, overdue, review_at
+    listing = action, overdue, review_at, in_trouble
     return asset.listing if listing == asset.listing else Listing(*listing)

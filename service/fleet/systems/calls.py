@@ -13,7 +13,7 @@ from service.fleet.reviews import catch_up
 from service.fleet.storage import keys, revisions, scripts
 from service.fleet.storage.records import SystemDocument, SystemRecord
 from service.fleet.storage.revisions import Revision
-from service.fleet.systems.schemas import StoredSystem, SystemPage, SystemRequest, SystemSummary
+from service.fleet.systems.schemas import BESIDE, StoredSystem, SystemPage, SystemRequest, SystemSummary
 
 _PLACE = TypeAdapter(str)
 _REPLAY_WAIT = 2.0
@@ -26,7 +26,8 @@ async def find_record(fleet: Fleet, system_id: str) -> SystemRecord | None:
 
 def record_of(system_id: str, request: SystemRequest) -> SystemRecord:
     check_new_id(system_id)
-    return SystemRecord.decode(system_id, SystemDocument(**dict(request)).model_dump_json().encode())
+    document = SystemDocument(**dict(request) | {"system": request.whole_system()})
+    return SystemRecord.decode(system_id, document.model_dump_json().encode())
 
 
 async def put_system(fleet: Fleet, system_id: str, request: SystemRequest) -> StoredSystem:
@@ -126,4 +127,7 @@ def objection(old: SystemRecord, new: SystemRecord) -> str | None:
 
 def stored_system(record: SystemRecord, assets: int) -> StoredSystem:
     content = {name: value for name, value in record.document if name != "format"}
+    system = record.document.system
+    content |= {name: getattr(system, name) for name in BESIDE}
+    content["system"] = system.model_copy(update=dict.fromkeys(BESIDE))
     return StoredSystem(id=record.id, **content, assets=assets)

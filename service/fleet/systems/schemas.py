@@ -1,13 +1,17 @@
 """A stored system, as it is sent and as it is shown."""
 
-from typing import Any
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
 from opportune.policy import Policy
 from opportune.schema import Input, Positive, Result
 from opportune.system import System, TimeUnit
+from opportune.tracking.plan import WITHDRAW_AFTER
+from opportune.validity import KnownRanges, KnownRunning
 from service.fleet.paging import NextCursor
+
+BESIDE = ("valid_ranges", "running_when")
 
 
 class SystemRequest(Input):
@@ -18,6 +22,23 @@ class SystemRequest(Input):
     horizon: Positive | None = Field(
         default=None, description="The time within which an asset's risk counts. By default, the sampling interval."
     )
+    withdraw_after: Positive | None = Field(
+        default=None,
+        description="For how much operating time the samples must be against an order before it is withdrawn. "
+        f"By default, {WITHDRAW_AFTER} sampling intervals.",
+    )
+    valid_ranges: KnownRanges = None
+    running_when: KnownRunning = None
+    """These two belong to the system, and may stand in it or beside it."""
+
+    @model_validator(mode="after")
+    def _check_rules(self) -> Self:
+        self.whole_system()
+        return self
+
+    def whole_system(self) -> System:
+        beside = {name: rule for name in BESIDE if (rule := getattr(self, name)) is not None}
+        return System(**dict(self.system) | beside) if beside else self.system
 
     @model_validator(mode="before")
     @classmethod
@@ -33,6 +54,9 @@ class StoredSystem(Result):
     system: System
     policy: Policy | None
     horizon: float | None
+    withdraw_after: float | None
+    valid_ranges: KnownRanges = None
+    running_when: KnownRunning = None
     assets: int = Field(description="How many assets use it.")
 
 

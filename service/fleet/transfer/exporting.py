@@ -14,7 +14,7 @@ from typing import IO
 from opportune.errors import OpportuneError
 from opportune.progress import Progress, silent
 from service.fleet.fleet import Fleet
-from service.fleet.storage import keys, records, revisions
+from service.fleet.storage import keys, revisions, spelling
 from service.fleet.storage.edits import Edit, Past, SecondStep, unchanged
 from service.fleet.storage.feed_entry import StoredFeedEntry
 from service.fleet.storage.records import Asset, SystemRecord
@@ -110,9 +110,11 @@ def _as_line(asset: Asset, past: Past) -> Edit[_Exported | None]:
         id=asset.id,
         setup=asset.setup,
         recommendation=asset.tracker.standing,
-        floor=None if past.earlier is None else records.spell_checkpoint(stretch.start, stretch.state),
-        readings=[records.spell_reading(at, values, columns) for at, values in stretch.readings.items()],
-        events=[event for _, event in sorted(((past.earlier or {}) | stretch.events).items())],
+        floor=None if past.earlier is None else spelling.spell_checkpoint(stretch.start, stretch.state),
+        readings=[spelling.spell_reading(stretch.reading(at), columns) for at in stretch.readings],
+        events=[spelling.spell_event(event) for _, event in sorted(((past.earlier or {}) | stretch.events).items())],
+        pulse=asset.tracker.pulse,
+        doubted=spelling.spell_doubted(asset.tracker.doubted, columns),
     )
     return unchanged(asset.id, asset, (line, asset.system))
 

@@ -13,7 +13,7 @@ from opportune.errors import OpportuneError
 from opportune.progress import Progress, silent
 from opportune.tracking.intake import Tracker
 from service.fleet.fleet import Fleet
-from service.fleet.storage import keys, records, revisions, scripts, writes
+from service.fleet.storage import keys, revisions, scripts, spelling, writes
 from service.fleet.storage.edits import Edit, Past, unchanged
 from service.fleet.storage.records import Asset, Listing, SystemRecord
 from service.fleet.storage.replays import replan
@@ -91,14 +91,19 @@ def _restore(
     line = waiting[asset_id]
     system = systems[line.setup.system]
     plan = line.setup.plan(system.strategy)
-    tracker = Tracker.new(plan)._replace(standing=records.read_standing(line.recommendation))
+    tracker = Tracker.new(plan)._replace(
+        standing=spelling.read_standing(line.recommendation),
+        pulse=line.pulse,
+        doubted=spelling.read_doubted(line.doubted, line.setup.columns),
+    )
     asset = Asset(asset_id, "", line.setup, system, plan, tracker, Listing())
     stretch = Past.read(asset, line.floor, None, line.readings, line.events).stretch
 
-    commands = writes.put_readings(asset, stretch.readings.items()) + writes.put_events(asset, stretch.events.values())
+    commands = writes.put_readings(asset, map(stretch.reading, stretch.readings))
+    commands += writes.put_events(asset, stretch.events.values())
     past = Past(stretch, None)
     if line.floor is not None:
         past = Past.split(stretch)
         commands.append(("HSET", keys.ASSET + asset_id, "floor", repr(stretch.start)))
-    after, write, _none = replan(writer, asset, past, line.setup, system)
+    after, write, _none = replan(writer, asset, past, line.setup.upgraded(stretch), system)
     return Edit(after, write._replace(commands=[*commands, *write.commands], keep=0), None)

@@ -18,6 +18,7 @@ from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 from pydantic_core import from_json, to_json
 
 from opportune.errors import InvalidInputError
+from opportune.tracking.pulse import Pulse
 from service.fleet.storage.feed_entry import StoredFeedEntry
 from service.fleet.storage.records import FORMAT, Setup, SystemDocument, check_format
 from service.fleet.storage.revisions import Revision
@@ -35,7 +36,7 @@ class SystemLine(BaseModel):
 
 
 class AssetLine(BaseModel):
-    """The arrays are spelt as `storage.records` spells them."""
+    """The arrays are spelt as `storage.spelling` spells them."""
 
     kind: Literal["asset"] = "asset"
     id: str
@@ -45,6 +46,8 @@ class AssetLine(BaseModel):
     """The state before the window, if readings have left it."""
     readings: list[list[Any]]
     events: list[Any]
+    pulse: Pulse | None = None
+    doubted: list[Any] = []
 
 
 class FeedEntryLine(BaseModel):

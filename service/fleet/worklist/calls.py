@@ -18,7 +18,7 @@ from service.fleet.fleet import Fleet
 from service.fleet.labels import joined
 from service.fleet.paging import Finite, make_cursor, read_cursor
 from service.fleet.reviews import catch_up
-from service.fleet.storage import keys, records, scripts
+from service.fleet.storage import keys, scripts, spelling
 from service.fleet.storage.records import Asset
 from service.fleet.worklist.schemas import Order, Worklist, WorklistQuery
 from service.spreadsheets import Row, csv_response
@@ -71,7 +71,7 @@ async def _events_of(fleet: Fleet, ids: Sequence[str]) -> dict[str, list[Event]]
         for asset_id in ids:
             pipeline.zrange(keys.EVENTS + asset_id, 0, -1)
         found = zip(ids, await pipeline.execute(), strict=True)
-    return {asset_id: [records.read_event(from_json(text)) for text in texts] for asset_id, texts in found}
+    return {asset_id: [spelling.read_event(from_json(text)) for text in texts] for asset_id, texts in found}
 
 
 def _order(asset: Asset, events: Sequence[Event], now: float) -> Order | None:
@@ -85,8 +85,8 @@ def _order(asset: Asset, events: Sequence[Event], now: float) -> Order | None:
         name=view.name,
         labels=view.labels,
         system=view.system,
-        opened_at=datetime.fromtimestamp(standing.since, UTC),
-        days_open=max(now - standing.since, 0) / _DAY,
+        opened_at=datetime.fromtimestamp((standing.opened or standing.since), UTC),
+        days_open=max(now - (standing.opened or standing.since), 0) / _DAY,
         operating_time_open=running_time(plan, events, alarm.raised[0], plan.present(asset.tracker.state.at, now)),
         time_unit=view.time_unit,
         state=view.state,

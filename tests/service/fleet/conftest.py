@@ -8,6 +8,7 @@ from starlette.testclient import TestClient
 from service.app import create_app
 from service.settings import Settings
 from tests.receiver import Receiver
+from tests.service.fleet.fan import Fan
 from tests.service.fleet.plant import Plant
 from worker.webhooks import deliver
 
@@ -61,3 +62,14 @@ def dispatcher(redis_url, monkeypatch):
             return stops.callback(stop)
 
         yield start
+
+
+@pytest.fixture(params=["two_state", "stages"])
+def model(request):
+    return request.param
+
+
+@pytest.fixture(params=["meter", "timed", "calendar"])
+def fan(request, plant, model):
+    """On a meter, on a meter whose rows carry their times, and on the calendar."""
+    return Fan(plant, model, request.param)

@@ -47,8 +47,9 @@ class Plant:
     def get(self, path, **params):
         return self.ok("GET", path, params=params)
 
-    def store(self, name="pump", policy=POLICY, case="pump", **changes):
-        return self.ok("PUT", f"/v1/systems/{name}", json={"system": system_json(case, **changes), "policy": policy})
+    def store(self, name="pump", policy=POLICY, case="pump", withdraw_after=None, **changes):
+        body = {"system": system_json(case, **changes), "policy": policy, "withdraw_after": withdraw_after}
+        return self.ok("PUT", f"/v1/systems/{name}", json=body)
 
     def register(self, name="P-1", /, **fields):
         body = {"system": "pump", "clock": "meter", "installed_at": 0, **fields}

@@ -6,9 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from opportune.tracking.reports import EventType
-from tests.service.fleet.plant import ADAPTIVE, LOUD, QUIET, Plant, rows
+from tests.service.fleet.plant import ADAPTIVE, DAY, LOUD, QUIET, Plant, rows
 
 CHANNELS = ("vibration", "temperature", "current")
+KINDS = [kind for kind in EventType if kind not in ("deferred", "sensor_replaced", "meter_reset")]
 
 
 def random_reports(draw, count):
@@ -23,9 +24,37 @@ def random_reports(draw, count):
             reports += [{"at": at + draw.choice([0, 0.02, 0.06, 0.15]), "values": {n: values[n]}} for n in parts]
         else:
             reports.append({"at": at, "values": values})
-        for kind in draw.sample(list(EventType), draw.choices([0, 1, 3], [0.85, 0.1, 0.05])[0]):
+        for kind in draw.sample(KINDS, draw.choices([0, 1, 3], [0.85, 0.1, 0.05])[0]):
             found = {"found": draw.choice(["healthy", "healthy", "warning"])} if kind == "inspected" else {}
-            reports.append({"at": at + draw.choice([0, 0, 0.04, 0.3]), "type": kind, **found})
+            # Without times, a reading at the count of a stop counts only if it comes first.
+            later = 0.3 if kind == "stopped" else draw.choice([0, 0, 0.04, 0.3])
+            reports.append({"at": at + later, "type": kind, **found})
+    return reports
+
+
+def untidy_reports(draw, count):
+    """With their times: a meter that stands, is rounded, slips, and is swapped with and without a word."""
+    reports, meter, time = [], 0.0, 1.7e9
+
+    def add(at, **fields):
+        nonlocal time
+        time += draw.randint(600, 2 * DAY)
+        reports.append({"at": at, "time": time, **fields})
+
+    for _ in range(count):
+        meter += draw.choice([0, 2, 2, 2, 3])
+        time += 2 * DAY
+        values = [round(draw.gauss(1.5 * (draw.random() < 0.2), 1), 3) for _ in CHANNELS]
+        add(meter / 10 if draw.random() < 0.02 else meter, values=values)
+        if (chance := draw.random()) < 0.04 and meter > 30:
+            old, meter = meter + 1, draw.choice([0.0, 5.0])
+            if draw.random() < 0.7:
+                add(old, type="meter_reset", to=meter)
+        elif chance < 0.25:
+            kind = draw.choice([*KINDS, "deferred", "sensor_replaced"])
+            extras = {"found": "healthy"} if kind == "inspected" else {}
+            extras |= {"planned": True, "until": meter + 9, "channel": "current", "age": draw.choice([0, 20])}
+            add(meter - draw.choice([0, 0, 0.4]), type=kind, **extras)
     return reports
 
 
@@ -34,6 +63,10 @@ def deliver(plant, asset, reports):
     events = [{"asset": asset, **report} for report in reports if "type" in report]
     results = (plant.send(readings) if readings else []) + (plant.report_all(events) if events else [])
     assert {result["status"] for result in results} <= {"accepted", "duplicate"}
+
+
+def moment(report):
+    return report["time"] / DAY if "time" in report else report["at"]
 
 
 def assert_one_at_a_time(plant, asset):
@@ -46,20 +79,21 @@ def assert_one_at_a_time(plant, asset):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_any_delivery_gives_the_same_state(make_client, seed):
+@pytest.mark.parametrize("make_reports", [random_reports, untidy_reports])
+def test_any_delivery_gives_the_same_state(make_client, make_reports, seed):
     draw = random.Random(seed)
     plants = [Plant(make_client()) for _ in range(3)]
     first, policy = plants[0], {"policy": ADAPTIVE} if seed % 2 else {}
     first.store(**policy, monitored__age_limit=90, monitored__baseline_readings=seed // 2 * 3)
     for asset in ("at once", "in order", "shuffled", "a little late"):
         first.register(asset)
-    reports = random_reports(draw, 150)
+    reports = make_reports(draw, 150)
     repeated = reports + draw.sample(reports, 40)
     deliver(first, "at once", reports)
     orders = {
-        "in order": (sorted(reports, key=lambda report: report["at"]), 3),
+        "in order": (sorted(reports, key=moment), 3),
         "shuffled": (draw.sample(repeated, len(repeated)), 20),
-        "a little late": (sorted(repeated, key=lambda report: report["at"] + draw.expovariate(0.3)), 8),
+        "a little late": (sorted(repeated, key=lambda report: moment(report) + draw.expovariate(0.3)), 8),
     }
     for asset, (order, largest_batch) in orders.items():
         while order:

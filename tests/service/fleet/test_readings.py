@@ -96,7 +96,7 @@ def test_one_batch_may_hold_many_assets_in_any_order(plant):
 
 def test_a_long_backfill_agrees_with_scoring(plant):
     plant.store(monitored__age_limit=None)
-    samples = [[(n * 7 % 11 - 5) / 4, (n * 5 % 7 - 3) / 3, 0.5] for n in range(6000)]
+    samples = [[(n * 7 % 11 - 5) / 4, (n * 5 % 7 - 3) / 3, n % 3 / 2] for n in range(6000)]
     results = plant.send(rows("P-1", samples))
     scored = plant.ok("POST", "/v1/posterior", json={"system": "pump", "interval": 2, "observations": samples})
     assert [result["posterior"] for result in results] == pytest.approx(scored["posteriors"], rel=1e-9)
@@ -169,9 +169,10 @@ def test_a_bare_quality_code_needs_its_scheme(plant):
 
 
 def test_numbers_may_come_as_text(plant):
-    assert codes(plant.read("2", ["4900", " -0,5 ", 1])) == ["unexplained_sample"]
+    assert codes(plant.read("2", ["4900", " -0,5 ", 1])) == ["sensor_fault"]
     assert plant.read(2.0, {"vibration": 4900, "temperature": -0.5, "current": 1.0})["status"] == "duplicate"
-    assert "check the sensors first" in plant.asset()["recommendation"]["reason"]
+    plant.read(4, [40, 0, 0])
+    assert "check the sensors first" in plant.read(6, [41, 0, 0])["recommendation"]["reason"]
 
 
 def test_channels_are_matched_despite_case_and_units_and_strangers_are_named(plant):

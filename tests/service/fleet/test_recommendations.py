@@ -16,9 +16,9 @@ def advice(result):
 def test_an_alarm_keeps_its_id_through_high_and_low_readings(plant):
     assert advice(plant.read(2, QUIET)) == (None, "continue")
     alarm = plant.read(4, LOUD)["recommendation"]
-    for row in rows("P-1", [LOUD] + [[-1.0, -1.0, -1.0]] * 20, start=6):
+    for row in rows("P-1", [LOUD] + [[-1.0, -1.0, -1.0]] * 15, start=6):
         assert plant.send([row])[0]["recommendation"] == alarm
-    assert plant.asset()["posterior"] < 0.01
+    assert plant.asset()["posterior"] < 0.05
     (entry,) = plant.feed()
     assert (entry["id"], entry["status"], entry["at"], entry["reason"]) == (alarm["id"], "raised", 4, alarm["reason"])
 

@@ -9,6 +9,7 @@ import subprocess
 import pytest
 
 from service.fleet.fleet import Fleet
+from service.fleet.storage.records import FORMAT
 from service.fleet.transfer import export_fleet, import_fleet
 from tests.service.fleet.plant import LOUD, QUIET, Plant, rows
 from tests.service.fleet.varied import carry_on, populate, shown
@@ -62,7 +63,7 @@ def test_it_goes_through_a_pipe_into_a_data_folder_and_out_again(old, new, redis
     run("import", "-", "--data-dir", tmp_path / "data", input=run("export", "--redis-url", redis_url).stdout)
     packed = tmp_path / "fleet.jsonl.gz"
     assert run_command("export", packed, "--data-dir", tmp_path / "data").code == 0
-    assert json.loads(gzip.decompress(packed.read_bytes()).splitlines()[0])["format"] == 1
+    assert json.loads(gzip.decompress(packed.read_bytes()).splitlines()[0])["format"] == FORMAT
     assert run_command("import", packed, "--redis-url", new_url).code == 0
     assert shown(new) == shown(old)
 
@@ -82,7 +83,7 @@ def test_a_file_that_windows_has_saved_is_read(old, new, exported, new_url):
         (lambda text: gzip.compress(text)[:-20], "damaged or cut short"),
         (lambda text: text.replace(b"P-1", b"P-2"), "damaged or edited"),
         (lambda text: text.decode().encode("cp1252", "replace"), "not Unicode"),
-        (lambda text: text.replace(b'"format":1', b'"format":2', 1), "Upgrade Opportune"),
+        (lambda text: text.replace(b'"format":%d' % FORMAT, b'"format":99', 1), "Upgrade Opportune"),
     ],
 )
 def test_a_spoilt_file_is_refused_before_anything_is_written(exported, new_url, spoil, words):

@@ -43,9 +43,10 @@ def test_an_older_event_still_corrects_the_ages(narrow):
 
 
 def test_an_alarm_outlasts_its_reading_until_an_event_settles_it(narrow):
+    narrow.store(withdraw_after=1000)
     alarm = narrow.send(rows("P-1", [LOUD] + [QUIET] * 150, start=402))[-1]["recommendation"]
     assert narrow.listed("/v1/readings", asset="P-1")[0]["at"] > 402
-    narrow.store(policy=POLICY | {"control_limit": 0.5})
+    narrow.store(policy=POLICY | {"control_limit": 0.5}, withdraw_after=1000)
     assert narrow.asset()["recommendation"] == alarm
     narrow.report(403, "inspected", found="healthy")
     assert narrow.feed_entries() == [("raised", "inspect"), ("settled", "inspect")]

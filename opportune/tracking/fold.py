@@ -1,0 +1,228 @@
+"""What time, a sample and each event do to a machine's state. `alarms` has the part that concerns work orders."""
+
+import math
+from dataclasses import replace
+
+from opportune.baseline import Baseline
+from opportune.tracking import alarms, reasons
+from opportune.tracking.plan import Plan, Strategy
+from opportune.tracking.pulse import felt
+from opportune.tracking.reports import READING_RANK, Event, EventType, Position, Reading, Report, Stamp, Values
+from opportune.tracking.state import Cause, Meter, Remark, Remarked, State, moved
+
+_PACE_WEIGHT = 0.25
+_NEGLIGIBLE_POSTERIOR = 0.01
+_FIRST_METER = Meter(-1e308, 0.0)
+
+
+def carried(plan: Plan, state: State, to: float) -> State:
+    """A copy of the state at a later instant, if nothing is reported until then."""
+    later = state.copy()
+    if to > state.at:
+        _resume_if_meter_moved(plan, later, to)
+        _pass_time(plan, later, to)
+    return later
+
+
+def see_sample(plan: Plan, state: State, at: float, values: Values, stamp: Stamp | None = None) -> Remarked | None:
+    """Move the state on by one sample."""
+    state.samples += 1
+    if at < plan.installed_at:
+        return Remark.BEFORE_INSTALLATION
+    strategy = plan.strategy
+    remark: Remarked | None = None
+    idle = strategy.is_idle(values)
+    if stamp is not None:
+        _note_meter(state, at, stamp)
+        _note_time(state, Reading(at, values, stamp))
+        idle = idle or (_meter_stands(state, at) and not strategy.is_running(values))
+    if not state.running:
+        remark = Remark.ASSUMED_RESTARTED if state.failure is None else Remark.ASSUMED_REPLACED
+        _resume_if_meter_moved(plan, state, at)
+    if idle or not state.running:
+        _pass_time(plan, state, at)
+        state.idle_at = at
+        return Remark.WENT_BACK if stamp and stamp.went_back else Remark.NOT_RUNNING
+
+    sample = strategy.sample(values)
+    if at > plan.upgraded_at:
+        sample, state.watch = strategy.screen.check(state.watch, state.belief, sample)
+        if state.watch.troubled:
+            values, remark = values | {strategy.channels[at]: None for at in state.watch.withheld}, state.watch
+    elapsed = (at - state.at) / plan.scale
+    state.belief, log_ratio, state.unexplained = strategy.filter.update(state.belief, elapsed, sample)
+    state.at, covered = at, None
+    if not all(map(math.isnan, sample.tolist())):  # A dead sensor does not put off the next sample.
+        covered = _note_pace(plan, state)
+        _note_witness(strategy, state, values, log_ratio)
+    alarms.check_age(plan, state)
+    alarms.judge_sample(plan, state, (at, READING_RANK), log_ratio, covered)
+    if state.dated:
+        _apply_dated_work(plan, state)
+    if stamp is not None and stamp.went_back:
+        return Remark.WENT_BACK
+    if remark is None and state.unexplained:
+        return Remark.UNFAMILIAR if strategy.filter.conditioner.is_unfamiliar(sample) else Remark.UNEXPLAINED
+    return remark
+
+
+def see_event(plan: Plan, state: State, event: Event) -> None:
+    """Move the state on by one event."""
+    if event.at < plan.installed_at:
+        return
+    _note_time(state, event)
+    ran = not plan.calendar and moved(state.at, event.at)
+    if event.type not in (EventType.RESTARTED, EventType.MONITORED_REPLACED):
+        _resume_if_meter_moved(plan, state, event.at)
+    _pass_time(plan, state, event.at)
+    if state.alarm is not None and alarms.settles(event, state.alarm):
+        alarms.settle(state, event.position)
+    elif ran or event.type is EventType.RESTARTED:
+        alarms.end_opportunity(plan, state, event.position)
+    _apply(plan, state, event)
+    if state.dated:
+        _apply_dated_work(plan, state)
+    if event.through is not None:
+        state.dated += (event,)
+
+
+def _apply(plan: Plan, state: State, event: Event) -> None:
+    match event.type:
+        case EventType.RESTARTED:
+            _assume_replaced(plan, state, event.position)
+            state.stopped, state.restarted_at = False, event.at
+        case EventType.STOPPED:
+            state.stopped = event.at != state.restarted_at
+            if event.planned and state.failure is None:
+                alarms.judge_opportunity(plan, state, event.position, Cause.PLANNED_STOP)
+        case EventType.SECONDARY_REPLACED:
+            state.secondary_from = event.at
+        case EventType.SECONDARY_FAILED:
+            state.secondary_from = event.at
+            alarms.judge_opportunity(plan, state, event.position, Cause.SECONDARY_FAILURE)
+        case EventType.INSPECTED:
+            _inspect(plan, state, event)
+        case EventType.MONITORED_FAILED:
+            state.failure = event.position
+            state.belief = plan.strategy.filter.inspected(state.belief, warning=True)
+            alarms.insist(state, Cause.FAILURE, event.position, reasons.FAILED)
+        case EventType.MONITORED_REPLACED:
+            _renew(plan, state, event.position, secondary=event.secondary_renewed, age=event.age or 0.0)
+        case EventType.DISMISSED | EventType.DEFERRED:
+            alarms.hold(plan, state, event)
+        case EventType.SENSOR_REPLACED if event.channel in plan.strategy.channels:
+            _replace_sensor(plan.strategy, state, plan.strategy.channels.index(event.channel))
+        case EventType.METER_RESET if event.to is not None:
+            state.meters = (*(state.meters or [_FIRST_METER]), Meter(event.at, event.at - event.to))
+            state.went_back = False
+
+
+def _apply_dated_work(plan: Plan, state: State) -> None:
+    """Work with a bare date counts at that day's start. An alarm later that day shows that it was done later still."""
+    state.dated = tuple(event for event in state.dated if state.at < (event.through or 0))
+    if (alarm := state.alarm) is None or not any(alarms.answers(event, state) for event in state.dated):
+        return
+    for event in state.dated:
+        if state.alarm is not None and alarms.settles(event, state.alarm):
+            alarms.settle(state, (state.at, max(event.position[1], alarm.raised[1] + 1)))
+        _apply(plan, state, event._replace(at=state.at))
+
+
+def _note_meter(state: State, at: float, stamp: Stamp) -> None:
+    state.meters = state.meters or (_FIRST_METER,)
+    if stamp.offset != state.meters[-1].offset and at > state.meters[-1].start:
+        state.meters += (Meter(state.at, stamp.offset),)
+        state.went_back = True
+
+
+def _note_time(state: State, report: Report) -> None:
+    if report.stamp is not None and report.stamp.time is not None:
+        state.pulse = felt(state.pulse, report, report.stamp.time)
+
+
+def _meter_stands(state: State, at: float) -> bool:
+    """Whether this is a later reading at the count of the last report. The first after a restart is not."""
+    just_restarted = state.restarted_at == state.at and (state.sampled_at is None or moved(state.sampled_at, at))
+    return at > state.at and not moved(state.at, at) and not just_restarted
+
+
+def _replace_sensor(strategy: Strategy, state: State, channel: int) -> None:
+    if state.watch is not None:
+        state.watch = strategy.screen.forget(state.watch, channel)
+    if (baseline := state.belief.baseline) is not None:
+        level, readings = list(baseline.level), list(baseline.readings)
+        level[channel], readings[channel] = 0.0, 0
+        state.belief = replace(state.belief, baseline=Baseline(level=tuple(level), readings=tuple(readings)))
+
+
+def _pass_time(plan: Plan, state: State, to: float) -> None:
+    elapsed = to - state.at
+    if elapsed <= 0:
+        return
+    if state.running:
+        state.belief = plan.strategy.filter.advance(state.belief, elapsed / plan.scale)
+    else:
+        state.monitored_from += elapsed
+        state.sampled_from += elapsed
+        state.secondary_from += max(to - max(state.at, state.secondary_from), 0.0)
+    state.at = to
+    alarms.check_age(plan, state)
+
+
+def _resume_if_meter_moved(plan: Plan, state: State, to: float) -> None:
+    """A meter that has moved shows that the machine runs, even if no one reported the restart or the new unit."""
+    if plan.calendar or not moved(state.at, to):
+        return
+    state.stopped = False
+    _assume_replaced(plan, state, Event(state.at, EventType.MONITORED_REPLACED).position)
+
+
+def _assume_replaced(plan: Plan, state: State, position: Position) -> None:
+    """A machine that runs after its monitored unit has failed must have a new one."""
+    if state.failure is not None:
+        alarms.settle(state, position)
+        _renew(plan, state, state.failure, secondary=True)
+
+
+def _renew(plan: Plan, state: State, position: Position, *, secondary: bool, age: float = 0.0) -> None:
+    engine = plan.strategy.filter
+    state.belief = engine.advance(engine.start(), age) if age else engine.start()
+    state.monitored_from, state.sampled_from = state.at - age * plan.scale, state.at
+    if secondary:
+        state.secondary_from = state.at
+    state.renewed, state.failure, state.witness, state.unexplained = position, None, None, False
+    state.approximate = state.went_back = False
+    alarms.check_age(plan, state)
+
+
+def _inspect(plan: Plan, state: State, event: Event) -> None:
+    if event.secondary_renewed:
+        state.secondary_from = event.at
+    if state.failure is not None:
+        return
+    warning = event.found == "warning"
+    state.belief = plan.strategy.filter.inspected(state.belief, warning=warning)
+    state.inspected, state.witness, state.unexplained = event.position, None, False
+    if warning:
+        alarms.insist(state, Cause.INSPECTION, event.position, reasons.FOUND_WARNING)
+
+
+def _note_witness(strategy: Strategy, state: State, values: Values, log_ratio: float) -> None:
+    """A policy on the risk or on a signal may call for work while the posterior is still negligible."""
+    negligible = state.belief.posterior < _NEGLIGIBLE_POSTERIOR
+    if strategy.policy.kind == "alarm" or state.belief.memory is not None:
+        state.witness = values  # An alarm limit and a wear index both speak of the latest sample.
+    elif log_ratio > 0 and not (negligible and strategy.gauge.is_posterior):
+        state.witness = values
+    elif negligible:
+        state.witness = None
+
+
+def _note_pace(plan: Plan, state: State) -> float:
+    """Returns the operating time since the last sample."""
+    gap = (state.at - state.sampled_from) / plan.scale
+    if gap > 0 and state.sampled_from != state.monitored_from:
+        state.gaps += 1
+        state.log_gap += (math.log(gap) - state.log_gap) * max(_PACE_WEIGHT, 1 / state.gaps)
+    state.sampled_from = state.sampled_at = state.at
+    return gap
