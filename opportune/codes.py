@@ -10,6 +10,7 @@ _SCALED_WORDS = [word / scale for word in (32767, 32768, 65535) for scale in (10
 _EITHER_SIGN = [*_NINES, *_FULL_WORDS, *_SCALED_WORDS, 999.25, 6999.0, 7999.0, 8888.0, 9998.0]
 
 CODES = frozenset([*_EITHER_SIGN, *(-code for code in _EITHER_SIGN), -99.0, -99.9, -99.99, -127.0])
+_CODES = np.array(sorted(CODES))
 
 HUGE = 1e20
 """From here on, any number is taken for a code: 1e30, the largest 32-bit float, and their kind."""
@@ -20,4 +21,4 @@ def is_code(value: float) -> bool:
 
 
 def are_codes(values: Array) -> Mask:
-    return np.isin(values, list(CODES)) | (np.abs(values) >= HUGE)
+    return np.isin(values, _CODES) | (np.abs(values) >= HUGE)

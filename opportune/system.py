@@ -17,7 +17,7 @@ from opportune.monitored import (
     Staged,
 )
 from opportune.schema import Input, NonNegative, reject
-from opportune.validity import KnownRanges, KnownRunning, RunningRule, ValidRanges
+from opportune.validity import KnownRanges, KnownRunning, RunningRule, ValidRanges, check_ranges, is_idle
 
 __all__ = [
     "MAX_BASELINE_READINGS",
@@ -81,16 +81,11 @@ class System(Input):
 
     def is_idle(self, value: float | str | None) -> bool:
         """Whether this value of the running channel shows a standing machine. One that is not valid shows nothing."""
-        if (rule := self.running_when) is None or value is None or not rule.is_idle(value):
-            return False
-        low, high = (self.valid_ranges or ValidRanges({})).ends(rule.channel)
-        return low <= float(value) <= high
+        return is_idle(value, self.running_when, self.valid_ranges)
 
     @model_validator(mode="after")
     def _check_valid_ranges(self) -> Self:
-        if self.valid_ranges is not None:
-            running = () if self.running_when is None else (self.running_when.channel,)
-            self.valid_ranges.check((*self.monitored.channel_names, *running))
+        check_ranges(self.valid_ranges, self.monitored.channel_names, self.running_when)
         return self
 
     @model_validator(mode="after")

@@ -1,8 +1,8 @@
 """What a plant knows of its own readings: which values can be true, and when the machine is running."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Annotated, Self
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import ConfigDict, Field, RootModel, model_validator
@@ -44,13 +44,6 @@ class ValidRanges(RootModel[Annotated[dict[ChannelName, Range], Field(max_length
         low, high = self.root.get(channel, (None, None))
         return -math.inf if low is None else low, math.inf if high is None else high
 
-    def check(self, channels: Sequence[str]) -> None:
-        """From inside a system's validator, reject names that are not among these."""
-        for name in self.root:
-            if name not in channels:
-                known = printable(", ".join(channels), 200)
-                reject(("valid_ranges", name), f"'{printable(name)}' is not a channel. The channels are {known}.")
-
 
 class RunningRule(Input):
     """The machine runs while a channel is above one value, below one, or between two."""
@@ -83,6 +76,22 @@ class RunningRule(Input):
         return ((values <= above) | (values >= below)) & ~are_codes(values)
 
 
+def check_ranges(valid_ranges: ValidRanges | None, channels: Sequence[str], running_when: RunningRule | None) -> None:
+    """From inside a system's validator, reject a range for anything but a channel or the running channel."""
+    for name in valid_ranges or ():
+        if name not in channels and not (running_when and name == running_when.channel):
+            known = printable(", ".join(channels), 200)
+            reject(("valid_ranges", name), f"'{printable(name)}' is not a channel. The channels are {known}.")
+
+
+def is_idle(value: float | str | None, running_when: RunningRule | None, valid_ranges: ValidRanges | None) -> bool:
+    """Whether this value of the running channel shows a standing machine. One that is not valid shows nothing."""
+    if running_when is None or value is None or not running_when.is_idle(value):
+        return False
+    low, high = (valid_ranges or ValidRanges({})).ends(running_when.channel)
+    return low <= float(value) <= high
+
+
 KnownRanges = Annotated[
     ValidRanges | None,
     Field(exclude_if=if_absent, description="A value outside its channel's range is a sensor's fault, and is missing."),
@@ -91,3 +100,13 @@ KnownRunning = Annotated[
     RunningRule | None,
     Field(exclude_if=if_absent, description="A reading taken while the machine is not running is no sample."),
 ]
+GivenRanges = ValidRanges | Mapping[str, Sequence[float | None]] | None
+GivenRunning = RunningRule | Mapping[str, Any] | None
+
+
+def as_rules(valid_ranges: GivenRanges, running_when: GivenRunning) -> tuple[ValidRanges | None, RunningRule | None]:
+    """A caller of the library may write them as plain data."""
+    return (
+        None if valid_ranges is None else ValidRanges.model_validate(valid_ranges),
+        None if running_when is None else RunningRule.model_validate(running_when),
+    )

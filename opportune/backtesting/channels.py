@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from opportune.errors import InvalidInputError
+from opportune.errors import InvalidInputError, Notice
 from opportune.filter import filter_for
 from opportune.histories.history import History
 from opportune.histories.records import Records, listed, tabulate
+from opportune.histories.running import about_idling, while_running
 from opportune.model.index import ChannelIndex
 from opportune.schema import SMALLEST
 from opportune.signals import label_number
-from opportune.system import MonitoredUnit, Staged
+from opportune.system import MonitoredUnit, Staged, System
 
 
 def weighed_channels(monitored: MonitoredUnit) -> list[int]:
@@ -32,19 +33,39 @@ def weighed_channels(monitored: MonitoredUnit) -> list[int]:
 
 
 def as_the_system_sees(
-    monitored: MonitoredUnit, histories: Sequence[History], channels: Sequence[str] | None
-) -> Records:
-    """The records with the system's channels: by name if both sides have names, and otherwise by position.
-
-    A channel that the histories lack is missing throughout, unless it matters and they may have it by another name.
-    """
-    names = monitored.channel_names
+    system: System, histories: Sequence[History], channels: Sequence[str] | None
+) -> tuple[Records, list[Notice]]:
+    """The readings of a running machine, with the system's channels; and a notice of those left out, or left in."""
+    names = system.monitored.channel_names
     keyed = all(not isinstance(row, tuple) for history in histories for row in history.observations)
     records = tabulate(histories, channels or (None if keyed else names))
     if records.end_ages.max() < SMALLEST:
         raise InvalidInputError("Every history ends at age 0. Give the ages that they reached.", field=("histories",))
     if not records.named:  # No reading has a value.
-        return tabulate(histories, names)
+        return tabulate(histories, names), []
+    records, notices = _running(system, records)
+    return _lined_up(system.monitored, records, listed_by_caller=bool(channels)), notices
+
+
+def _running(system: System, records: Records) -> tuple[Records, list[Notice]]:
+    """The running channel goes once it has served, unless the model has it too."""
+    if (rule := system.running_when) is None:
+        return records, [] if system.monitored.conditions else list(about_idling(records))
+    if (at := _sources([rule.channel], records.channels).get(0)) is None:
+        message = f"The histories lack {listed([rule.channel])}, which `running_when` reads, so every reading counts."
+        return records, [Notice(code="running_unknown", message=message)]
+    records, notices = while_running(records, at, rule, system.valid_ranges)
+    if rule.channel not in system.monitored.channel_names and len(records.channels) > 1:
+        records = records.columns([other for other in range(len(records.channels)) if other != at])
+    return records, notices
+
+
+def _lined_up(monitored: MonitoredUnit, records: Records, *, listed_by_caller: bool) -> Records:
+    """By name if both sides have names, and otherwise by position.
+
+    A channel that the histories lack is missing throughout, unless it matters and they may have it by another name.
+    """
+    names, channels = monitored.channel_names, records.channels if listed_by_caller else ()
     sources = _sources(names, records.channels)
     if monitored.channels is None and channels and len(channels) == len(names) and len(sources) < len(names):
         return _with_its_labels(monitored, records)

@@ -7,7 +7,8 @@ from opportune.filter import Filter, filter_for
 from opportune.histories.outliers import leaps_at_failure
 from opportune.histories.records import Records
 from opportune.schema import Array
-from opportune.system import MonitoredUnit
+from opportune.screen import Trouble, many, screen_for
+from opportune.system import MonitoredUnit, System
 
 CHANCE_STEPS = 64
 """A finding's chance is rounded to so many steps. That bounds the branches, and leaves a plain case with only one."""
@@ -30,9 +31,14 @@ def check_length(monitored: MonitoredUnit, records: Records) -> None:
         )
 
 
-def chances_of_warning(monitored: MonitoredUnit, records: Records) -> Array:
+def chances_of_warning(system: System, records: Records) -> Array:
     """At each reading, the chance of warning given the whole history, its end included."""
-    engine = filter_for(monitored)
+    monitored, screen = system.monitored, screen_for(system)
+    engine, believed = filter_for(monitored), records.values.copy()
+    for rows in records.spans():
+        passed = many(screen, records.values[rows])
+        believed[rows] = np.where(passed.troubles == Trouble.LEAP, believed[rows], passed.values)  # The rest will tell.
+    records = records.with_values(believed)
     if leaps_at_failure(records):
         records = records.with_values(np.where(records.at_failure[:, None], np.nan, records.values))
     parts = records.starts[:-1] * len(monitored.states) // _WEIGHTS_AT_ONCE

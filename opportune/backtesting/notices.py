@@ -15,13 +15,21 @@ from opportune.fitting.diagnostics import FEW_FAILURES
 from opportune.histories.leakage import answer_given_away, find_leakage
 from opportune.histories.records import Records, listed
 from opportune.policy import Policy
-from opportune.system import MonitoredUnit
+from opportune.screen import Trouble
+from opportune.system import MonitoredUnit, System
 
 _MANY_UNFINISHED = 0.1
 _MANY_UNEXPLAINED = 0.01
 _MUCH_DOUBT = 0.25
 _SEVERAL = 3
 _BEYOND_CHANCE = 1e-3
+_WITHHELD = {
+    "sensor_fault": (
+        [Trouble.OUT_OF_RANGE, Trouble.IMPOSSIBLE, Trouble.LEAP, Trouble.NOT_WEAR],
+        "had values that could not be true, or had only just leapt far out",
+    ),
+    "sensor_stuck": ([Trouble.STUCK], "froze at one value"),
+}
 
 
 def about_verdict(verdict: Verdict) -> Iterator[Notice]:
@@ -60,12 +68,12 @@ def about_pace(policy: Policy, records: Records) -> Iterator[Notice]:
         yield Notice(code="gaps_in_readings", message=message)
 
 
-def about_suspensions(monitored: MonitoredUnit, records: Records) -> Iterator[Notice]:
+def about_suspensions(system: System, records: Records) -> Iterator[Notice]:
     """A unit that is suspended for other reasons is in warning as often as any other that works."""
     lasts = records.starts[1:][~records.failed & (np.diff(records.starts) > 0)] - 1
     if len(lasts) < _SEVERAL:
         return
-    warned = chances_of_warning(monitored, records) > 0.5
+    warned = chances_of_warning(system, records) > 0.5
     ill, usual = int(warned[lasts].sum()), float(warned.mean())
     if ill >= max(_SEVERAL, 2 * usual * len(lasts)) and bdtrc(ill - 1, len(lasts), usual) < _BEYOND_CHANCE:
         message = (
@@ -74,6 +82,19 @@ def about_suspensions(monitored: MonitoredUnit, records: Records) -> Iterator[No
             "running to failure and age replacement cost. Mark as failed any that were about to fail."
         )
         yield Notice(code="suspended_in_warning", message=message)
+
+
+def about_sensors(monitored: MonitoredUnit, replays: Sequence[Replay]) -> Iterator[Notice]:
+    """What the screen withheld, as it would have from live assets."""
+    withheld = np.array([replay.withheld for replay in replays if replay.withheld is not None])
+    for code, (troubles, what) in _WITHHELD.items() if len(withheld) else ():
+        if (counts := withheld[:, troubles].sum(axis=1)).any():
+            names = listed([monitored.channel_names[at] for at in np.flatnonzero(counts.any(axis=0))])
+            message = (
+                f"In {np.count_nonzero(counts.any(axis=1)):,} of the {len(replays):,} histories, {names} {what}. "
+                f"As on a live asset, such values gave no evidence: {counts.sum():,} in all."
+            )
+            yield Notice(code=code, message=message)
 
 
 def about_findings(replays: Sequence[Replay]) -> Iterator[Notice]:
@@ -104,7 +125,7 @@ def about_records(tariff: Tariff, records: Records, replays: Sequence[Replay], t
     if unexplained > _MANY_UNEXPLAINED * samples:
         message = (
             f"No state explains {unexplained:,} of the {samples:,} samples, so the model may not suit these "
-            "histories. Check the channels' order and units, and leave out readings of a machine that stands still."
+            "histories. Check the channels' order and units, and give `running_when` if the machine stands at times."
         )
         yield Notice(code="unexplained_samples", message=message)
     if tariff.system.secondary is not None:

@@ -1,9 +1,9 @@
 """Lives each history again under a policy.
 
-The policy sees only the readings up to the present, through the filter and the rule, as a live asset does. The rest of
-a history serves for one thing: to judge what an inspection would have found. Where that is in doubt, the life branches,
-and each branch counts by its chance. Taking the likelier finding would flatter the policy: with a weak sensor, it would
-find the warning only when failure is near.
+The policy sees only the readings up to the present, through the screen, the filter and the rule, as a live asset does.
+The rest of a history serves for one thing: to judge what an inspection would have found. Where that is in doubt, the
+life branches, and each branch counts by its chance. Taking the likelier finding would flatter the policy: with a weak
+sensor, it would find the warning only when failure is near.
 """
 
 import math
@@ -14,6 +14,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from opportune.backtesting.findings import chances_of_warning
 from opportune.backtesting.result import Counts, Outcome
@@ -23,12 +24,14 @@ from opportune.policy import AGE_TOLERANCE, Policy, final_age, rule_for
 from opportune.policy.rule import INSPECT, REPLACE_SECONDARY
 from opportune.progress import Progress, portion
 from opportune.schema import Array, Indices
-from opportune.system import MonitoredUnit
+from opportune.screen import Passed, Trouble, many, screen_for
+from opportune.system import System
 
 SIMILAR_PACE = 1.5
 """Readings that come within this factor of the policy's interval are taken as its samples, as they are."""
 
 _FIRST_STRIDE, _LONGEST_STRIDE = 16, 4096
+_FAR_OUT = np.isin(list(Trouble), [Trouble.IMPOSSIBLE, Trouble.LEAP, Trouble.NOT_WEAR])
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,8 @@ class Replay:
     first_alarm: Course | None
     """The course if the first alarm had ended it."""
     unexplained: int
+    withheld: NDArray[np.int64] | None = None
+    """By trouble and channel, how many values the screen withheld in the longest course. None if it withheld none."""
 
     @property
     def median(self) -> Branch:
@@ -82,17 +87,26 @@ def count(replays: Sequence[Replay]) -> Counts:
 
 
 def replay_all(
-    monitored: MonitoredUnit, policy: Policy, records: Records, progress: Progress, pace: float | None
+    system: System,
+    policy: Policy,
+    records: Records,
+    progress: Progress,
+    pace: float | None,
+    screened: dict[int, Passed] | None = None,
 ) -> Iterator[Replay]:
-    """`pace` is the usual time between readings."""
+    """`pace` is the usual time between readings. Replays that take the same samples may share `screened`."""
+    monitored, screen = system.monitored, screen_for(system, policy)
     engine, replace_at = filter_for(monitored), final_age(policy, monitored.age_limit)
     taken = taken_as_samples(records, policy.sampling_interval, pace, replace_at)
-    in_warning = cache(lambda: chances_of_warning(monitored, records))  # Only an inspection needs it.
+    in_warning = cache(lambda: chances_of_warning(system, records))  # Only an inspection needs it.
     for at, rows in enumerate(records.spans()):
         chosen = rows.start + np.flatnonzero(taken[rows])
         natural = Course.undisturbed(float(records.end_ages[at]), bool(records.failed[at]), replace_at)
         report = portion(progress, rows.start / (len(taken) + 1), rows.stop / (len(taken) + 1))
-        yield _Unit(engine, policy, records, chosen).live(natural, in_warning, report)
+        passed = (screened or {}).get(at) or many(screen, records.values[chosen])
+        if screened is not None:
+            screened[at] = passed
+        yield _Unit(engine, policy, chosen, records.ages[chosen], passed).live(natural, in_warning, report)
 
 
 def taken_as_samples(records: Records, interval: float | None, pace: float | None, replace_at: float) -> Mask:
@@ -112,10 +126,11 @@ def taken_as_samples(records: Records, interval: float | None, pace: float | Non
 class _Unit:
     """One unit's samples, filtered a stride at a time because an inspection changes all that follows."""
 
-    def __init__(self, engine: Filter, policy: Policy, records: Records, rows: Indices) -> None:
+    def __init__(self, engine: Filter, policy: Policy, rows: Indices, ages: Array, passed: Passed) -> None:
         self._filter, self._gauge = engine, engine.gauge(policy)
         self._rule = rule_for(policy, engine.monitored.age_limit)
-        self._rows, self._ages, self._values = rows, records.ages[rows], records.values[rows]
+        self._rows, self._ages, (self._values, self._troubles) = rows, ages, passed
+        self._far_out = np.asarray(_FAR_OUT[self._troubles].any(axis=1))
         self._intervals = np.diff(self._ages, prepend=0.0)
 
     def live(self, natural: Course, in_warning: Callable[[], Array], progress: Progress) -> Replay:
@@ -131,7 +146,10 @@ class _Unit:
             levels = self._gauge.levels(track.states, track.signals)
             due, codes = self._rule.due(levels, ages, ages - (stops[stopped - 1] if stopped else 0.0))
             taken = int(due[0]) + 1 if due.size else len(ages)
-            done, unexplained = start + taken, unexplained + int(track.unexplained[:taken].sum())
+            done, unexplained = (
+                start + taken,
+                unexplained + int((track.unexplained | self._far_out[part])[:taken].sum()),
+            )
             if not due.size:
                 belief, stride = track.belief, min(4 * stride, _LONGEST_STRIDE)
                 continue
@@ -143,10 +161,15 @@ class _Unit:
                     branches.append(Branch(alarm, by_now - found))
                     found = by_now
                 if found == 1:
-                    return Replay(tuple(branches), first_alarm, unexplained)
+                    return Replay(tuple(branches), first_alarm, unexplained, self._withheld(done))
             if taken < len(ages):  # The belief must not learn from the rest of the stride.
                 track = self._filter.run(belief, self._intervals[start:done], self._values[start:done])
             belief = self._filter.inspected(track.belief, warning=False) if inspects else track.belief
             stops[stopped], stopped, false_alarms, stride = age, stopped + 1, false_alarms + inspects, taken
         course = replace(natural, samples=done, false_alarms=false_alarms, stops=stops[:stopped])
-        return Replay((*branches, Branch(course, 1 - found)), first_alarm, unexplained)
+        return Replay((*branches, Branch(course, 1 - found)), first_alarm, unexplained, self._withheld(done))
+
+    def _withheld(self, samples: int) -> NDArray[np.int64] | None:
+        if not (troubles := self._troubles[:samples]).any():
+            return None
+        return np.array([np.count_nonzero(troubles == trouble, axis=0) for trouble in Trouble])

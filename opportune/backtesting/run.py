@@ -38,10 +38,10 @@ def backtest(
     progress: Progress = silent,
 ) -> Backtest:
     """What the policy would have cost. `channels` names the histories' values, if they are not the system's own."""
-    given = _checked(system, policy, histories, channels)
+    given, left_out = _checked(system, policy, histories, channels)
     records = given.histories(given.fixed_order())
-    replays = list(replay_all(system.monitored, policy, records, portion(progress, 0, 0.9), records.reading_interval))
-    warnings = (*notices.about_channels(system.monitored, records), *notices.about_pace(policy, records))
+    replays = list(replay_all(system, policy, records, portion(progress, 0, 0.9), records.reading_interval))
+    warnings = (*left_out, *notices.about_channels(system.monitored, records), *notices.about_pace(policy, records))
     result = assess(system, records, replays, given.ids, warnings)
     progress(1.0)
     return result
@@ -54,11 +54,13 @@ def check_backtest(
     _checked(system, policy, histories, channels)
 
 
-def _checked(system: System, policy: Policy, histories: Sequence[History], channels: Sequence[str] | None) -> Records:
+def _checked(
+    system: System, policy: Policy, histories: Sequence[History], channels: Sequence[str] | None
+) -> tuple[Records, list[Notice]]:
     check_policy(system.monitored, policy)
-    records = as_the_system_sees(system.monitored, histories, channels)
+    records, left_out = as_the_system_sees(system, histories, channels)
     check_length(system.monitored, records)
-    return records
+    return records, left_out
 
 
 def assess(
@@ -92,8 +94,9 @@ def assess(
         warnings=(
             *notices.about_verdict(verdict),
             *warnings,
+            *notices.about_sensors(system.monitored, replays),
             *notices.about_findings(replays),
-            *notices.about_suspensions(system.monitored, records),
+            *notices.about_suspensions(system, records),
             *notices.about_records(tariff, records, replays, to_failure),
         ),
     )

@@ -16,10 +16,12 @@ from opportune.fitting.screening import Screened, screen
 from opportune.fitting.staged import check_stages, fit_stages
 from opportune.histories.history import History
 from opportune.histories.records import Records, tabulate
+from opportune.histories.running import about_idling, by_the_rules
 from opportune.model.conditions import MAX_CONDITIONS
 from opportune.progress import Progress, portion, silent
 from opportune.schema import Array
 from opportune.system import ChannelName, MonitoredUnit
+from opportune.validity import GivenRanges, GivenRunning
 
 ModelKind = Literal["two_state", "stages", "auto"]
 ConditionNames = Annotated[
@@ -41,20 +43,26 @@ def fit(
     baseline_readings: int = 0,
     model: ModelKind = "two_state",
     conditions: Sequence[str] = (),
+    valid_ranges: GivenRanges = None,
+    running_when: GivenRunning = None,
     progress: Progress = silent,
 ) -> Fit:
     """The model of the monitored unit. The same histories, in any order, give the same answer.
 
     `model` is "two_state", "stages", or "auto" for whichever would warn better. `conditions` names the channels that
-    say how the machine is run, and not how worn it is.
+    say how the machine is run, and not how worn it is. `valid_ranges` and `running_when` are as in a system.
     """
-    records = tabulate(histories, channels)
+    records, left_out = by_the_rules(tabulate(histories, channels), valid_ranges, running_when)
     check_fit_of(records, baseline_readings, model, conditions)
     progress(0.0)
     screened = screen(records.histories(records.fixed_order()), baseline_readings, conditions, progress)
     if model == "auto":
-        return _either(screened, progress)
-    return fit_two_states(screened, progress) if model == "two_state" else fit_stages(screened, progress).fit
+        found = _either(screened, progress)
+    else:
+        found = fit_two_states(screened, progress) if model == "two_state" else fit_stages(screened, progress).fit
+    if running_when is None and not conditions:
+        left_out += about_idling(records)
+    return found.model_copy(update={"warnings": (*found.warnings, *left_out)})
 
 
 def check_fit(
@@ -64,9 +72,12 @@ def check_fit(
     baseline_readings: int = 0,
     model: ModelKind = "two_state",
     conditions: Sequence[str] = (),
+    valid_ranges: GivenRanges = None,
+    running_when: GivenRunning = None,
 ) -> None:
     """Raise at once what `fit` would raise about the shape and the size of its input."""
-    check_fit_of(tabulate(histories, channels), baseline_readings, model, conditions)
+    records, _ = by_the_rules(tabulate(histories, channels), valid_ranges, running_when)
+    check_fit_of(records, baseline_readings, model, conditions)
 
 
 def check_fit_of(records: Records, baseline_readings: int, model: ModelKind, conditions: Sequence[str]) -> float:

@@ -2,6 +2,7 @@
 
 history   one life, as a user writes it
 records   many lives, laid end to end in arrays
+running   a plant's valid ranges and running rule, applied
 outliers  values that are faults of the recording
 leakage   columns that give the time to failure away
 """

@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
+from opportune.codes import are_codes
 from opportune.histories.records import Mask, Records
 from opportune.schema import Array
+from opportune.screen.resting import KNOWN_CHANGES, QUANTISED_RUN, SHORTEST_RUN, frozen_run
 
 _TAIL = 0.05
 _REACH = 5
@@ -17,13 +19,12 @@ _SPIKE = 1.8
 _CALM_STEPS = 4
 _LEAP, _FEWEST_LEAPS = 3.0, 3
 _ABSURD = 1e40
-_FROZEN_RUN = 10
-_RARE_REPEATS = 0.2
 
 
 def gross_values(records: Records, *, own_levels: bool) -> Mask:
     """Spikes, and codes such as −9999. With `own_levels`, also those that are far only from their own unit's level."""
     gross = np.abs(records.values) > _ABSURD
+    gross |= _codes(records.values)
     gross |= _far_out(records, np.where(gross, np.nan, records.values))
     if own_levels:
         centred = np.where(gross, np.nan, records.values)
@@ -33,6 +34,17 @@ def gross_values(records: Records, *, own_levels: bool) -> Mask:
                 part -= np.sort(part, axis=0)[middle, np.arange(part.shape[1])]
         gross |= _far_out(records, centred)
     return gross
+
+
+def _codes(values: Array) -> Mask:
+    """Loggers' codes that lie farther from all of their channel's other values than those lie from each other."""
+    codes = are_codes(values)
+    for channel in np.flatnonzero(codes.any(axis=0)):
+        column = values[:, channel]
+        others = column[~(codes[:, channel] | np.isnan(column))]
+        low, high = (others.min(), others.max()) if others.size else (-np.inf, np.inf)
+        codes[:, channel] &= (column < 2 * low - high) | (column > 2 * high - low)
+    return codes
 
 
 def _far_out(records: Records, values: Array) -> Mask:
@@ -93,7 +105,7 @@ def leaps_at_failure(records: Records) -> bool:
 
 
 def frozen_values(records: Records) -> Mask:
-    """Long runs of one value, in a minority of histories, on a channel that otherwise seldom repeats itself."""
+    """Runs that the screen would hold frozen, by the whole fleet's past. What most units show is no fault."""
     frozen = np.zeros(records.values.shape, dtype=bool)
     for channel, column in enumerate(np.ascontiguousarray(records.values.T)):
         rows = np.flatnonzero(~np.isnan(column))
@@ -101,9 +113,14 @@ def frozen_values(records: Records) -> Mask:
         opens = np.ones(len(rows), dtype=bool)
         opens[1:] = (np.diff(column[rows]) != 0) | (np.diff(owner) != 0)
         run = opens.cumsum() - 1
-        long = np.bincount(run)[run] >= _FROZEN_RUN
-        if not long.any() or long.all() or 1 - opens[~long].mean() > _RARE_REPEATS:
+        lengths = np.bincount(run)[run]
+        short = lengths < QUANTISED_RUN
+        if lengths.max(initial=0) < SHORTEST_RUN or (changes := np.count_nonzero(opens[short])) < KNOWN_CHANGES:
             continue
+        if not (np.ptp(column[rows[short]]) and (spread := column[rows[short]].std())):
+            continue
+        step = np.diff(np.unique(column[rows])).min()
+        long = lengths >= frozen_run(float(step / spread), int(changes), int(short.sum() - changes))
         if len(np.unique(owner[long])) <= max(1, len(np.unique(owner)) / 2):
             frozen[rows[long], channel] = True
     return frozen

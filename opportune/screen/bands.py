@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opportune.model.index import ChannelIndex, LearntIndex
+from opportune.policy import AlarmPolicy
 from opportune.schema import Array
 from opportune.system import MonitoredUnit, Staged
 
@@ -38,9 +39,15 @@ class Band(NamedTuple):
     below: float | None = None
     above: float | None = None
     """What stands in for a lasting value beyond each end. None if wear does not go that way."""
+    has_alarm: bool = False
+
+    @property
+    def is_judged(self) -> bool:
+        """Whether a value can be far out. Of other channels, the model says too little."""
+        return self.weighed and not self.is_condition
 
 
-def bands_of(monitored: MonitoredUnit) -> list[Band]:
+def bands_of(monitored: MonitoredUnit, alarm: AlarmPolicy | None = None) -> list[Band]:
     names, index = monitored.channel_names, monitored.index if isinstance(monitored, Staged) else None
     means = np.array([state.mean for state in monitored.states])
     covariances = np.array([state.covariance for state in monitored.states])
@@ -58,7 +65,19 @@ def bands_of(monitored: MonitoredUnit) -> list[Band]:
             ends = [end for regime in conditions.regimes for end in regime.ranges[at] or ()]
             low, high = min(ends, default=0.0), max(ends, default=0.0)
             bands[names.index(name)] = Band(low, high, low, 1.0, math.inf, bool(ends), is_condition=True)
-    return bands
+    if alarm is not None and alarm.channel in names and not isinstance(index, LearntIndex):
+        at = names.index(alarm.channel)
+        bands[at] = _with_alarm(bands[at], alarm)
+    return [band if band.weighed else band._replace(absurd=math.inf) for band in bands]
+
+
+def _with_alarm(band: Band, alarm: AlarmPolicy) -> Band:
+    """Wear goes the way of the alarm, and may go past its limit."""
+    if alarm.above is not None:
+        band = band._replace(above=max(band.high if band.above is None else band.above, alarm.above + band.spread))
+    if alarm.below is not None:
+        band = band._replace(below=min(band.low if band.below is None else band.below, alarm.below - band.spread))
+    return band._replace(weighed=True, has_alarm=True)
 
 
 def _of_health(centre: float, spread: float, weighed: bool) -> Band:

@@ -45,8 +45,11 @@ def is_frozen(trace: Trace, spread: float, *, may_be_count: bool, should_move: b
         digit = last_digit(trace.last) / spread
         suspect = digit < EXACT or (should_move and digit < _COARSEST)
         return suspect and trace.run >= UNKNOWN_RUN and trace.repeats < SHORTEST_RUN
-    step = trace.step / spread
+    return trace.run >= frozen_run(trace.step / spread, trace.changes, trace.repeats)
+
+
+def frozen_run(step: float, changes: int, repeats: int) -> float:
+    """The run that a sound sensor would hardly ever show, given its step in standard deviations and its past."""
     shortest = SHORTEST_RUN if step <= _FINE else QUANTISED_RUN if step < _COARSE else COARSE_RUN
-    seen = (trace.repeats + 1) / (trace.repeats + trace.changes + 2)
-    repeat = max(seen, math.erf(step / math.sqrt(8)))
-    return trace.run >= shortest and repeat ** (trace.run - 1) < _CHANCE
+    repeat = max((repeats + 1) / (repeats + changes + 2), math.erf(step / math.sqrt(8)))
+    return max(shortest, 1 + math.log(_CHANCE) / math.log(repeat)) if repeat < 1 else math.inf

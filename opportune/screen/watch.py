@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple, Self
 
+_MOST = 10**12
+
 
 class Trouble(IntEnum):
     """What is wrong with a channel. The numbers are stored."""
@@ -73,3 +75,22 @@ class Watch(NamedTuple):
     @classmethod
     def from_record(cls, record: Sequence[Sequence[Any]]) -> Self:
         return cls.of([Trace(*values) for values in record])
+
+    @classmethod
+    def from_numbers(cls, record: Sequence[Sequence[float]]) -> Self | None:
+        """The same for a record that has been in other hands. None if no screen can have written it."""
+        traces = []
+        for values in record:
+            numbers: list[Any] = [type(usual)(value) for usual, value in zip(Trace(), values, strict=False)]
+            trace = Trace(*numbers)
+            counts = (trace.run, trace.changes, trace.repeats, trace.missing, abs(trace.wild))
+            if (
+                numbers != list(values)
+                or trace.trouble not in list(Trouble)
+                or min(trace.step, trace.sway, *counts) < 0
+            ):
+                return None
+            if max(counts) > _MOST:
+                return None
+            traces.append(trace)
+        return cls.of(traces)

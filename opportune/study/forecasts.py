@@ -8,6 +8,7 @@ from opportune.filter import Filter
 from opportune.fitting.forecasts import INTERVAL, moments, share_held
 from opportune.histories.records import Records
 from opportune.progress import Progress
+from opportune.screen import Screen, many
 from opportune.study.result import LifeCheck, LifeForecast
 from opportune.system import MonitoredUnit
 
@@ -19,11 +20,12 @@ def check_forecasts(folds: Iterable[tuple[MonitoredUnit, Records]], progress: Pr
     """Each model comes with the histories that it was not learnt from. None if no failure came after a reading."""
     ranks, failed, known = [], [], []
     for monitored, records in folds:
-        engine = Filter(monitored)
+        engine, screen = Filter(monitored), Screen(monitored)
         for unit in moments(records, _ROWS_OF_A_FOLD):
             progress(0.0)
             ages, name = records.ages[unit.rows], records.ids[records.owner[unit.rows[0]]]
-            states = engine.run(engine.start(), np.diff(ages, prepend=0), records.values[unit.rows]).states
+            believed = many(screen, records.values[unit.rows]).values
+            states = engine.run(engine.start(), np.diff(ages, prepend=0), believed).states
             for at, actual in zip(unit.chosen.tolist(), unit.remaining.tolist(), strict=True):
                 ranks.append(1 - float(engine.model.life_curve(states[..., at], actual)))
                 failed.append(unit.failed)

@@ -12,6 +12,7 @@ from opportune.fitting.result import Fit
 from opportune.fitting.run import ModelKind, check_fit_of
 from opportune.histories.history import History
 from opportune.histories.records import Records, tabulate
+from opportune.histories.running import about_idling, by_the_rules
 from opportune.optimization import Optimization, PolicyKind, check_optimization
 from opportune.optimization.notices import replacement_is_free
 from opportune.policy import AdaptivePolicy, Policy
@@ -25,6 +26,7 @@ from opportune.study.plant import Plant
 from opportune.study.result import Candidate, CandidateName, Fold, Study
 from opportune.study.validation import Validation, cross_validate, deal, teaches
 from opportune.system import Monitored, System
+from opportune.validity import GivenRanges, GivenRunning
 
 MIN_FOLDS, MAX_FOLDS = 2, 20
 MAX_STUDY_WORK = 2.5 * MAX_PASS_WORK
@@ -41,6 +43,8 @@ def run_study(
     baseline_readings: int = 0,
     model: ModelKind | None = None,
     conditions: Sequence[str] | None = None,
+    valid_ranges: GivenRanges = None,
+    running_when: GivenRunning = None,
     sampling_intervals: Sequence[float | None] | None = None,
     policy_kind: PolicyKind | None = None,
     cost_surface: bool = False,
@@ -50,14 +54,18 @@ def run_study(
 ) -> Study:
     """Fit, optimise, and backtest by cross-validation. The options are those of `fit` and `optimize`.
 
-    `model` and `conditions` outrank the plant's own. With "auto", models and plain rivals compete, and the study hands
-    over the winner. Without `sampling_intervals`, multiples of the histories' own interval are compared.
+    `model`, `conditions`, `valid_ranges` and `running_when` outrank the plant's own. With "auto", models and plain
+    rivals compete, and the study hands over the winner. Without `sampling_intervals`, multiples of the histories' own
+    interval are compared.
     """
-    given = tabulate(histories, channels)
+    plant = plant.with_rules(valid_ranges, running_when)
+    given, left_out = by_the_rules(tabulate(histories, channels), plant.valid_ranges, plant.running_when)
     brief = Brief.of(
         plant, model, conditions, baseline_readings, sampling_intervals, policy_kind, cost_surface, sensitivity
     )
     _check(given, brief, folds)
+    if plant.running_when is None and not brief.conditions:
+        left_out += about_idling(given)
     progress = _never_falling(progress)
     progress(0.0)
     records = given.histories(given.fixed_order())
@@ -93,6 +101,7 @@ def run_study(
         answered.add("monitoring_does_not_pay")
     by_code = {notice.code: notice for notice in (*optimization.warnings, *backtest.warnings)}
     warnings: list[Notice] = [
+        *left_out,
         *(notice for notice in fit.warnings if brief.model != "auto" or notice.code != "gradual_wear"),
         *(notice for code, notice in by_code.items() if code not in answered),
         *study_notices(system, optimization, backtest, validation, outcome.winner, remaining_life),
@@ -122,6 +131,8 @@ def check_study(
     baseline_readings: int = 0,
     model: ModelKind | None = None,
     conditions: Sequence[str] | None = None,
+    valid_ranges: GivenRanges = None,
+    running_when: GivenRunning = None,
     sampling_intervals: Sequence[float | None] | None = None,
     policy_kind: PolicyKind | None = None,
     cost_surface: bool = False,
@@ -132,7 +143,8 @@ def check_study(
     brief = Brief.of(
         plant, model, conditions, baseline_readings, sampling_intervals, policy_kind, cost_surface, sensitivity
     )
-    _check(tabulate(histories, channels), brief, folds)
+    plant = plant.with_rules(valid_ranges, running_when)
+    _check(by_the_rules(tabulate(histories, channels), plant.valid_ranges, plant.running_when)[0], brief, folds)
 
 
 def _never_falling(progress: Progress) -> Progress:

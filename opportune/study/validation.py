@@ -102,5 +102,6 @@ def _replay(entry: Entry, whole: Learner, testing: Records, progress: Progress) 
         assert isinstance(entry.policy, LimitsPolicy)
         courses = at_age(testing, entry.policy.replacement_age, plant.age_limit)
         return (Replay((Branch(course, 1.0),), None, 0) for course in courses)
-    monitored = plant.system(entry.fit.monitored).monitored
-    return replay_all(monitored, entry.policy, testing, progress, whole.records.reading_interval)
+    return replay_all(
+        plant.system(entry.fit.monitored), entry.policy, testing, progress, whole.records.reading_interval
+    )

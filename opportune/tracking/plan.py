@@ -53,7 +53,7 @@ class Strategy:
         self.interval = policy.sampling_interval or self.mean_life / 100
         """The usual time between samples, even for a policy that asks for none."""
         self.withdraw_after = withdraw_after or WITHDRAW_AFTER * self.interval
-        self.screen, self.running_when = screen_for(system), system.running_when
+        self.screen, self.running_when = screen_for(system, policy), system.running_when
         self.inputs = tuple(
             dict.fromkeys([*self.channels, *([self.running_when.channel] if self.running_when else [])])
         )

@@ -27,6 +27,13 @@ Conditions = Annotated[
         "conditions", "Channels that say how the machine is run, such as load,mode. They may be text.", metavar="LIST"
     ),
 ]
+ValidRange = Annotated[
+    list[str] | None,
+    flag("valid-range", "What a sensor can truly read, such as temperature=-20:150.", metavar="CHANNEL=LOW:HIGH"),
+]
+RunningWhen = Annotated[
+    str | None, flag("running-when", "Leave out other readings. Such as 'current>5', in quotes.", metavar="RULE")
+]
 
 
 @commands.command()
@@ -36,6 +43,8 @@ def fit(
     *,
     model: Model = None,
     conditions: Conditions = None,
+    valid_range: ValidRange = None,
+    running_when: RunningWhen = None,
     suspended: Suspended = None,
     baseline_readings: Baseline = None,
     as_json: AsJson = False,
@@ -45,7 +54,8 @@ def fit(
     from service.cli import findings, records
 
     data = records.read_histories(histories, suspended, options, None, conditions)
-    _, result = records.run("fit", data, model=model, baseline_readings=baseline_readings)
+    rules = records.parse_rules(valid_range, running_when)
+    _, result = records.run("fit", data, model=model, baseline_readings=baseline_readings, **rules)
     if as_json:
         print(result.model_dump_json(indent=2))
     else:
@@ -107,6 +117,8 @@ def study(
     ] = None,
     model: Model = None,
     conditions: Conditions = None,
+    valid_range: ValidRange = None,
+    running_when: RunningWhen = None,
     suspended: Suspended = None,
     baseline_readings: Baseline = None,
     sampling_intervals: SamplingIntervals = None,
@@ -133,6 +145,7 @@ def study(
         cost_surface=True if report and intervals != [None] else None,
         sensitivity=sensitivity,
         folds=folds,
+        **records.parse_rules(valid_range, running_when),
     )
     if as_json:
         print(result.model_dump_json(indent=2))

@@ -1,5 +1,6 @@
 """From the files that the learning commands are given to their jobs' requests and results."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from service.tables import HistoryOptions, LifetimeOptions, TableOptions, looks_
 from service.tables.conditions import split_names
 from worker.kinds import KINDS
 
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _ARGUMENTS = {
     "plant": "Name the costs file after the histories. See: opportune example synthetic/costs.json",
     "system": "Name the file with the system and its policy after the histories.",
@@ -63,6 +65,21 @@ def read_document(path: Path | None, name: str, *others: str) -> dict[str, Any]:
     if isinstance(data, dict) and name in data:
         return {each: data[each] for each in (name, *others) if each in data}
     return {name: data}
+
+
+def parse_rules(ranges: list[str] | None, running: str | None) -> dict[str, Any]:
+    """`valid_ranges` and `running_when`, from their flags."""
+    rules: dict[str, Any] = {}
+    for text in ranges or ():
+        if not (found := re.fullmatch(f"(.+)= *({_NUMBER})? *: *({_NUMBER})? *", text)):
+            raise InvalidInputError("Write --valid-range as temperature=-20:150. Either end may be left out.")
+        ends = [None if end is None else float(end) for end in found.groups()[1:]]
+        rules.setdefault("valid_ranges", {})[found[1].strip()] = ends
+    if running is not None:
+        if not (found := re.fullmatch(f"(.+)([<>]) *({_NUMBER}) *", running)):
+            raise InvalidInputError("Write --running-when as 'current>5' or 'stopped<1', in quotes.")
+        rules["running_when"] = {"channel": found[1].strip(), "above" if found[2] == ">" else "below": float(found[3])}
+    return rules
 
 
 def check_writable(outputs: list[Path | None], inputs: list[Path | None]) -> None:

@@ -14,7 +14,7 @@ from service.tables.options import HistoryOptions, LifetimeOptions
 
 Command = Callable[..., None]
 
-_SETTINGS = ("model", "conditions", "baseline_readings", "family", "folds")
+_SETTINGS = ("model", "conditions", "baseline_readings", "running_when", "family", "folds")
 _OPTIONS = {*HistoryOptions.model_fields, *LifetimeOptions.model_fields, *_SETTINGS}
 
 

@@ -12,6 +12,10 @@ _DOCUMENTS = {
     "policy": "A policy as JSON. By default, the one that comes with the system.",
     "plant": "The costs file, as JSON.",
 }
+_RULES = {
+    "valid_ranges": 'As JSON, such as {"temperature": [-20, 150]}. A value outside its range is missing.',
+    "running_when": 'As JSON, such as {"channel": "current", "above": 5}. Other readings are left out.',
+}
 
 
 def table_openapi(kind: str) -> dict[str, Any]:
@@ -20,6 +24,7 @@ def table_openapi(kind: str) -> dict[str, Any]:
         return {}
     documents = {name: {"type": "string", "description": _DOCUMENTS[name]} for name in upload.documents}
     fields = KINDS[kind].request.model_json_schema()["properties"]
+    fields |= {name: {"type": "string", "description": text} for name, text in _RULES.items()}
     named = documents | {name: fields[name] for name in upload.settings}
     named |= upload.options.model_json_schema()["properties"]
     parts = {upload.table: _FILE | {"description": "The table, as CSV or xlsx."}, **documents}

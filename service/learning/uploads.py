@@ -33,7 +33,7 @@ class Upload(NamedTuple):
     """Fields that are numbers or words."""
 
 
-_MODEL = ("model", "conditions", "baseline_readings")
+_MODEL = ("model", "conditions", "baseline_readings", "valid_ranges", "running_when")
 _SEARCH = ("sampling_intervals", "policy_kind", "cost_surface", "sensitivity")
 UPLOADS = {
     "fit": Upload("histories", HistoryOptions, (), _MODEL),

@@ -1,21 +1,24 @@
 """What scoring takes and gives."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, Discriminator, Field, Tag, WithJsonSchema
+from pydantic import BaseModel, Discriminator, Field, Tag, WithJsonSchema, model_validator
 
 from opportune.baseline import Baseline
 from opportune.errors import Notice
 from opportune.model.protocol import CERTAIN
 from opportune.policy import Action, Policy
 from opportune.schema import Input, NonNegative, Number, Probability
+from opportune.screen.watch import Trace
 from opportune.system import Costs, Durations, MonitoredUnit, Secondary, TimeUnit
 from opportune.tracking.outlook import RemainingLife
-from opportune.validity import KnownRanges, KnownRunning
+from opportune.validity import KnownRanges, KnownRunning, check_ranges
 
 MAX_OBSERVATIONS = 1_000_000
 MAX_VALUES = 50_000_000
 """Observations times channels. With wear in stages, each signal also counts once for each stage."""
+SCREENED_SHARE = 20
+"""With `screen`, which takes one observation at a time, both limits are divided by this."""
 
 _FORMS = {list: "as a list", dict: "by channel", type(None): "none"}
 
@@ -37,6 +40,7 @@ Intervals = Annotated[
     Annotated[NonNegative, Tag("for all")] | Annotated[list[NonNegative], Field(fail_fast=True), Tag("for each")],
     Discriminator(lambda interval: "for each" if isinstance(interval, list) else "for all"),
 ]
+CarriedTrace = Annotated[list[Number], Field(max_length=len(Trace._fields))]
 
 
 class ScoredSystem(Input):
@@ -50,6 +54,11 @@ class ScoredSystem(Input):
     valid_ranges: KnownRanges = None
     running_when: KnownRunning = None
 
+    @model_validator(mode="after")
+    def _check_valid_ranges(self) -> Self:
+        check_ranges(self.valid_ranges, self.monitored.channel_names, self.running_when)
+        return self
+
 
 class CarriedBelief(Input):
     """All that is known of a unit. Keep it, and send it back unchanged."""
@@ -58,6 +67,9 @@ class CarriedBelief(Input):
     baseline: Baseline | None = None
     stages: list[Annotated[Number, Field(ge=-CERTAIN, le=0)]] | None = Field(default=None, fail_fast=True)
     memory: list[Annotated[Number, Field(ge=-1e100, le=1e100)]] | None = Field(default=None, fail_fast=True)
+    watch: list[CarriedTrace] | None = Field(
+        default=None, fail_fast=True, description="With `screen`: what is remembered of each channel's sensor."
+    )
     basis: str | None = Field(default=None, description="Tells the stages and conditions that it rests on from others.")
     monitored_age: Annotated[Number, Field(ge=0, le=1e100)] = 0.0
     secondary_age: Annotated[Number, Field(ge=0, le=1e100)] = 0.0
@@ -94,6 +106,11 @@ class Steps(Input):
     secondary_age: NonNegative | None = Field(default=None, description="The same. Give 0 once it has been renewed.")
     secondary_failed: bool = Field(
         default=False, strict=True, description="Whether a failure of the secondary unit ended the last step."
+    )
+    screen: bool = Field(
+        default=False,
+        strict=True,
+        description="Whether to screen the observations as a live asset's are. Otherwise every value is believed.",
     )
 
 

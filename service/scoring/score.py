@@ -18,6 +18,7 @@ from service.batches import Body, Stored
 from service.bodies import parse_json, validate
 from service.scoring.schemas import ScoredSystem, ScoreRequest, Steps
 from service.scoring.scorer import Decider, Scorer
+from service.scoring.screened import Screened, screen_all, take_out_idle
 
 _STATES_AT_ONCE = 1 << 21
 """Observations times stages. A long batch is filtered in parts of this size, which bounds its memory."""
@@ -53,17 +54,20 @@ def is_heavy(data: dict[str, Any], stored: Stored | None) -> bool:
     observations = data.get("observations")
     if not isinstance(observations, list) or len(observations) < 2:
         return False
-    return _scorer(data["system"], stored).is_heavy(len(observations))
+    return _scorer(data["system"], stored).is_heavy(len(observations), screened=data.get("screen") is True)
 
 
 def score(data: dict[str, Any], stored: Stored | None) -> bytes:
     """The JSON of a `Score`. `stored` is the system that the request names, if it names one."""
     scorer, policy = _scorer(data.pop("system"), stored), data.pop("policy", None)
     decider = None if policy is None else scorer.decider(to_json(policy))
+    screened, idle = data.get("screen") is True, set[int]()
     if isinstance(observations := data.get("observations"), list):
-        scorer.check_size(len(observations))
+        scorer.check_size(len(observations), screened=screened)
+        if screened:
+            idle = take_out_idle(scorer, observations)
         scorer.number_labels(observations)
-    return to_json(_answer(scorer, decider, validate(Steps, data)))
+    return to_json(_answer(scorer, decider, validate(Steps, data), idle))
 
 
 def score_body(body: Body, stored: Stored | None) -> bytes:
@@ -78,7 +82,7 @@ def _scorer(system: Any, stored: Stored | None) -> Scorer:
 
 
 def _inline_scorer(text: bytes) -> Scorer:
-    return Scorer(validate(ScoredSystem, from_json(text), under=("system",)).monitored)
+    return Scorer(validate(ScoredSystem, from_json(text), under=("system",)))
 
 
 # Checking and factorising a system takes far longer than scoring a sample. The larger they are, the fewer are kept.
@@ -87,23 +91,31 @@ _small_scorer, _medium_scorer, _large_scorer = (lru_cache(size)(_inline_scorer) 
 
 @lru_cache(maxsize=64)
 def _stored_scorer(stored: Stored) -> Scorer:
-    return Scorer(stored.system.monitored)
+    return Scorer(stored.system)
 
 
-def _answer(scorer: Scorer, decider: Decider | None, steps: Steps) -> dict[str, Any]:
+def _answer(scorer: Scorer, decider: Decider | None, steps: Steps, idle: set[int]) -> dict[str, Any]:
     interval, samples = _interval(steps, decider), scorer.samples(steps.observations)
     ages = _ages(steps)
     warnings: list[Notice] = []
-    filtered = _filter(scorer.filter, decider, scorer.prior(steps, ages[0], warnings), interval, samples)
+    prior, watch = scorer.prior(steps, ages[0], warnings), None
+    if steps.screen:
+        screened = screen_all(scorer, decider, steps, prior, interval, samples, idle)
+        samples, watch = screened.samples, screened.watch
+        warnings += _screen_warnings(screened, idle)
+    filtered = _filter(scorer.filter, decider, prior, interval, samples)
     belief, elapsed = filtered.belief, math.fsum(interval) if isinstance(interval, list) else interval * len(samples)
     monitored_age, secondary_age = ages[0] + elapsed, ages[1] + elapsed
     if filtered.unexplained or belief.baseline is not None:
         warnings += _warnings(scorer.filter, belief, samples, filtered.unexplained)
+    carried = scorer.spell(belief, monitored_age, 0.0 if steps.secondary_failed else secondary_age)
+    if watch is not None:
+        carried["watch"] = watch.to_record()
     answer = {
         "posteriors": filtered.posteriors,
         "posterior": belief.posterior,
         "log_odds": belief.log_odds,
-        "belief": scorer.spell(belief, monitored_age, 0.0 if steps.secondary_failed else secondary_age),
+        "belief": carried,
         "remaining_life": life_figures(scorer.filter, belief),
         "warnings": warnings,
     }
@@ -197,6 +209,16 @@ def _warnings(engine: Filter, belief: Belief, samples: Array, flagged: Sequence[
             f"had only {min(belief.baseline.readings):,}. Until it has had all, it gives no evidence. "
             "Send this answer's 'belief' with the next call.",
         )
+
+
+def _screen_warnings(screened: Screened, idle: set[int]) -> Iterator[Notice]:
+    yield from screened.troubles
+    if screened.withheld:
+        message = f"Some values of {_listed(screened.withheld)} were not believed, and gave no evidence."
+        yield Notice(code="values_withheld", message=message)
+    if idle:
+        message = f"By `running_when` the machine stood still in {_listed(sorted(idle))}, which gave no evidence."
+        yield Notice(code="not_running", message=message)
 
 
 def _listed(indexes: Sequence[int]) -> str:

@@ -15,16 +15,25 @@ from opportune.gauge import Gauge
 from opportune.policy import Policy, Rule
 from opportune.schema import Array
 from opportune.signals import label_number
-from opportune.system import MonitoredUnit, Staged
+from opportune.system import Staged, System
 from opportune.tracking.basis import Basis, converted
 from service.bodies import validate
 from service.problems import unknown_name
-from service.scoring.schemas import MAX_OBSERVATIONS, MAX_VALUES, CarriedBelief, Observation, Steps
+from service.scoring.schemas import (
+    MAX_OBSERVATIONS,
+    MAX_VALUES,
+    SCREENED_SHARE,
+    CarriedBelief,
+    Observation,
+    ScoredSystem,
+    Steps,
+)
 
 _LIGHT_WORK = 20_000
 """Values that the event loop's own thread may weigh."""
 _STAGED_STEP = 100
 """A step through stages takes as long as weighing so many values."""
+_SCREENED_STEP = 400
 _POLICY: TypeAdapter[Policy] = TypeAdapter(Policy)
 
 _APPROXIMATED = Notice(
@@ -45,12 +54,14 @@ class Decider(NamedTuple):
     interval: float | None
     gauge: Gauge
     rule: Rule
+    policy: Policy
 
 
 class Scorer:
     """Turns the parts of a request into what one design's filter takes, and its beliefs into part of an answer."""
 
-    def __init__(self, monitored: MonitoredUnit) -> None:
+    def __init__(self, system: System | ScoredSystem) -> None:
+        self.system, monitored = system, system.monitored
         self.filter, self.monitored = Filter(monitored), monitored
         self.decider = lru_cache(maxsize=32)(self._decider)
         self._names, basis = monitored.channel_names, Basis.of(monitored)
@@ -62,12 +73,15 @@ class Scorer:
         if self._is_staged:
             self._width, self._work = self._width + stages * signals, _STAGED_STEP + stages * self._work
 
-    def is_heavy(self, observations: int) -> bool:
-        return observations * self._work > _LIGHT_WORK
+    def is_heavy(self, observations: int, *, screened: bool = False) -> bool:
+        return observations * (self._work + screened * _SCREENED_STEP) > _LIGHT_WORK
 
-    def check_size(self, observations: int) -> None:
-        if observations > (most := min(MAX_OBSERVATIONS, MAX_VALUES // self._width)):
+    def check_size(self, observations: int, *, screened: bool = False) -> None:
+        if observations > (
+            most := min(MAX_OBSERVATIONS, MAX_VALUES // self._width) // (SCREENED_SHARE if screened else 1)
+        ):
             stages = f" and {len(self.monitored.states)} stages" if self._is_staged else ""
+            stages += ", screened," * screened
             raise LimitExceededError(
                 f"There are {observations:,} observations, and with {len(self._names)} channels{stages} the limit is "
                 f"{most:,}. Send them in parts, and pass each answer's 'belief' on to the next.",
@@ -132,7 +146,7 @@ class Scorer:
     def _decider(self, policy_json: bytes) -> Decider:
         policy = validate(_POLICY, from_json(policy_json), under=("policy",))
         rule = Rule(policy, age_limit=self.monitored.age_limit)
-        return Decider(policy.sampling_interval, self.filter.gauge(policy), rule)
+        return Decider(policy.sampling_interval, self.filter.gauge(policy), rule, policy)
 
     def _read(self, sent: CarriedBelief, *, same_basis: bool) -> Belief:
         stages, memory = (None if part is None else tuple(part) for part in (sent.stages, sent.memory))

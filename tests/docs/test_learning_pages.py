@@ -13,6 +13,7 @@ from opportune.fitting.estimation import TOLERANCE
 from opportune.fitting.levels import STAGES
 from opportune.fitting.staged import FEWEST_FAILURES
 from opportune.histories.history import MAX_HISTORIES, MAX_READINGS, MAX_VALUES
+from opportune.screen import bands, checks, resting
 from opportune.study import Study, contest
 from opportune.study.calibration import LADDER
 from opportune.study.result import CandidateName
@@ -22,6 +23,7 @@ from tests.reference import ROOT
 from worker.kinds.learning import FitRequest, StudyRequest
 
 FITTING, BACKTEST, STUDY = page("fitting"), page("backtest"), page("study")
+OF_THE_SCREEN = ("sensor_fault", "sensor_stuck", "not_running", "idle_readings")
 
 
 def first_column(text, heading):
@@ -49,7 +51,7 @@ def test_the_example_runs():
         (BACKTEST, "Field", Backtest.model_fields),
         (BACKTEST, "Alternative", ReplayedAlternatives.model_fields),
         (BACKTEST, "Verdict", get_args(Verdict.model_fields["code"].annotation)),
-        (BACKTEST, "Code", warning_codes("backtesting") | {"gives_answer_away"}),
+        (BACKTEST, "Code", warning_codes("backtesting") | {"gives_answer_away", *OF_THE_SCREEN}),
         (STUDY, "Candidate", get_args(CandidateName)),
         (STUDY, "Result", Study.model_fields),
         (STUDY, "Code", warning_codes("study")),
@@ -84,3 +86,18 @@ def test_the_limits_and_thresholds():
     assert says(STUDY, f"beat them on {contest.CONFIDENCE_OVER_A_SOUND_MODEL:.0%} of")
     assert says(FITTING, f"into {STAGES} stages. It needs at least {FEWEST_FAILURES} units")
     assert says(STUDY, f"limits of {', '.join(map(str, LADDER[:-2]))} and {LADDER[-2]} are")
+
+
+def test_the_screens_figures():
+    text = page("screen")
+    runs = [resting.SHORTEST_RUN, resting.QUANTISED_RUN, resting.COARSE_RUN]
+    assert [int(run) for _, run in table(text, "Sensor's step, in healthy standard deviations")] == runs
+    for words in (
+        f"more than {bands.FAR:g} standard deviations",
+        f"{bands.ABSURD:,.0f} times farther",
+        f"for {checks.SILENT_RUN} samples running",
+        f"last state pass {checks.PAST_DOUBT:g}",
+        f"fewer than {resting.KNOWN_CHANGES} times",
+        f"after {resting.UNKNOWN_RUN} equal values",
+    ):
+        assert says(text, words)

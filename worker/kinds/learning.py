@@ -17,6 +17,7 @@ from opportune.schema import Input, Positive
 from opportune.simulation import draw_histories
 from opportune.study import MAX_FOLDS, MIN_FOLDS, Plant, Study, check_study, run_study
 from opportune.system import MAX_BASELINE_READINGS, System
+from opportune.validity import KnownRanges, KnownRunning
 from worker.examples import example_system
 from worker.kinds.kind import JobKind, Whole
 
@@ -49,6 +50,8 @@ class Learning(WithHistories):
     baseline_readings: Annotated[Whole, Field(ge=0, le=MAX_BASELINE_READINGS)] = Field(
         default=0, description="If above 0, a unit's first so many readings set its own level."
     )
+    valid_ranges: KnownRanges = None
+    running_when: KnownRunning = None
 
 
 class FitRequest(Learning):
@@ -120,7 +123,7 @@ FIT: JobKind[FitRequest, Fit] = JobKind(
     check=lambda request: check_fit(**request.arguments()),
     run=_running(fit),
     example=_fit_example,
-    version="2",
+    version="3",
 )
 FIT_LIFETIME: JobKind[FitLifetimeRequest, LifetimeFit] = JobKind(
     name="fit-lifetime",
@@ -138,6 +141,7 @@ BACKTEST: JobKind[BacktestRequest, Backtest] = JobKind(
     check=lambda request: check_backtest(**request.arguments()),
     run=_running(backtest),
     example=_backtest_example,
+    version="2",
 )
 STUDY: JobKind[StudyRequest, Study] = JobKind(
     name="study",
@@ -147,7 +151,7 @@ STUDY: JobKind[StudyRequest, Study] = JobKind(
     check=lambda request: check_study(**request.arguments()),
     run=_running(run_study),
     example=_study_example,
-    version="2",
+    version="3",
 )
 
 KINDS: tuple[JobKind[Any, Any], ...] = (FIT, FIT_LIFETIME, BACKTEST, STUDY)

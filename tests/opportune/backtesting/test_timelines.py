@@ -142,7 +142,8 @@ def test_each_unit_is_judged_against_its_own_level():
 
 
 def test_one_wild_value_does_not_pass_for_a_lasting_change():
-    assert course(life("a", [0, 9999, 0, 0], 4, failed=False))[:4] == ("suspended", 4, 4, 1)
+    assert course(life("a", [0, 15, 0, 0], 4, failed=False))[:4] == ("suspended", 4, 4, 1)
+    assert course(life("a", [0, 9999, 0, 0], 4, failed=False))[:4] == ("suspended", 4, 4, 0)
 
 
 def test_the_secondary_unit_is_charged_its_expected_failures_and_each_renewal():

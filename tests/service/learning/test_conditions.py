@@ -100,3 +100,14 @@ def test_the_pages_go_from_a_table_with_duties_to_a_contests_winner_at_work(live
     actions = [each["recommendation"]["action"] for each in plant.send(rows("W", wearing, 2, 1))]
     assert set(actions[:15]) == {"continue"} != {actions[-1]}
     assert "high (operating condition)" in words(live.client.get("/asset?id=W"))
+
+
+def test_a_plants_rules_come_as_flags_or_beside_an_upload(tmp_path):
+    table = "unit,age,x,running,failed\nA,1,0.5,1,0\nA,2,0,0,0\nA,3,0.4,1,0\nA,4,77,1,0\nA,5,0.6,1,0\nA,6,2.1,1,1\n"
+    (path := tmp_path / "idle.csv").write_text(table)
+    outcome = run_command("fit", str(path), "--running-when", "running > .5", "--valid-range", "x=:9", "--json")
+    assert {"not_running", "invalid_values"} <= {each["code"] for each in json.loads(outcome.out)["warnings"]}
+    assert "in quotes" in run_command("fit", str(path), "--running-when", "running").err
+    rules = {"running_when": {"channel": "running", "above": 0.5}, "valid_ranges": {"x": [None, 9]}}
+    sent = sent_table("fit", table.encode(), "text/csv", [(name, json.dumps(rule)) for name, rule in rules.items()])
+    assert sent.request == rules
