@@ -3,7 +3,7 @@
 A unit's fold is its place in the file, modulo 5. A study with `model="auto"` learns from four folds, with no option but
 the conditions. The fifth is replayed under what it hands over, and under each rival as the study learnt it. A planned
 replacement costs 1, a failure or an inspection 10, and a suspension nothing. The score is total cost over total time,
-divided by the same for hindsight. It takes about half an hour; name some sets, `life` or `speed` to run only those.
+divided by the same for hindsight. It takes about 45 minutes; name some sets, `life` or `speed` to run only those.
 """
 
 import resource

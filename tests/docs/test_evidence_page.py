@@ -63,7 +63,7 @@ def test_the_engines(engines, live):
 
     assert fit["converged"]
     assert (len(fit["channels"]), study["system"]["monitored"]) == (21, fit["monitored"])
-    assert {"lifetimes_too_regular", "autocorrelated_residuals"} <= codes(fit)
+    assert {"gradual_wear", "lifetimes_too_regular", "autocorrelated_residuals"} <= codes(fit)
     savings = [replay["alternatives"]["age_replacement"]["saving"] for replay in replays]
     assert min(savings[0]["share"], savings[1]["share"]) >= 0.05
     assert all(replay["performance"]["cost_rate"] <= 0.95 * by_age["performance"]["cost_rate"] for replay in replays)

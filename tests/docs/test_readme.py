@@ -6,7 +6,7 @@ import re
 import pytest
 
 from tests.docs.console import check_console
-from tests.docs.markdown import page, rounds_to, says, table
+from tests.docs.markdown import page, says, table
 from tests.reference import ROOT
 
 README = ROOT / "README.md"
@@ -42,9 +42,10 @@ def test_the_headline_figures_are_those_of_the_manual():
     assert says(readme, f"[{table(benchmarks, PAPER)[1][1]} through HTTP]")
     assert says(readme, re.search(r"That is \*\*(.*?)\*\*", benchmarks)[1])
     assert says(readme, f"three years takes {table(benchmarks, 'Policy')[0][3]}")
-    shown = re.search(r"costs (\S+) of the best age.*?and (\S+) for measured", readme, re.DOTALL).groups()
-    for data, ratio in zip(("Engines", "Filters"), shown, strict=True):
-        assert rounds_to(float(table(page("evidence"), data)[0][2]), ratio)
+    _, _, study, age, alarm, *_ = table(page("evidence"), "Set")[-1]
+    assert says(readme, f"costs {study.strip('*')} times as much as perfect hindsight")
+    assert says(readme, f"limit costs {alarm} times, and age replacement {age}.")
+    assert says(readme, f"off by {table(page('evidence'), 'Model')[0][1]} cycles")
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
