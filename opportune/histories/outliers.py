@@ -7,7 +7,7 @@ import numpy as np
 from opportune.codes import are_codes
 from opportune.histories.records import Mask, Records
 from opportune.schema import Array
-from opportune.screen.resting import KNOWN_CHANGES, QUANTISED_RUN, SHORTEST_RUN, frozen_run
+from opportune.screen.resting import KNOWN_CHANGES, QUANTISED_RUN, SHORTEST_RUN, frozen_run, may_be_count
 
 _TAIL = 0.05
 _REACH = 5
@@ -113,14 +113,17 @@ def frozen_values(records: Records) -> Mask:
         opens = np.ones(len(rows), dtype=bool)
         opens[1:] = (np.diff(column[rows]) != 0) | (np.diff(owner) != 0)
         run = opens.cumsum() - 1
-        lengths = np.bincount(run)[run]
+        lengths, most = np.bincount(run)[run], max(1, len(np.unique(owner)) / 2)
         short = lengths < QUANTISED_RUN
-        if lengths.max(initial=0) < SHORTEST_RUN or (changes := np.count_nonzero(opens[short])) < KNOWN_CHANGES:
+        if lengths.max(initial=0) < SHORTEST_RUN or len(np.unique(owner[~short])) > most:
             continue
-        if not (np.ptp(column[rows[short]]) and (spread := column[rows[short]].std())):
+        values, changes = column[rows], int(np.count_nonzero(opens[short]))
+        if changes < KNOWN_CHANGES or not (np.ptp(values[short]) and (spread := float(values[short].std()))):
             continue
-        step = np.diff(np.unique(column[rows])).min()
-        long = lengths >= frozen_run(float(step / spread), int(changes), int(short.sum() - changes))
-        if len(np.unique(owner[long])) <= max(1, len(np.unique(owner)) / 2):
+        if (values == values.round()).all() and may_be_count(float(np.median(values)), spread):
+            continue
+        step = float(np.diff(np.unique(values)).min())
+        long = lengths >= frozen_run(step / spread, changes, int(short.sum()) - changes)
+        if len(np.unique(owner[long])) <= most:
             frozen[rows[long], channel] = True
     return frozen

@@ -91,7 +91,8 @@ def about_idling(records: Records) -> Iterator[Notice]:
             message = (
                 f"In {low.mean():.0%} of the readings {listed([records.channels[at]])} drops to about 0 and other "
                 "channels drop with it, as when a machine stands still. Such readings hide wear and raise false "
-                "alarms. Give `running_when` to leave them out."
+                "alarms. Give `running_when` to leave them out or, if the machine only runs lightly then, name its "
+                "duty in `conditions`."
             )
             yield Notice(code="idle_readings", message=message)
             return

@@ -188,8 +188,8 @@ class Screen:
                 for other, its in zip(traces, self.bands, strict=True)
             )
         )
-        may_be_count = abs(trace.last if self.monitored.baseline_readings else band.centre) < 2 * band.spread
-        return resting.is_frozen(trace, band.spread, may_be_count=may_be_count, should_move=should_move)
+        usual = trace.last if self.monitored.baseline_readings else band.centre
+        return resting.is_frozen(trace, usual, band.spread, should_move=should_move)
 
     def _bounded(self, belief: Belief, sample: Array, stand_ins: dict[int, float], *, fresh: bool) -> Array:
         """The sample, with a stand-in for each value that is believed though far out."""

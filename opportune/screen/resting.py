@@ -37,9 +37,14 @@ def is_quantised(step: float, spread: float) -> bool:
     return step > _FINE * spread
 
 
-def is_frozen(trace: Trace, spread: float, *, may_be_count: bool, should_move: bool) -> bool:
+def may_be_count(usual: float, spread: float) -> bool:
+    """For a channel of whole numbers. A count rests for as long as nothing happens."""
+    return abs(usual) < 2 * spread
+
+
+def is_frozen(trace: Trace, usual: float, spread: float, *, should_move: bool) -> bool:
     """`should_move` says that only the channel's roundness could excuse it, if it has no past to be judged by."""
-    if may_be_count and trace.last.is_integer() and trace.step.is_integer():
+    if may_be_count(usual, spread) and trace.last.is_integer() and trace.step.is_integer():
         return False
     if trace.changes < KNOWN_CHANGES:
         digit = last_digit(trace.last) / spread

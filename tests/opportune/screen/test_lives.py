@@ -14,6 +14,8 @@ from opportune import (
 )
 from opportune.belief import Belief
 from opportune.filter import filter_for
+from opportune.histories.outliers import frozen_values
+from opportune.histories.records import tabulate
 from opportune.screen import many, screen_for
 from tests.opportune.screen.test_screen import COSTS, FAN, NAN, STAGED_FAN, beside, healthy, system_of
 from tests.staged import fitted_size, with_duty
@@ -140,3 +142,13 @@ def test_a_fit_and_a_study_keep_the_plants_rules(fleets):
 def test_a_rule_that_does_not_suit_the_histories_is_refused(fleets, rules, words):
     with pytest.raises(InvalidInputError, match=words):
         fit(fleets[1], channels=CHANNELS, **rules)
+
+
+def test_a_fit_tells_a_frozen_sensor_from_a_count_that_rests():
+    random, histories = np.random.default_rng(0), []
+    for unit in range(12):
+        length = 40 if unit < 3 else 12
+        rows = np.column_stack([random.normal(2, 0.5, length), random.poisson(1.0 * (unit >= 3), length).cumsum()])
+        rows[20:, 0] = 2.137
+        histories.append(life(rows).model_copy(update={"id": str(unit)}))
+    assert frozen_values(tabulate(histories)).sum(axis=0).tolist() == [60, 0]
