@@ -7,6 +7,7 @@ import argparse
 import json
 import os
 import time
+from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from typing import Any
@@ -90,11 +91,12 @@ def main(client: httpx.Client, receiver: HTTPServer) -> None:
     setup = {"system": "example-pump", "clock": "meter", "installed_at": 0}
     meter = call(client, "PUT", f"/v1/assets/{quote(ASSET, safe='')}", setup)["as_of"]
 
-    readings = [{"asset": ASSET, "at": meter + 2 * n, "values": values} for n, values in enumerate(SAMPLES, 1)]
+    now = datetime.now(UTC).isoformat()  # A real sender gives each row the time at which it was measured.
+    readings = [{"asset": ASSET, "at": meter + 2 * n, "time": now, "values": x} for n, x in enumerate(SAMPLES, 1)]
     order = report(client, "readings", readings)["id"]
     await_status(receiver, order, "raised")
 
-    done = {"asset": ASSET, "at": readings[-1]["at"]}
+    done = {"asset": ASSET, "at": readings[-1]["at"], "time": now, "work_order": "WO-1042"}
     report(client, "events", [done | {"type": "inspected", "found": "warning"}, done | {"type": "monitored_replaced"}])
     await_status(receiver, order, "settled")
 

@@ -9,6 +9,8 @@
 `recommendations` compares the alarm that is left with the one that was announced.
 """
 
+import math
+
 from opportune.policy import AGE_TOLERANCE, Action, AlarmPolicy
 from opportune.tracking import reasons
 from opportune.tracking.plan import WITHDRAW_AFTER, Plan
@@ -71,7 +73,7 @@ def judge_sample(plan: Plan, state: State, position: Position, log_ratio: float,
     if action is not Action.CONTINUE:
         state.calm = NO_CALM
         _note_any_rise(plan, state, state.alarm, action)
-    elif covered is not None and state.alarm.cause is Cause.SAMPLE and _is_clearly_calm(plan, state):
+    elif covered is not None and state.alarm.cause is Cause.SAMPLE and _is_clearly_calm(plan, state, state.alarm):
         strategy = plan.strategy
         state.calm = calm = Calm(state.calm.samples + 1, state.calm.time + covered)
         enough = min(WITHDRAW_AFTER, strategy.withdraw_after / strategy.interval)  # However far apart they came.
@@ -166,18 +168,21 @@ def _has_risen(state: State, before: Mark, now: Mark) -> bool:
     return by_risk or now.posterior >= before.posterior + MARKED_POSTERIOR
 
 
-def _is_clearly_calm(plan: Plan, state: State) -> bool:
-    """A chance that hovers just below its limit does not speak against the alarm. It must be at half the odds."""
+def _is_clearly_calm(plan: Plan, state: State, alarm: Alarm) -> bool:
+    """A chance must be at half the odds of its limit. And no sensor may have failed since: it may be the witness."""
+    if state.watch is not None and state.watch.troubled and not (alarm.mark and alarm.mark.troubled):
+        return False
     strategy = plan.strategy
     level = strategy.gauge.level(state.belief)
     if isinstance(strategy.policy, AlarmPolicy):
-        return level == level
+        return not math.isnan(level)
     ages = state.monitored_age(plan), state.secondary_age(plan)
     return strategy.rule.action(2 * level / (1 + level), *ages) is Action.CONTINUE
 
 
 def _mark(plan: Plan, state: State) -> Mark:
-    return Mark(state.belief.posterior, plan.strategy.filter.risk(state.belief, plan.strategy.horizon))
+    risk = plan.strategy.filter.risk(state.belief, plan.strategy.horizon)
+    return Mark(state.belief.posterior, risk, state.watch is not None and state.watch.troubled)
 
 
 def _reason(plan: Plan, state: State, action: Action, cause: Cause) -> str:

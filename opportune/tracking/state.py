@@ -39,6 +39,8 @@ class Mark(NamedTuple):
 
     posterior: float
     risk: float
+    troubled: bool
+    """Whether a sensor was in trouble."""
 
 
 class Alarm(NamedTuple):

@@ -12,8 +12,8 @@ from signal import SIGKILL
 import pytest
 
 from opportune.policy import Action, LimitsPolicy
-from opportune.tracking import intake, outlook
-from opportune.tracking.plan import Plan, Strategy
+from opportune.tracking import alarms, doubts, intake, outlook
+from opportune.tracking.plan import WITHDRAW_AFTER, Plan, Strategy
 from opportune.tracking.recommendations import ChangeKind
 from opportune.tracking.reports import Event, EventType
 from opportune.tracking.state import Alarm, Cause, Remark, settles
@@ -36,6 +36,7 @@ from worker.webhooks import outbox, sending
 
 ASSETS, WEBHOOKS, STORAGE, CMMS = map(page, ("assets", "webhooks", "storage", "cmms"))
 DEFAULTS = {name: field.default for name, field in Settings.model_fields.items()}
+SENSOR_CODES = ("sensor_fault", "sensor_stuck", "sensor_silent")
 STORED = ROOT / "tests" / "service" / "fleet" / f"format-{FORMAT}"
 
 
@@ -111,7 +112,7 @@ def test_every_code_is_listed():
     files = [*(ROOT / "service" / "fleet").rglob("*.py"), *(ROOT / "opportune" / "tracking").glob("*.py")]
     source = "".join(path.read_text(encoding="utf-8") for path in files)
     assert set(listed(ASSETS, "Rejected as")) == set(re.findall(r'RefusalError\("(\w+)"', source))
-    assert set(listed(ASSETS, "Warning")) == {*re.findall(r'code="(\w+)"', source), *Remark}
+    assert set(listed(ASSETS, "Warning")) == {*re.findall(r'code="(\w+)"', source), *Remark, *SENSOR_CODES}
 
 
 def test_the_events_listed_settle_each_action():
@@ -160,6 +161,10 @@ def test_the_figures_are_the_codes():
         (ASSETS, f"{tolerance('meter', 1):.0%} of the sampling interval"),
         (ASSETS, f"{tolerance('calendar', 1e-6):g} second and no more than {tolerance('calendar', 9) / 60:g} minutes"),
         (ASSETS, f"waits up to {intake.PATIENCE:g} seconds"),
+        (ASSETS, f"By default, {WITHDRAW_AFTER} sampling intervals"),
+        (ASSETS, f"risen by {100 * alarms.MARKED_POSTERIOR:g} points"),
+        (page("meters"), f"over {doubts.FAR} sampling intervals back"),
+        (page("meters"), f"the last {doubts.MOST_DOUBTED} such rows"),
         (WEBHOOKS, f"within {DEFAULTS['webhook_timeout']} seconds"),
         (WEBHOOKS, f"in about {sending.FIRST_PAUSE:g} second"),
         (WEBHOOKS, f"up to {sending.LONGEST_PAUSE / 60:g} minutes"),

@@ -28,6 +28,12 @@ def test_it_stands_through_a_few_low_readings_and_is_withdrawn_after_many(fan):
     assert "the samples have been against it for 12 days" in fan.plant.feed(asset="F")[-1]["reason"]
 
 
+def test_it_is_not_withdrawn_for_want_of_the_sensor_that_raised_it(fan):
+    raise_gently(fan)
+    fan.read(*(["Bad", fan.healthy()[1]] for _ in range(40)))
+    assert (fan.news, fan.troubles) == (["raised"], ["sensor_silent"])
+
+
 def test_the_operator_sets_the_span(fan):
     fan.store(withdraw_after=60)
     raise_gently(fan)

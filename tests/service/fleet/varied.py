@@ -1,5 +1,6 @@
 """A small fleet with some of everything that is stored, for the tests of export, import and the stored format."""
 
+from tests.service.fleet.fan import fan_document
 from tests.service.fleet.plant import ADAPTIVE, LOUD, QUIET, RAISED, rows
 
 CALENDAR = "TT-100/Pump 7 Süd"
@@ -7,7 +8,7 @@ CALENDAR = "TT-100/Pump 7 Süd"
 
 def populate(plant):
     """With a window of 10, P-1's first 64 readings have gone, and with them the one that raised its alarm."""
-    plant.store(monitored__baseline_readings=3)
+    plant.store(monitored__baseline_readings=3, withdraw_after=1000)
     plant.store("adaptive", policy=ADAPTIVE)
     plant.store("unused", policy=None, case="single-unit")
     plant.register()
@@ -30,7 +31,32 @@ def populate(plant):
         plant.report(7, "monitored_failed", name)
     plant.ok("DELETE", "/v1/assets/deleted")
     plant.register("idle")
+    _untidy(plant)
     return plant
+
+
+def _untidy(plant):
+    """Stages, a plant's own rules, an hour meter that is swapped, a faulty sensor, and orders that are held."""
+    rules = {"valid_ranges": {"temperature": [-20, 150]}, "running_when": {"channel": "current", "above": 5}}
+    for document in (fan_document("two_state"), fan_document("stages") | rules):
+        plant.ok("PUT", "/v1/systems/fan", json=document)
+    plant.register("F-1", system="fan", meter_unit="hour", live_from=24, labels={"site": "north"}, timezone="UTC")
+    for day, count, values in (
+        (3, 48, [2.1, 59, 9]),
+        (4, 48, [0, 22, 0]),
+        (7, 24, [5, 70, 9]),
+        (9, 72, [5.2, -9999, 9]),
+    ):
+        plant.read(count, values, "F-1", time=f"2025-03-0{day} 08:00")
+    plant.report(72, "meter_reset", "F-1", time="2025-03-05 12:00", to=0, work_order="WO-1", cost=80)
+    plant.report(73, "deferred", "F-1", time="2025-03-09 10:00", until=500, note="No crew")
+    plant.report(73, "stopped", "F-1", time="2025-03-09 11:00")
+
+    plant.register("F-2", system="fan")
+    plant.report(1, "monitored_replaced", "F-2", age=30)
+    plant.send(rows("F-2", [[2 + n % 5 / 10, 59 + n % 3] for n in range(20)]))
+    plant.read(2, [5, 70], "F-2")
+    plant.report(41, "sensor_replaced", "F-2", channel="vibration")
 
 
 def shown(plant):
