@@ -7,12 +7,12 @@ from opportune.baseline import Baseline
 from opportune.tracking import alarms, reasons
 from opportune.tracking.plan import Plan, Strategy
 from opportune.tracking.pulse import felt
-from opportune.tracking.reports import READING_RANK, Event, EventType, Position, Reading, Report, Stamp, Values
-from opportune.tracking.state import Cause, Meter, Remark, Remarked, State, moved
+from opportune.tracking.reports import READING_RANK, WORK, Event, EventType, Position, Reading, Report, Stamp, Values
+from opportune.tracking.state import FIRST_METER, Cause, Meter, Remark, Remarked, State, moved
 
 _PACE_WEIGHT = 0.25
 _NEGLIGIBLE_POSTERIOR = 0.01
-_FIRST_METER = Meter(-1e308, 0.0)
+_SAME_COUNT = 1e-9
 
 
 def carried(plan: Plan, state: State, to: float) -> State:
@@ -84,6 +84,9 @@ def see_event(plan: Plan, state: State, event: Event) -> None:
         _apply_dated_work(plan, state)
     if event.through is not None:
         state.dated += (event,)
+    elif state.meters and event.type in WORK and (event.stamp is None or event.stamp.time is None):
+        # Readings at its count that carry their times may lie a rounding error later. It answers them too.
+        state.dated += (event._replace(through=event.at + _SAME_COUNT * abs(event.at)),)
 
 
 def _apply(plan: Plan, state: State, event: Event) -> None:
@@ -113,7 +116,7 @@ def _apply(plan: Plan, state: State, event: Event) -> None:
         case EventType.SENSOR_REPLACED if event.channel in plan.strategy.channels:
             _replace_sensor(plan.strategy, state, plan.strategy.channels.index(event.channel))
         case EventType.METER_RESET if event.to is not None:
-            state.meters = (*(state.meters or [_FIRST_METER]), Meter(event.at, event.at - event.to))
+            state.meters = (*(state.meters or [FIRST_METER]), Meter(event.at, event.at - event.to))
             state.went_back = False
 
 
@@ -129,7 +132,7 @@ def _apply_dated_work(plan: Plan, state: State) -> None:
 
 
 def _note_meter(state: State, at: float, stamp: Stamp) -> None:
-    state.meters = state.meters or (_FIRST_METER,)
+    state.meters = state.meters or (FIRST_METER,)
     if stamp.offset != state.meters[-1].offset and at > state.meters[-1].start:
         state.meters += (Meter(state.at, stamp.offset),)
         state.went_back = True

@@ -12,7 +12,7 @@ from opportune.tracking.doubts import Doubted
 from opportune.tracking.meters import identity, is_reset, stamp_of, time_of
 from opportune.tracking.plan import Plan
 from opportune.tracking.reports import Event, EventType, Reading, Report
-from opportune.tracking.state import Meter, Remark, State, moved
+from opportune.tracking.state import FIRST_METER, Meter, Remark, State, moved
 from opportune.tracking.timeline import BEGINNING, Stretch
 
 _AT_REST = (EventType.STOPPED, EventType.MONITORED_FAILED)
@@ -72,15 +72,15 @@ def merge(
     plan: Plan, state: State, doubted: tuple[Doubted, ...], stretch: Stretch, reports: Sequence[Report], *, whole: bool
 ) -> Merged | None:
     """Put reports into a stretch. None if that takes the `whole` window, and the stretch is then of no more use."""
-    merger = _Merger(plan, state, stretch, Merged(list(reports), [RowStatus.ACCEPTED] * len(reports), doubted))
     timed = [at for at, report in enumerate(reports) if time_of(report) is not None]
-    resets = any(map(is_reset, reports))
-    anchor = _anchor(stretch, whole)
-    if not whole and (
-        resets or (timed and (anchor is None or min(identity(reports[at]) for at in timed) < identity(anchor)))
-    ):
-        return None
-    merger.put_untimed([at for at, report in enumerate(reports) if time_of(report) is None])
+    untimed = [at for at, report in enumerate(reports) if time_of(report) is None]
+    resets, anchor = any(map(is_reset, reports)), _anchor(stretch, whole)
+    if not whole:
+        too_early = timed and (anchor is None or min(identity(reports[at]) for at in timed) < identity(anchor))
+        if resets or too_early or (timed and untimed):
+            return None
+    merger = _Merger(plan, state, stretch, Merged(list(reports), [RowStatus.ACCEPTED] * len(reports), doubted))
+    merger.put_untimed(untimed)
     if timed or resets:
         merger.put_timed(timed, anchor)
     return merger.merged
@@ -205,7 +205,7 @@ class _Merger:
         """Reports that were doubted came from the new meter."""
         assert isinstance(reset, Event)
         assert reset.to is not None
-        self._meters = self._meters or [Meter(-1e308, 0.0)]
+        self._meters = self._meters or [FIRST_METER]
         if reset.at < self._meters[-1].start or doubts.is_far_back(self._plan, reset.at, self._latest):
             return
         start = max(reset.at, self._latest) if reset.to < stamp_of(reset).meter else reset.at

@@ -12,7 +12,7 @@ from itertools import islice
 
 from opportune.tracking.plan import Plan
 from opportune.tracking.reports import Event, EventType, Reading, Report, Stamp
-from opportune.tracking.state import Meter
+from opportune.tracking.state import FIRST_METER, Meter
 
 _SLACK = 0.25
 """A count may fall by this share of a sampling interval, and be only rounded."""
@@ -49,7 +49,7 @@ def count_at(meters: Sequence[Meter], at: float, *, latest: bool = False) -> flo
 def on_meter(report: Report, offset: float, start: float = -math.inf) -> Report:
     """The report, as read from the meter that has been in use since `start`."""
     count, time, _, _ = stamp_of(report)
-    stamp = Stamp(count, time, offset) if offset or time is not None or start > -1e308 else None
+    stamp = Stamp(count, time, offset) if offset or time is not None or start > FIRST_METER.start else None
     return report._replace(at=max(count + offset, _after(start)), stamp=stamp)
 
 

@@ -38,6 +38,15 @@ class EventType(StrEnum):
     METER_RESET = "meter_reset"
 
 
+WORK = (
+    EventType.INSPECTED,
+    EventType.MONITORED_REPLACED,
+    EventType.SECONDARY_REPLACED,
+    EventType.DISMISSED,
+    EventType.DEFERRED,
+)
+"""What answers an order."""
+
 # Positions are stored, so these ranks are part of the storage format.
 READING_RANK = 1
 _RANKS = dict(zip(EventType, (0, 2, 3, 4, 5, 6, 7, 8, 9, 100, 1 << 33), strict=True))

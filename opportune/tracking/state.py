@@ -83,6 +83,9 @@ class Meter(NamedTuple):
     offset: float
 
 
+FIRST_METER = Meter(-1e308, 0.0)  # JSON has no infinity.
+
+
 class Remark(StrEnum):
     """Something about a sample that its sender should hear."""
 

@@ -16,7 +16,7 @@ from opportune.tracking import alarms, doubts, intake, outlook
 from opportune.tracking.plan import WITHDRAW_AFTER, Plan, Strategy
 from opportune.tracking.recommendations import ChangeKind
 from opportune.tracking.reports import Event, EventType
-from opportune.tracking.state import Alarm, Cause, Remark, settles
+from opportune.tracking.state import Alarm, Cause, Remark
 from opportune.tracking.timeline import CHECKPOINT_EVERY
 from service.fleet import ids, paging
 from service.fleet.api import AssetRequest, AssetView, FeedEntry
@@ -118,7 +118,7 @@ def test_every_code_is_listed():
 def test_the_events_listed_settle_each_action():
     for action, _, events in table(ASSETS, "Action"):
         alarm = Alarm(Action(names(action)[0]), Cause.SAMPLE, (0, 1), "")
-        settling = {kind for kind in EventType if settles(Event(1, kind, "warning"), alarm)}
+        settling = {kind for kind in EventType if alarms.settles(Event(1, kind, "warning"), alarm)}
         assert settling == set(names(events)) & set(EventType)
 
 

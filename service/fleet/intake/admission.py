@@ -9,9 +9,9 @@ from opportune.system import TimeUnit
 from opportune.tracking.doubts import is_far_back
 from opportune.tracking.meters import count_at, is_reset
 from opportune.tracking.plan import ticks_per_unit
-from opportune.tracking.reports import Event, Reading, Report, Stamp
+from opportune.tracking.reports import WORK, Event, Reading, Report, Stamp
 from service.fleet.intake.channels import channel_values
-from service.fleet.intake.events import DAY, WORK, on_its_clock
+from service.fleet.intake.events import DAY, on_its_clock
 from service.fleet.intake.rows import Cells, RowBatch
 from service.fleet.intake.times import LONGEST_LEAP, RefusalError, before_installation, is_bare_date, read_time, spell
 from service.fleet.storage.records import Asset

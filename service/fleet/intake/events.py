@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from opportune.errors import InvalidInputError
 from opportune.schema import LARGEST, printable
-from opportune.tracking.reports import Event, EventType
+from opportune.tracking.reports import WORK, Event, EventType
 from service.fleet.ids import is_text
 from service.fleet.intake.times import RefusalError, is_bare_date, read_time
 from service.fleet.storage.records import Asset
@@ -25,15 +25,6 @@ _OWN_FIELDS = {
 _OPTIONAL = ("planned", "age")
 
 EVENT_FIELDS = frozenset({"asset", "at", "time", "type", "secondary_renewed", "cost", *LONGEST_TEXTS, *_OWN_FIELDS})
-
-WORK = (
-    EventType.INSPECTED,
-    EventType.MONITORED_REPLACED,
-    EventType.SECONDARY_REPLACED,
-    EventType.DISMISSED,
-    EventType.DEFERRED,
-)
-"""What answers an order. With a bare date, it answers any of that day."""
 
 DAY = 86_400.0
 

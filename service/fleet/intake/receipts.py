@@ -11,11 +11,10 @@ from opportune.tracking.intake import Moment, Outcome, RowStatus, Tracker
 from opportune.tracking.merging import Merged
 from opportune.tracking.meters import count_at
 from opportune.tracking.plan import Plan
-from opportune.tracking.reports import Event, EventType, Report
+from opportune.tracking.reports import WORK, Event, EventType, Report
 from opportune.tracking.state import Cause, Remark
 from service.fleet.assets.views import call_for_work, carry_on, recommendation
 from service.fleet.intake.admission import Admission, Receipt, older_than_window
-from service.fleet.intake.events import WORK
 from service.fleet.intake.times import DOUBTFUL_LEAP, spell
 from service.fleet.storage.feed_entry import as_sent
 from service.fleet.storage.records import Asset

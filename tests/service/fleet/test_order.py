@@ -34,7 +34,7 @@ def random_reports(draw, count):
 
 def untidy_reports(draw, count):
     """With their times: a meter that stands, is rounded, slips, and is swapped with and without a word."""
-    reports, meter, time = [], 0.0, 1.7e9
+    reports, meter, time = [], 0.0, 1.6e9
 
     def add(at, **fields):
         nonlocal time
@@ -121,12 +121,13 @@ def test_processes_that_race_for_one_asset_apply_each_reading_once(make_client):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_short_window_changes_no_state(make_client, seed):
+@pytest.mark.parametrize("make_reports", [random_reports, untidy_reports])
+def test_a_short_window_changes_no_state(make_client, make_reports, seed):
     """Nor does a replay from its floor, which a change of the system forces."""
     wide, narrow = Plant(make_client()), Plant(make_client(reading_window=10))
     settings = {"monitored__age_limit": 300, "monitored__baseline_readings": seed % 2 * 3}
     wide.store(**settings)
-    reports = sorted(random_reports(random.Random(seed), 300), key=lambda report: report["at"])
+    reports = sorted(make_reports(random.Random(seed), 200), key=moment)
     for plant, asset in ((wide, "wide"), (narrow, "narrow")):
         plant.register(asset)
         for start in range(0, len(reports), 9):

@@ -177,6 +177,15 @@ def test_work_at_a_rounded_meter_answers_the_alarm_by_its_time_or_says_why_not(p
     assert "at 2, comes before its alarm, at 2.4" in answer["warnings"][0]["message"]
 
 
+def test_work_without_a_time_answers_an_alarm_at_its_count(plant):
+    fan = Fan(plant, "two_state", "timed")
+    fan.run(3)
+    plant.report_all([fan.when(7, 7) | {"type": "stopped"}, fan.when(7, 8) | {"type": "restarted"}])
+    assert plant.send([fan.when(7, 8.1) | {"values": [5.5, 72.0]}])[0]["recommendation"]["action"] == "inspect"
+    plant.report(fan.view["as_of"], "inspected", "F", found="healthy")
+    assert fan.news == ["raised", "settled"]
+
+
 def test_a_used_spare_has_its_age_and_the_belief_that_survival_implies(fan):
     fan.run(3)
     answer = fan.report("monitored_replaced", age=500, work_order=1042, note="From line 2", cost="1250.5")

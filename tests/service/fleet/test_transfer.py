@@ -50,7 +50,7 @@ def transfer(direction, url, file, progress):
 def test_the_new_installation_shows_the_same_and_goes_on_alike(old, new, exported, new_url):
     cursor = old.get("/v1/recommendations", limit=2)["resume_cursor"]
     outcome = run_command("import", exported, "--redis-url", new_url)
-    assert outcome.err.startswith("Imported 3 systems, 5 assets, ")
+    assert outcome.err.startswith("Imported 4 systems, 7 assets, ")
     assert shown(new) == shown(old)
     assert new.get("/v1/recommendations", cursor=cursor)["items"] == old.feed()[2:]
     assert carry_on(new) == carry_on(old)
