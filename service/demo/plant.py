@@ -47,7 +47,10 @@ async def _set_up(fleet: api.Fleet) -> dict[str, Pump]:
     best = await asyncio.to_thread(optimize, system, sampling_intervals=[DAYS_BETWEEN_SAMPLES])
     await api.put_system(fleet, SYSTEM, api.SystemRequest(system=system, policy=best.policy))
     for asset_id in IDS:
-        await api.put_asset(fleet, asset_id, api.AssetRequest(system=SYSTEM, clock="meter", installed_at=0))
+        labels = {"area": f"{asset_id[4]}00"}
+        await api.put_asset(
+            fleet, asset_id, api.AssetRequest(system=SYSTEM, clock="meter", installed_at=0, labels=labels)
+        )
     await _add_neglected_pump(fleet, system)
     return {asset_id: Pump(system, DAYS_BETWEEN_SAMPLES, seed) for seed, asset_id in enumerate(IDS)}
 

@@ -17,8 +17,7 @@ from service.fleet.assets.schemas import (
     SurvivalCurve,
 )
 from service.fleet.fleet import Fleet, fleet_of
-from service.fleet.intake.calls import take_events, take_readings
-from service.fleet.intake.routes import take_table
+from service.fleet.intake.calls import take_events, take_readings, take_table
 from service.fleet.recommendations.calls import list_recommendations
 from service.fleet.recommendations.schemas import FeedEntry, FeedPage
 from service.fleet.reports.calls import delete_report
@@ -28,7 +27,7 @@ from service.fleet.revisions.calls import get_revision, list_revisions, preview_
 from service.fleet.systems.calls import delete_system, get_system, list_systems, put_system
 from service.fleet.systems.schemas import StoredSystem, SystemPage, SystemRequest
 from service.fleet.worklist.calls import list_orders
-from service.fleet.worklist.schemas import WorklistQuery
+from service.fleet.worklist.schemas import Order, WorklistQuery
 
 __all__ = [
     "AssetHistory",
@@ -44,6 +43,7 @@ __all__ = [
     "HistoryEvent",
     "KeptEvent",
     "Naming",
+    "Order",
     "Recommendation",
     "StoredSystem",
     "SurvivalCurve",

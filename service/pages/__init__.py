@@ -6,11 +6,11 @@ before it is reached, as for any route.
 
 from fastapi import APIRouter
 
-from service.pages import asset, events, fleet, registration, static_files, study, systems, upload, worklist
+from service.pages import asset, events, fleet, holds, registration, static_files, study, systems, upload, worklist
 from service.pages.responses import sign_in_page
 
 __all__ = ["router", "sign_in_page"]
 
 router = APIRouter(include_in_schema=False)
-for _part in (fleet, worklist, asset, events, registration, upload, systems, study, static_files):
+for _part in (fleet, worklist, asset, events, holds, registration, upload, systems, study, static_files):
     router.include_router(_part.router)

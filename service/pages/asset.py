@@ -1,11 +1,11 @@
-"""The asset page: why it has its recommendation, and a form for the work that was done.
+"""The asset page: why it has its recommendation, and a form for what was done or has happened.
 
 The id travels in the query, where a browser leaves slashes and dots alone.
 """
 
 import json
 from collections.abc import Sequence
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
@@ -13,8 +13,9 @@ from opportune.errors import Notice
 from opportune.system import MonitoredUnit, Staged
 from service.context import context_of
 from service.fleet import api
+from service.pages import event_form
 from service.pages.charts import condition
-from service.pages.forms import WHOLE_FORM, PageForm, read_form
+from service.pages.forms import PageForm, read_form
 from service.pages.responses import PageRoute, page, see_other
 
 SPANS = (50, 200, 1000, 5000)
@@ -28,23 +29,13 @@ router = APIRouter(route_class=PageRoute)
 AssetId = Annotated[str, Query(alias="id")]
 
 
-class Work(NamedTuple):
-    """One choice on the form, and the event that it reports."""
-
-    label: str
-    event: dict[str, str]
-
-
-WORK = {
-    "healthy": Work("Inspected: healthy", {"type": "inspected", "found": "healthy"}),
-    "warning": Work("Inspected: in warning", {"type": "inspected", "found": "warning"}),
-    "monitored_replaced": Work("Monitored unit replaced", {"type": "monitored_replaced"}),
-    "secondary_replaced": Work("Only the secondary unit renewed", {"type": "secondary_replaced"}),
-}
 _RECEIPTS = {
     "accepted": "Recorded.",
     "duplicate": "That was recorded already.",
     "corrected": "Recorded, in place of the earlier entry for that moment.",
+    "deferred": "The order is deferred.",
+    "dismissed": "The order is dismissed.",
+    "not_held": "Recorded, but it has not put the order off. Its time may be up already, or a later event outranks it.",
     "undone": "The event is undone.",
 }
 
@@ -64,16 +55,9 @@ async def show_asset(
 async def record_work(request: Request, asset_id: AssetId) -> Response:
     form, fleet = await read_form(request), api.fleet_of(request)
     asset = await api.get_asset(fleet, asset_id)
-    if (work := WORK.get(form.text("work"))) is None:
+    if (work := event_form.WORK.get(form.text("work"))) is None:
         form.refuse("work", "Choose what was done.")
-        return await _show(request, asset_id, form=form)
-
-    event: dict[str, object] = {"asset": asset_id, "at": form.text("at").strip() or _present(asset), **work.event}
-    if asset.secondary_age is not None and event["type"] != "secondary_replaced":
-        event["secondary_renewed"] = bool(form.text("secondary_renewed"))
-    (result,) = (await api.take_events(fleet, [event]))["results"]
-    if result["status"] == "rejected":
-        form.refuse("at" if result["error"]["field"] == "at" else WHOLE_FORM, result["error"]["message"])
+    if work is None or (result := await event_form.report(fleet, asset, work, form)) is None:
         return await _show(request, asset_id, form=form)
     if result["warnings"]:
         return await _show(request, asset_id, receipt=result["status"], remarks=result["warnings"])
@@ -118,17 +102,11 @@ async def _show(
         first_channel=first_channel,
         channels_at_once=CHANNELS_AT_ONCE,
         form=form,
-        work={name: work.label for name, work in WORK.items() if _is_possible(work, asset)},
+        work=event_form.offered(asset),
+        sensors=[("", "choose one"), *((channel.name, channel.name) for channel in history.channels)],
         receipt=_RECEIPTS.get(receipt),
         remarks=remarks,
     )
-
-
-def _is_possible(work: Work, asset: api.AssetView) -> bool:
-    """A failed unit has nothing left to find."""
-    if work.event["type"] == "secondary_replaced":
-        return asset.secondary_age is not None
-    return asset.state != "failed" or work.event["type"] != "inspected"
 
 
 def _spans(history: api.AssetHistory, window: int) -> list[int]:
@@ -139,14 +117,10 @@ def _spans(history: api.AssetHistory, window: int) -> list[int]:
     return [span for span, shorter in zip(SPANS, (0, *SPANS), strict=False) if shorter < most]
 
 
-def _present(asset: api.AssetView) -> float | str:
-    return asset.as_of if isinstance(asset.as_of, int | float) else asset.as_of.isoformat()
-
-
 def _first_reading(asset: api.AssetView, stored: api.StoredSystem) -> str:
     """A body that `POST /v1/readings` takes for this asset."""
     due, values = asset.next_sample, _healthy_values(stored.system.monitored)
-    at = due.at if due and asset.clock == "meter" else _present(asset)
+    at = due.at if due and asset.clock == "meter" else event_form.present(asset)
     return json.dumps({"readings": [{"asset": asset.id, "at": at, "values": values}]}, ensure_ascii=False)
 
 

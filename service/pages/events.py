@@ -1,10 +1,10 @@
 """The pages of an asset's events: all of them, and undoing one that was a mistake."""
 
+from datetime import datetime
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from opportune.tracking.reports import EventType
 from service.access import ADMIN
 from service.errors import NotFoundError
 from service.fleet import api
@@ -28,16 +28,23 @@ async def show_events(
 
 
 @router.get("/asset/undo")
-async def ask_before_undoing(request: Request, asset_id: AssetId, at: str, type: EventType) -> Response:
-    fleet = api.fleet_of(request)
-    asset, events = await api.get_asset(fleet, asset_id), await api.all_events(fleet, asset_id)
-    for event in events:
-        if words.naming(event) == {"at": at, "type": type}:
-            return page(request, "undo.html", asset=asset, event=event)
-    raise NotFoundError("unknown_report", "The asset has no such event. It may have been undone already.")
+async def ask_before_undoing(request: Request, asset_id: AssetId) -> Response:
+    asset = await api.get_asset(api.fleet_of(request), asset_id)
+    return page(request, "undo.html", asset=asset, event=await _named_event(request, asset_id))
 
 
 @router.post("/asset/undo", dependencies=[ADMIN])
-async def undo(request: Request, asset_id: AssetId, at: str, type: EventType) -> Response:
-    await api.delete_report(api.fleet_of(request), asset_id, at, type)
+async def undo(request: Request, asset_id: AssetId) -> Response:
+    event = await _named_event(request, asset_id)
+    at = event.at.isoformat() if isinstance(event.at, datetime) else event.at
+    wall = event.time and event.time.isoformat()
+    await api.delete_report(api.fleet_of(request), asset_id, at, event.type, wall=wall, channel=event.channel)
     return see_other("/asset", id=asset_id, recorded="undone")
+
+
+async def _named_event(request: Request, asset_id: str) -> api.KeptEvent:
+    """Of several that the address fits, the last, which is the one that the API deletes."""
+    for event in reversed(await api.all_events(api.fleet_of(request), asset_id)):
+        if words.naming(event) | {"id": asset_id} == dict(request.query_params):
+            return event
+    raise NotFoundError("unknown_report", "The asset has no such event. It may have been undone already.")

@@ -19,10 +19,11 @@ async def show_fleet(
     request: Request,
     filters: Filters,
     overdue: bool = False,
+    trouble: bool = False,
     number: Annotated[int, Query(alias="page", ge=1, le=10**9)] = 1,
 ) -> Response:
     fleet = api.fleet_of(request)
-    filters |= {"overdue": True} if overdue else {}
+    filters |= {name: True for name, wanted in (("overdue", overdue), ("trouble", trouble)) if wanted}
     offset = (number - 1) * PAGE_SIZE
     assets = await api.list_assets(fleet, validate(api.AssetQuery, {**filters, "offset": offset, "limit": PAGE_SIZE}))
     pages = max(-(-assets.total // PAGE_SIZE), 1)

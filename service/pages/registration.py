@@ -1,7 +1,10 @@
 """The forms that add an asset, and that name and label one."""
 
+from typing import get_args
+
 from fastapi import APIRouter, Request, Response
 
+from opportune.system import TimeUnit
 from service.bodies import validate
 from service.errors import FleetError
 from service.fleet import api
@@ -12,13 +15,13 @@ from service.pages.responses import PageRoute, page, see_other
 
 router = APIRouter(route_class=PageRoute)
 
-_SETUP = ("name", "system", "clock", "installed_at", "timezone")
+_SETUP = ("name", "system", "clock", "meter_unit", "installed_at", "timezone", "live_from")
 _MOST_SYSTEMS = 1000
 
 
 @router.get("/asset/new")
-async def show_registration(request: Request, system: str = "") -> Response:
-    return await _show(request, PageForm({"system": system, "clock": "meter"}))
+async def show_registration(request: Request, system: str = "", id: str = "") -> Response:
+    return await _show(request, PageForm({"id": id, "system": system, "clock": "meter"}))
 
 
 @router.post("/asset/new")
@@ -70,4 +73,11 @@ def _labels(form: PageForm, former: Labels | None = None) -> Labels | None:
 async def _show(request: Request, form: PageForm) -> Response:
     stored = await api.list_systems(api.fleet_of(request), limit=_MOST_SYSTEMS)
     systems = {each.id: f"{each.id} (counts in {each.time_unit}s)" for each in stored.items if each.policy_kind}
-    return page(request, "registration.html", status=form.status, form=form, systems=systems)
+    return page(
+        request,
+        "registration.html",
+        status=form.status,
+        form=form,
+        systems=systems,
+        units=[(unit, f"{unit}s") for unit in get_args(TimeUnit)],
+    )

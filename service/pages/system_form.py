@@ -1,10 +1,14 @@
-"""The form that changes the plain numbers of a stored system. Anything else is changed as JSON."""
+"""The form for a stored system's plain numbers and its rules for sensors. Anything else is changed as JSON."""
 
 from typing import Any, NamedTuple
 
+from opportune.tracking.plan import WITHDRAW_AFTER
 from service.fleet import api
 from service.pages.forms import PageForm
 from service.wording import LIMITS
+
+_ENDS = ("above", "below")
+_MOST_RANGES = 60
 
 
 class NumberField(NamedTuple):
@@ -28,7 +32,20 @@ def number_fields(stored: api.StoredSystem) -> list[NumberField]:
     if stored.system.secondary is None:
         known = {name: words for name, words in known.items() if not name.startswith(("opportunistic", "secondary"))}
     of_policy = [NumberField(f"policy.{name}", *words) for name, words in known.items() if hasattr(policy, name)]
-    return [*of_policy, NumberField("horizon", "Horizon of the risk shown", f"{unit} Empty is the sampling interval.")]
+    return [
+        *of_policy,
+        NumberField("horizon", "Horizon of the risk shown", f"{unit} Empty is the sampling interval."),
+        NumberField(
+            "withdraw_after",
+            "Withdraw an order after",
+            f"So many {stored.system.time_unit}s of samples against it. Empty is {WITHDRAW_AFTER} sampling intervals.",
+        ),
+    ]
+
+
+def ranged_channels(stored: api.StoredSystem) -> list[str]:
+    """Those that get fields for a valid range."""
+    return list(stored.system.monitored.channel_names[:_MOST_RANGES])
 
 
 def content(stored: api.StoredSystem) -> dict[str, Any]:
@@ -36,21 +53,46 @@ def content(stored: api.StoredSystem) -> dict[str, Any]:
 
 
 def filled_in(stored: api.StoredSystem) -> dict[str, str]:
-    document, values = content(stored), {}
-    for field in number_fields(stored):
-        holder, key = _place(document, field.name)
-        values[field.name] = _spelt(holder.get(key))
-    return values
+    running = content(stored).get("running_when") or {}
+    return {"running.channel": running.get("channel", "")} | {name: _spelt(x) for name, x in _numbers(stored).items()}
 
 
 def edited(stored: api.StoredSystem, form: PageForm) -> dict[str, Any]:
     """The system with the form's numbers. A field that was left as it was shown keeps every digit."""
     document = content(stored)
+    numbers = {name: x if form.text(name) == _spelt(x) else form.number(name) for name, x in _numbers(stored).items()}
     for field in number_fields(stored):
         holder, key = _place(document, field.name)
-        if form.text(field.name).strip() != _spelt(holder.get(key)):
-            holder[key] = form.number(field.name)
+        holder[key] = numbers[field.name]
+
+    ranges = document.get("valid_ranges") or {}
+    for channel in ranged_channels(stored):
+        ranges[channel] = [numbers[name] for name in _ends_of(channel)]
+    running: dict[str, object] = {"channel": form.text("running.channel").strip() or None}
+    given = {
+        key: value
+        for key, value in (running | {end: numbers[f"running.{end}"] for end in _ENDS}).items()
+        if value is not None
+    }
+    document["valid_ranges"] = {channel: ends for channel, ends in ranges.items() if ends != [None, None]} or None
+    document["running_when"] = given or None
     return document
+
+
+def _numbers(stored: api.StoredSystem) -> dict[str, float | None]:
+    """Every number on the form, by its field."""
+    document, numbers = content(stored), {}
+    for field in number_fields(stored):
+        holder, key = _place(document, field.name)
+        numbers[field.name] = holder.get(key)
+    ranges, running = (document.get(name) or {} for name in ("valid_ranges", "running_when"))
+    for channel in ranged_channels(stored):
+        numbers.update(zip(_ends_of(channel), ranges.get(channel, (None, None)), strict=True))
+    return numbers | {f"running.{end}": running.get(end) for end in _ENDS}
+
+
+def _ends_of(channel: str) -> tuple[str, str]:
+    return f"range.{channel}.low", f"range.{channel}.high"
 
 
 def _place(document: dict[str, Any], path: str) -> tuple[dict[str, Any], str]:

@@ -82,5 +82,6 @@ async def _show(request: Request, system_id: str, form: PageForm, *, just_stored
         form=form,
         as_json=as_json,
         numbers=system_form.number_fields(stored),
+        ranged=system_form.ranged_channels(stored),
         just_stored=just_stored,
     )

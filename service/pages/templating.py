@@ -37,7 +37,6 @@ _environment.filters.update(
     saving=words.saving,
     ticks=words.ticks,
     moment=words.moment,
-    utc=words.utc,
     lapse=words.lapse,
     event=words.event,
     particulars=words.particulars,
@@ -53,7 +52,13 @@ _environment.filters.update(
     life_check=phrases.life_check,
 )
 _environment.globals.update(
-    link=link, bar=bars.bar, swing=bars.swing, ACTIONS=words.ACTIONS, INPUTS=words.INPUTS, LIMITS=phrases.LIMITS
+    link=link,
+    bar=bars.bar,
+    swing=bars.swing,
+    ACTIONS=words.ACTIONS,
+    TROUBLES=words.TROUBLES,
+    INPUTS=words.INPUTS,
+    LIMITS=phrases.LIMITS,
 )
 
 

@@ -8,7 +8,7 @@ from markupsafe import Markup, escape
 
 from opportune.policy import Action
 from opportune.wording import amount, chance, duration
-from service.fleet.api import AssetView, HistoryEvent, KeptEvent
+from service.fleet.api import AssetView, HistoryEvent, KeptEvent, Order
 from service.tables import find_zone
 from service.wording import LIMITS
 
@@ -53,7 +53,19 @@ _EVENTS = {
     "secondary_replaced": ("secondary-replaced", "Secondary renewed"),
     "stopped": ("stopped", "Stopped"),
     "restarted": ("restarted", "Restarted"),
+    "deferred": ("deferred", "Order deferred"),
+    "dismissed": ("dismissed", "Order dismissed"),
+    "sensor_replaced": ("sensor-replaced", "Sensor replaced"),
+    "meter_reset": ("meter-reset", "Meter reset"),
 }
+
+TROUBLES = {
+    "sensor_fault": "Sensor fault",
+    "sensor_stuck": "Sensor stuck",
+    "sensor_silent": "Sensor silent",
+    "meter_went_back": "Meter went back",
+}
+"""The warnings that someone must go and see to."""
 
 
 def percent(probability: float) -> str:
@@ -101,20 +113,31 @@ def event(happening: HistoryEvent | KeptEvent) -> tuple[str, str]:
 
 def particulars(happening: KeptEvent, asset: AssetView) -> str:
     """What an event's name leaves unsaid."""
-    if happening.type in ("inspected", "monitored_replaced") and asset.secondary_age is not None:
-        return "secondary renewed too" if happening.secondary_renewed else ""
-    return ""
+    with_secondary = happening.type in ("inspected", "monitored_replaced") and asset.secondary_age is not None
+    said = (
+        happening.planned and "planned",
+        happening.age and f"a used spare, {duration(happening.age, asset.time_unit)} old",
+        with_secondary and happening.secondary_renewed and "secondary renewed too",
+        happening.channel,
+        happening.to is not None and f"to {amount(happening.to, 8)}",
+        happening.until is not None and f"until {moment(happening.until, asset)}",
+    )
+    return ", ".join(each for each in said if isinstance(each, str))
 
 
 def naming(happening: KeptEvent) -> dict[str, str]:
     """The parameters by which the API knows an event."""
-    at = happening.at
-    return {"at": at.isoformat() if isinstance(at, datetime) else repr(at), "type": happening.type}
+    known = happening.model_dump(mode="json", include={"at", "type", "time", "channel"}, exclude_none=True)
+    return {name: str(value) for name, value in known.items()}
 
 
 def field_name(path: str) -> str:
     """A field of a stored system, in words if we have any."""
-    return INPUTS.get(path.removeprefix("system.")) or LIMITS.get(path.removeprefix("policy.")) or path
+    path = path.removeprefix("system.")
+    if path.startswith("costs.") and path in INPUTS:
+        return f"{INPUTS[path]} (cost)"
+    known = INPUTS.get(path) or LIMITS.get(path.removeprefix("policy."))
+    return known or path[0].upper() + path[1:].replace("_", " ").replace(".", ": ")
 
 
 def setting(value: object) -> str:
@@ -132,24 +155,16 @@ def lapse(days: float) -> str:
     return "a moment"
 
 
-def utc(at: datetime) -> str:
-    return _on_the_wall(at, UTC)
-
-
-def zone_of(asset: AssetView) -> tzinfo:
+def zone_of(asset: AssetView | Order) -> tzinfo:
     return find_zone(asset.timezone) if asset.timezone else UTC
 
 
-def moment(at: float | datetime, asset: AssetView) -> str:
+def moment(at: float | datetime, asset: AssetView | Order | None = None) -> str:
     """An instant on an asset's clock."""
     if isinstance(at, datetime):
-        return _on_the_wall(at, zone_of(asset))
+        local = at.astimezone(UTC if asset is None else zone_of(asset))
+        return f"{local.day} {local:%b %Y, %H:%M %Z}"
     return f"meter {amount(at, 8)}"
-
-
-def _on_the_wall(at: datetime, zone: tzinfo) -> str:
-    local = at.astimezone(zone)
-    return f"{local.day} {local:%b %Y, %H:%M %Z}"
 
 
 def ticks(message: str) -> Markup:

@@ -14,8 +14,9 @@ _MOST_SYSTEMS = 200
 
 
 @router.get("/worklist")
-async def show_worklist(request: Request, filters: Filters, cursor: str = "") -> Response:
+async def show_worklist(request: Request, filters: Filters, status: str = "", cursor: str = "") -> Response:
     fleet = api.fleet_of(request)
+    filters |= {"status": status} if status not in ("", "open") else {}
     query = validate(api.WorklistQuery, {**filters, "cursor": cursor, "limit": PAGE_SIZE})
     systems = [each.id for each in (await api.list_systems(fleet, limit=_MOST_SYSTEMS)).items if each.assets]
     return page(

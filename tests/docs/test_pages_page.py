@@ -4,7 +4,7 @@ import pytest
 
 from opportune.tracking.reasons import HEALTHY_SPREAD
 from service.demo import plant as demo
-from service.pages import asset, fleet, responses
+from service.pages import asset, fleet, responses, upload
 from service.pages.charts.scales import LEAST_EVEN_CHANCE
 from service.pages.study import costs_form, sources
 from tests.docs.console import check_console
@@ -27,6 +27,8 @@ PAGE = page("pages")
         f"latest {asset.USUAL_SPAN} samples, or up to {max(asset.SPANS):,}",
         f"within {LEAST_EVEN_CHANCE:.0%} of either end",
         f"more than {asset.CHANNELS_AT_ONCE} channels",
+        f"The latest {asset.LATEST_EVENTS}.",
+        f"the first {upload.LISTED} that were rejected",
         f"kept for {sources.UPLOAD_SECONDS // 3600} hours",
         f"a guess is {costs_form.SENSITIVITY:.0%} off",
     ],

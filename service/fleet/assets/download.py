@@ -15,7 +15,8 @@ from service.spreadsheets import Row, csv_response
 COLUMNS = (
     *("id", "name", "labels", "system", "state", "action", "reason", "recommendation_id", "raised_at"),
     *("posterior", "failure_probability", "horizon", "mean_remaining_life", "monitored_age", "secondary_age"),
-    *("time_unit", "clock", "as_of", "last_sample_at", "sample_overdue", "warnings"),
+    *("time_unit", "clock", "meter_unit", "as_of", "last_sample_at", "sample_overdue", "warnings"),
+    *("held_action", "held_until", "held_note"),
 )
 
 
@@ -38,5 +39,6 @@ def _row(view: AssetView) -> Row:
         "recommendation_id": view.recommendation.id,
         "mean_remaining_life": view.remaining_life.mean,
         "sample_overdue": view.next_sample is not None and view.next_sample.overdue,
+        **{f"held_{name}": getattr(view.held, name, None) for name in ("action", "until", "note")},
         "warnings": " ".join(warning.code for warning in view.warnings),
     }

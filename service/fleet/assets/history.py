@@ -64,14 +64,19 @@ def _history(asset: Asset, past: Past, limit: int) -> AssetHistory:
     truncated = past.stretch.state.samples > 0 or len(samples) > limit
     samples = samples[-limit:]
     start = samples[0].at if truncated and samples else BEGINNING
-    columns = {name: [getattr(point, name) for point in samples] for name in SampleHistory.model_fields}
+    columns = {
+        name: [getattr(point, name) for point in samples] for name in SampleHistory.model_fields.keys() - {"place"}
+    }
     return AssetHistory(
         asset=asset.id,
         clock=asset.setup.clock,
         time_unit=plan.strategy.system.time_unit,
         level_name=reasons.level_name(plan.strategy),
         level=chart.level(plan.strategy, present_state(asset, time.time()).belief, at_sample=False),
-        samples=SampleHistory(**columns | {"at": [instant(plan, point.at, asset.tracker.state) for point in samples]}),
+        place=present_state(asset, time.time()).at,
+        samples=SampleHistory(
+            place=columns["at"], **columns | {"at": [instant(plan, point.at, asset.tracker.state) for point in samples]}
+        ),
         channels=[_channel(plan.strategy, at, samples) for at in range(len(plan.strategy.channels))],
         events=[_event(plan, point) for point in events if point.event.at >= start],
         truncated=truncated,
@@ -94,4 +99,4 @@ def _channel(strategy: Strategy, at: int, samples: Sequence[chart.SamplePoint]) 
 def _event(plan: Plan, point: chart.EventPoint) -> HistoryEvent:
     figures = point._asdict()
     event = figures.pop("event")
-    return HistoryEvent(at=as_sent(plan, event), type=event.type, found=event.found, **figures)
+    return HistoryEvent(at=as_sent(plan, event), place=event.at, type=event.type, found=event.found, **figures)

@@ -1,13 +1,14 @@
 """The fleet, riskiest first.
 
 A plain page, or one of an action, is read straight from a ranking and costs the same in any fleet.
-Other filters read the ranking's ids once. Either way only the page's own assets are loaded.
+Other filters read its ids once. Either way only the page's own assets are loaded.
 """
 
 import time
 from bisect import bisect_left
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from functools import partial
+from itertools import compress
 
 from pydantic import TypeAdapter
 
@@ -24,7 +25,7 @@ from service.fleet.storage.records import Asset
 
 _PLACE = TypeAdapter(tuple[Finite, str])
 _REVIEW_WAIT = 0.05
-_AT_ONCE = 50
+_AT_ONCE = 25
 
 
 async def list_assets(fleet: Fleet, query: AssetQuery) -> AssetPage:
@@ -52,9 +53,11 @@ async def matching_ids(fleet: Fleet, query: AssetQuery) -> list[str]:
 
 async def in_batches(fleet: Fleet, ids: Sequence[str]) -> AsyncIterator[list[Asset]]:
     """Those of these assets that still exist, as they stand now: a few at a time, so that readings get their turn."""
+    pace = fleet.store.pace()
     for start in range(0, len(ids), _AT_ONCE):
         assets = await fleet.store.update(partial(look, fleet.writer), batch := ids[start : start + _AT_ONCE])
         yield [asset for name in batch if (asset := assets[name]) is not None]
+        await pace.give_way(own_turns=1)
 
 
 def required_sets(query: AssetFilter) -> list[str]:
@@ -63,10 +66,12 @@ def required_sets(query: AssetFilter) -> list[str]:
     return of_system + [label_key(label) for label in query.label if label.strip()]
 
 
-async def search_among(fleet: Fleet, ids: Sequence[str], text: str) -> list[int]:
-    """The places of those assets whose id, name or a label holds this text."""
+async def searcher(fleet: Fleet, text: str | None) -> Callable[[str], bool]:
+    """Tells of an asset's id whether it, the asset's name or a label holds this text."""
+    if not text:
+        return lambda _: True
     part, by_caption = folded(text), await captioned(fleet.store, text)
-    return [place for place, name in enumerate(ids) if name in by_caption or part in folded(name)]
+    return lambda name: name in by_caption or part in folded(name)
 
 
 async def count_assets(fleet: Fleet) -> FleetCounts:
@@ -98,18 +103,18 @@ async def _plain_page(fleet: Fleet, query: AssetQuery, place: _Place | None) -> 
 
 
 async def _candidates(fleet: Fleet, query: AssetQuery, place: _Place | None) -> tuple[list[str], Sequence[int], int]:
-    """A ranking's ids, the ranks of those that pass the filters, and the rank after `place`."""
-    conditions = [(key, True) for key in required_sets(query)]  # A set's key, and whether an asset must be in it.
+    """The ranked ids with this system and labels, the ranks of those that pass the rest, and that after `place`."""
+    conditions: list[tuple[str, bool]] = []  # A set's key, and whether an asset must be in it.
     for key, wanted in ((keys.OVERDUE, query.overdue), (keys.TROUBLED, query.trouble)):
         if wanted is not None:
             conditions.append((key, wanted))
     after = () if place is None else (repr(place[0]), place[1])
-    question = _ranking(query), [key for key, _ in conditions], *after
+    question = _ranking(query), required_sets(query), [key for key, _ in conditions], *after
     start, ranking, *sets = await fleet.store.run(scripts.CANDIDATES, question)
 
     ranks: range | list[int] = range(len(ranking))
     if query.search:
-        ranks = await search_among(fleet, ranking, query.search)
+        ranks = list(compress(ranks, map(await searcher(fleet, query.search), ranking)))
     for members, (_, wanted) in zip(map(set, sets), conditions, strict=True):
         ranks = [rank for rank in ranks if (ranking[rank] in members) is wanted]
     return ranking, ranks, start

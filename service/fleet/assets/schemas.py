@@ -154,6 +154,7 @@ class SampleHistory(Result):
     """Columns with one entry for each sample, oldest first."""
 
     at: list[Instant]
+    place: list[float] = Field(description="To draw by: seconds since 1970, or the meter as if it were never reset.")
     monitored_age: list[float]
     posterior: list[float]
     level: list[float | None] = Field(description="What the policy judges by. The three limits are on it.")
@@ -180,6 +181,7 @@ class ChannelHistory(Result):
 
 class HistoryEvent(Result):
     at: Instant
+    place: float
     type: EventType
     found: Finding | None
     posterior_before: float
@@ -194,6 +196,7 @@ class AssetHistory(Result):
     time_unit: TimeUnit
     level_name: str = Field(description="In words: the chance of warning, a chance of failure, or an alarm's channel.")
     level: float | None = Field(description="As of now. An alarm's channel has a level only at a sample.")
+    place: float = Field(description="That of the present, on the axis of the samples' `place`.")
     samples: SampleHistory
     channels: list[ChannelHistory]
     events: list[HistoryEvent]

@@ -1,5 +1,6 @@
 """Taking in a batch of readings or events. All of an asset's rows are applied and stored in one step, or none is."""
 
+import asyncio
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -18,7 +19,7 @@ from service.fleet.fleet import Fleet
 from service.fleet.ids import no_such_asset
 from service.fleet.intake import receipts
 from service.fleet.intake.admission import Admission, Receipt, admit
-from service.fleet.intake.rows import RowBatch, events_of_json, listed, readings_of_json
+from service.fleet.intake.rows import RowBatch, events_of_json, listed, readings_of_json, readings_of_table
 from service.fleet.intake.times import RefusalError
 from service.fleet.reviews import look
 from service.fleet.storage import writes
@@ -26,7 +27,7 @@ from service.fleet.storage.edits import Edit, Past, SecondStep, unchanged
 from service.fleet.storage.records import Asset
 from service.fleet.storage.replays import rewrite
 from service.fleet.storage.writes import Writer
-from service.tables import CellOptions
+from service.tables import CellOptions, ReadingOptions, read_readings
 
 NO_OPTIONS = CellOptions()
 
@@ -147,6 +148,20 @@ def _merge(
 async def take_readings(fleet: Fleet, rows: Sequence[Any], options: CellOptions = NO_OPTIONS) -> dict[str, Any]:
     """Apply rows like those of `POST /v1/readings`, and return a `BatchAnswer` as plain data."""
     return await take_in(fleet, readings_of_json(rows, options), fleet.metrics.readings)
+
+
+async def take_table(fleet: Fleet, body: bytes, options: ReadingOptions) -> dict[str, Any]:
+    """The same for a table, whose results also name their lines."""
+
+    def read() -> tuple[RowBatch, list[int]]:
+        table = read_readings(body, options)
+        return readings_of_table(table, options), [row.line for row in table.rows]
+
+    batch, lines = await asyncio.to_thread(read)
+    answer = await take_in(fleet, batch, fleet.metrics.readings)
+    for result, line in zip(answer["results"], lines, strict=True):
+        result["line"] = line
+    return answer
 
 
 async def take_events(fleet: Fleet, rows: Sequence[Any], options: CellOptions = NO_OPTIONS) -> dict[str, Any]:

@@ -8,12 +8,12 @@ from fastapi import APIRouter, Request, Response
 from opportune.errors import InvalidInputError, Notice
 from service.bodies import json_response, parse_json, read_body, validate
 from service.direct import DirectRoute
-from service.fleet.fleet import Fleet, fleet_of
+from service.fleet.fleet import fleet_of
 from service.fleet.intake import schemas
-from service.fleet.intake.calls import NO_OPTIONS, take_in
-from service.fleet.intake.rows import RowBatch, events_of_json, ignored_fields, readings_of_json, readings_of_table
+from service.fleet.intake.calls import NO_OPTIONS, take_in, take_table
+from service.fleet.intake.rows import events_of_json, ignored_fields, readings_of_json
 from service.fleet.intake.schemas import BatchAnswer
-from service.tables import CellOptions, ReadingOptions, looks_like_table, read_readings
+from service.tables import CellOptions, ReadingOptions, looks_like_table
 
 router = APIRouter(route_class=DirectRoute, tags=["Readings and events"])
 
@@ -45,18 +45,6 @@ async def _post_events(request: Request) -> Response:
     batch = events_of_json(rows, options)
     batch.warnings += warnings
     return json_response(await take_in(fleet, batch, fleet.metrics.events))
-
-
-async def take_table(fleet: Fleet, body: bytes, options: ReadingOptions) -> dict[str, Any]:
-    def read() -> tuple[RowBatch, list[int]]:
-        table = read_readings(body, options)
-        return readings_of_table(table, options), [row.line for row in table.rows]
-
-    batch, lines = await asyncio.to_thread(read)
-    answer = await take_in(fleet, batch, fleet.metrics.readings)
-    for result, line in zip(answer["results"], lines, strict=True):
-        result["line"] = line
-    return answer
 
 
 def _unwrap(request: Request, body: Any, name: str) -> tuple[list[Any], CellOptions, list[Notice]]:

@@ -40,7 +40,9 @@ async def preview(fleet: Fleet, new: SystemRecord, cursor: str | None = None) ->
     checked = len(waiting) if old is None or revisions.same(old.document, new.document) else 0
     counts, orders = Counter[ChangeKind](), list[ForeseenOrder]()
     foresee, deadline = partial(_foresee, fleet.writer, new), time.monotonic() + TIME_LIMIT
+    pace = fleet.store.pace()
     for asset_id in waiting[checked:]:
+        await pace.give_way()
         for order in await fleet.store.survey(foresee, asset_id) or ():
             counts[order.status] += 1
             if counts[order.status] <= LISTED:

@@ -1,6 +1,7 @@
 """Two small tools for many coroutines that share one Redis: shared round trips, and turns at an asset."""
 
 import asyncio
+import time
 from collections.abc import Awaitable, Callable, Collection, Sequence
 from typing import Generic, TypeVar
 
@@ -60,10 +61,12 @@ class Turns:
 
     def __init__(self) -> None:
         self._last: dict[str, asyncio.Event] = {}
+        self.taken = 0
 
     async def take(self, names: Collection[str]) -> asyncio.Event:
         """Wait for the turn. Hand what this returns to `release`."""
         last, turn = self._last, asyncio.Event()
+        self.taken += 1
         ahead = {last[name] for name in names if name in last}
         last.update(dict.fromkeys(names, turn))
         try:
@@ -79,3 +82,22 @@ class Turns:
         for name in names:
             if self._last.get(name) is turn:
                 del self._last[name]
+
+
+class Pace:
+    """Keeps long work from crowding out changes: while any come in, it rests for as long as it has worked."""
+
+    _STRETCH = 0.005
+    _GLANCE = 0.001
+
+    def __init__(self, turns: Turns) -> None:
+        self._turns, self._since, self._taken = turns, time.monotonic(), turns.taken
+
+    async def give_way(self, own_turns: int = 0) -> None:
+        """Call it between two steps of the work. `own_turns` are those that the last step took itself."""
+        self._taken += own_turns
+        if (worked := time.monotonic() - self._since) > self._STRETCH:
+            await asyncio.sleep(self._GLANCE)
+            if self._turns.taken > self._taken:
+                await asyncio.sleep(min(worked, 1.0))
+            self._since, self._taken = time.monotonic(), self._turns.taken

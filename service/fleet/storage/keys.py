@@ -31,6 +31,8 @@ RANKING = "fleet:ranking"
 """Sorted set: every asset, scored by minus its urgency."""
 BY_ACTION: dict[str, str] = {action.value: f"{RANKING}:{action}" for action in Action}
 """The same, for the assets with one recommended action."""
+HELD = "fleet:held:"
+"""The same, for the assets whose order is put off in one way: `deferred:inspect`, say."""
 OVERDUE = "fleet:overdue"
 """Set: the assets whose next sample is overdue."""
 TROUBLED = "fleet:troubled"

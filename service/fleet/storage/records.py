@@ -124,6 +124,8 @@ class Listing(NamedTuple):
     overdue: bool = False
     review_at: float | None = None
     in_trouble: bool = False
+    held: str | None = None
+    """The end of its key under `keys.HELD`, while an order of it is deferred or dismissed."""
 
     def due(self) -> "Listing":
         """The same with its review due, which a changed system does to it unseen. The next write sets a new one."""
@@ -170,8 +172,8 @@ def spell_record(tracker: Tracker, listing: Listing, columns: Sequence[str]) -> 
 
 
 def read_asset(asset_id: str, version: str, setup: Setup, record: Sequence[Any], system: SystemRecord) -> Asset:
-    checkpoint, readings, events, standing, waiting_until, *listing = record[:9]
-    pulse, doubted = record[9:] or (None, ())
+    checkpoint, readings, events, standing, waiting_until, *listing = record[:10]
+    pulse, doubted = record[10:] or (None, ())
     tail = spelling.read_stretch(spelling.read_checkpoint(checkpoint), readings, events, setup.columns)
     setup = setup.upgraded(tail)
     plan = setup.plan(system.strategy)

@@ -130,12 +130,28 @@ return array({{offset, call('ZCARD', key), texts(page)}})
 """[offset, total, ids and scores in turn]. A page starts at an offset, or after the last score and id of another."""
 
 CANDIDATES = _script(f"""{_AFTER}
-local key, sets, score, id = unpack(asked)
-answers = {{id and after(key, score, id) or 0, texts(call('ZRANGE', key, 0, -1))}}
+local key, within, sets, score, id = unpack(asked)
+local ids, start = nil, id and after(key, score, id) or 0
+if #within > 0 then
+  local command = {{'ZINTER', #within + 1, key, unpack(within)}}
+  table.insert(command, 'WEIGHTS')
+  for n = 0, #within do table.insert(command, n == 0 and 1 or 0) end
+  ids = call(unpack(command))
+  local low, high = 0, #ids
+  while low < high do
+    local middle = math.floor((low + high) / 2)
+    if call('ZRANK', key, ids[middle + 1]) < start then low = middle + 1 else high = middle end
+  end
+  start = low
+end
+answers = {{start, texts(ids or call('ZRANGE', key, 0, -1))}}
 for _, set in ipairs(sets) do answers[#answers + 1] = texts(call('SMEMBERS', set)) end
 return array(answers)
 """)
-"""What a filtered list is made of: [the rank after a score and id, a whole ranking's ids, each set's members]."""
+"""What a filtered list is made of: [the place after a score and id, a ranking's ids, each of the `sets`' members].
+
+The ranking is first cut down to those that are `within` some other sets.
+"""
 
 RANKED_AMONG = _script("""
 local rankings, sets = unpack(asked)
@@ -156,7 +172,7 @@ return texts(answers)
 
 SCAN_CAPTIONS = _script(f"""
 local cursor, pattern, separator = unpack(asked)
-local step = call('SSCAN', '{keys.CAPTIONS}', cursor, 'MATCH', pattern, 'COUNT', 2000)
+local step = call('SSCAN', '{keys.CAPTIONS}', cursor, 'MATCH', pattern, 'COUNT', 5000)
 for n, caption in ipairs(step[2]) do answers[n] = caption:sub(1, caption:find(separator, 1, true) - 1) end
 return array({{quote(step[1]), texts(answers)}})
 """)

@@ -20,7 +20,7 @@ from redis.exceptions import TimeoutError as RedisTimeoutError
 
 from opportune.tracking.timeline import BEGINNING
 from service.fleet.storage import keys, records, scripts
-from service.fleet.storage.batching import Coalescer, Turns
+from service.fleet.storage.batching import Coalescer, Pace, Turns
 from service.fleet.storage.edits import Edit, Operation, Past, SecondStep, Shortcut, Write
 from service.fleet.storage.records import Asset, Setup, SystemRecord
 
@@ -118,6 +118,10 @@ class Store:
         finally:
             self._turns.release((asset_id,), turn)
         return results.get(asset_id)
+
+    def pace(self) -> Pace:
+        """For work that reads many assets, and that nobody's readings should wait for."""
+        return Pace(self._turns)
 
     async def survey(self, work: Callable[[Asset, Past], T], asset_id: str) -> T | None:
         """What `work` makes of an asset with its whole past. It writes nothing, and no change waits for it."""

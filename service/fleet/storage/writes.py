@@ -7,6 +7,7 @@ from itertools import count
 from typing import TypeVar
 
 from opportune.tracking import outlook
+from opportune.tracking.alarms import is_held
 from opportune.tracking.fold import carried
 from opportune.tracking.intake import Tracker
 from opportune.tracking.recommendations import Change
@@ -107,6 +108,7 @@ def remove(asset: Asset) -> list[Command]:
         ("UNLINK", *(prefix + name for prefix in (keys.ASSET, keys.READINGS, keys.EVENTS, keys.CHECKPOINTS))),
         *(("SREM", key, name) for key in (keys.MEMBERS + asset.system.id, keys.OVERDUE, keys.TROUBLED)),
         *(("ZREM", key, name) for key in (keys.RANKING, keys.REVIEWS, *keys.BY_ACTION.values())),
+        *([("ZREM", keys.HELD + asset.listing.held, name)] if asset.listing.held else []),
         *reindex(name, asset.setup, None),
     ]
 
@@ -120,7 +122,11 @@ def _add(key: str, scores_and_members: list[str]) -> list[Command]:
 
 def _relist(asset: Asset, tracker: Tracker, now: float, commands: list[Command]) -> Listing:
     """Append the commands that move an asset to its new places, and return those."""
-    name, plan, (listed_action, listed_overdue, listed_review, listed_trouble) = asset.id, asset.plan, asset.listing
+    name, plan, (listed_action, listed_overdue, listed_review, listed_trouble, listed_held) = (
+        asset.id,
+        asset.plan,
+        asset.listing,
+    )
     state = carried(plan, tracker.state, now) if plan.calendar else tracker.state
     score = repr(-outlook.urgency(plan.strategy, state))
     commands.append(("ZADD", keys.RANKING, score, name))
@@ -129,6 +135,13 @@ def _relist(asset: Asset, tracker: Tracker, now: float, commands: list[Command])
     commands.append(("ZADD", keys.BY_ACTION[action], score, name))
     if listed_action != action:
         commands.append(("ZREM", keys.BY_ACTION[listed_action], name))
+
+    held = None
+    if state.hold is not None and state.alarm is not None and is_held(state, now):
+        held = f"{state.hold.event.type}:{state.alarm.action}"
+        commands.append(("ZADD", keys.HELD + held, score, name))
+    if listed_held is not None and listed_held != held:
+        commands.append(("ZREM", keys.HELD + listed_held, name))
 
     overdue = outlook.is_overdue(plan, state, tracker.pulse, now)
     if overdue != listed_overdue:
@@ -147,5 +160,5 @@ def _relist(asset: Asset, tracker: Tracker, now: float, commands: list[Command])
         commands.append(("ZADD", keys.REVIEWS, repr(review_at), name))
     elif listed_review is not None:
         commands.append(("ZREM", keys.REVIEWS, name))
-    listing = action, overdue, review_at, in_trouble
+    listing = action, overdue, review_at, in_trouble, held
     return asset.listing if listing == asset.listing else Listing(*listing)

@@ -15,8 +15,11 @@ from service.fleet.paging import PAGE, Cursor, Limit, NextCursor
 from service.fleet.storage.feed_entry import Instant
 from service.spreadsheets import Format
 
+OrderStatus = Literal["open", "deferred", "dismissed"]
+
 
 class WorklistQuery(AssetFilter):
+    status: OrderStatus = Field(default="open", description="Those that a planner has put off are listed apart.")
     action: Action | None = Field(default=None, description="Only orders for this work.")
     cursor: Cursor = None
     limit: Limit = PAGE
@@ -24,9 +27,10 @@ class WorklistQuery(AssetFilter):
 
 
 class Order(Result):
-    """A recommendation that no work has answered yet."""
+    """Work that the policy calls for, and that has not been done."""
 
-    id: str = Field(description="The recommendation's id.")
+    id: str | None = Field(description="The recommendation's id. Null unless it is open.")
+    status: OrderStatus
     asset: str
     name: str | None
     labels: Labels
@@ -35,17 +39,21 @@ class Order(Result):
     reason: str
     cause: Cause
     raised_at: Instant = Field(description="On the asset's clock.")
-    opened_at: datetime = Field(description="When it was first announced.")
-    days_open: float = Field(description="By the wall clock, since `opened_at`.")
+    opened_at: datetime | None = Field(description="When it was first announced. Null unless it is open.")
+    days_open: float | None = Field(description="By the wall clock, since `opened_at`.")
     operating_time_open: float = Field(description="How long the machine has run since `raised_at`, in `time_unit`.")
     time_unit: TimeUnit
+    timezone: str | None = Field(description="The asset's own.")
     state: Literal["running", "stopped", "failed"]
     failure_probability: float = Field(description="Within `horizon`.")
     horizon: float
     mean_remaining_life: float
+    until: Instant | None = Field(description="The end of a deferral.")
+    note: str | None = Field(description="Why it was deferred or dismissed.")
 
 
 class Worklist(Result):
     items: list[Order] = Field(description="Riskiest first.")
     next_cursor: NextCursor
     total: int = Field(description="How many orders pass the filters.")
+    by_status: dict[OrderStatus, int] = Field(description="How many would, with each `status`.")

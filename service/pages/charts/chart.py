@@ -28,6 +28,10 @@ SHAPES = {
     "replaced": "M-4.5-4.5h9v9h-9Z",
     "secondary-failed": "M0-5V5M-5 0H5",
     "secondary-replaced": "M-4-4h8v8h-8Z",
+    "deferred": "M-4.5-4l4 4-4 4M.5-4l4 4-4 4",
+    "dismissed": "M-5 0H5",
+    "sensor-replaced": "M-5 2l3-6 4 8 3-6",
+    "meter-reset": "M-4-4.5v9M4-4l-5 4 5 4",
     "stopped": "M-2.5-4.5v9M2.5-4.5v9",
     "restarted": "M-3.5-4.5L4.5 0-3.5 4.5Z",
 }

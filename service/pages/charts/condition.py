@@ -22,6 +22,7 @@ _SPIKE_WIDTHS = 4
 _LANES = (
     ("found-healthy", "found-warning"),
     ("secondary-failed", "secondary-replaced", "stopped", "restarted"),
+    ("deferred", "dismissed", "sensor-replaced", "meter-reset"),
     ("failed",),
     ("replaced",),
 )
@@ -50,13 +51,14 @@ class Timeline:
         self._is_signal, self._is_risk = isinstance(stored.policy, AlarmPolicy), isinstance(stored.policy, RiskPolicy)
         conditions = stored.system.monitored.conditions
         self._adjusted = set() if conditions is None else {each.channel for each in conditions.adjusted}
-        self._times = [_number(at) for at in history.samples.at]
-        ends = [*self._times[:1], *(_number(event.at) for event in history.events), *self._times[-1:]]
-        ends += [_number(asset.as_of)] if len(self._times) > 1 else map(_number, (asset.as_of, asset.installed_at))
+        self._times = history.samples.place
+        ends = [*self._times[:1], *(event.place for event in history.events), *self._times[-1:]]
+        ends += [history.place] if len(self._times) > 1 else [history.place, _number(asset.installed_at)]
         if asset.clock == "calendar":
             self._x, self._title = scales.calendar(ends, words.zone_of(asset)), f"Time, {asset.timezone or 'UTC'}"
         else:
-            self._x, self._title = scales.linear(ends, count=7), f"Meter, {asset.time_unit}s"
+            name = "Meter" if math.isclose(history.place, _number(asset.as_of)) else "All meters together"
+            self._x, self._title = scales.linear(ends, count=7), f"{name}, {asset.meter_unit or asset.time_unit}s"
 
     def control_chart(self) -> Chart | None:
         """None before anything has been reported."""
@@ -163,12 +165,12 @@ class Timeline:
         samples = zip(self._times, history.samples.level, history.samples.posterior, strict=True)
         steps = [(at, level, posterior, False) for at, level, posterior in samples]
         for event in history.events:
-            at, fails = _number(event.at), event.type == "monitored_failed"
+            at, fails = event.place, event.type == "monitored_failed"
             steps += [
                 (at, event.level_before, event.posterior_before, False),
                 (at, event.level, event.posterior, fails),
             ]
-        steps.append((_number(self._asset.as_of), history.level, self._asset.posterior, False))
+        steps.append((history.place, history.level, self._asset.posterior, False))
         failed = False
         for at, level, posterior, fails in sorted(steps, key=lambda step: step[0]):
             failed = fails or (failed and posterior == 1)
@@ -205,7 +207,7 @@ class Timeline:
             for event, shape, name in events:
                 if shape in lane:
                     tip = f"{words.moment(event.at, self._asset)}: {name}"
-                    chart.flag(_number(event.at), number, shape, key=name, tip=tip)
+                    chart.flag(event.place, number, shape, key=name, tip=tip)
 
 
 def departure(channel: ChannelHistory, index: int = -1) -> float:

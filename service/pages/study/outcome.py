@@ -12,6 +12,7 @@ from opportune.schema import printable
 from opportune.study import Study
 from opportune.system import System
 from service.access import ADMIN
+from service.bodies import validate
 from service.context import context_of
 from service.errors import FleetError
 from service.fleet import api
@@ -53,13 +54,13 @@ async def store_policy(request: Request, job_id: str) -> Response:
     system, system_id = outcome.system, form.text("id").strip()
     policy = outcome.policies.get(form.text("policy"), outcome.optimization.policy)
     old = await _stored(request, system_id)
-    changes = old is not None and (old.system, old.policy) != (system, policy)
+    changes = old is not None and not (_same_model(old.system, system) and old.policy == policy)
     if old is not None and changes and form.text("replace") != system_id:
         users = f"{words.count(old.assets, 'asset')} would follow the new policy at once"
         form.refuse("id", f"Another policy is stored under this name. If it is replaced, {users}.", 409)
         return await _show(request, job, form, taken=system_id)
     with form.catching(["id"]):
-        wanted = api.SystemRequest(system=system, policy=policy, horizon=old.horizon if old else None)
+        wanted = validate(api.SystemRequest, {"system": system, "policy": policy, **_carried_over(old, system)})
         await api.put_system(fleet, system_id, wanted)
         return see_other(f"/study/{job.id}", stored=system_id)
     return await _show(request, job, form)
@@ -83,7 +84,7 @@ async def _show(request: Request, job: JobRecord, form: PageForm, stored: str = 
     outcome = await _outcome(request, job)
     # The link's word is not taken for it: the page says "stored" only of what is.
     kept = await _stored(request, stored) if stored else None
-    is_kept = kept is not None and kept.system == outcome.system and kept.policy in outcome.policies.values()
+    is_kept = kept is not None and _same_model(kept.system, outcome.system) and kept.policy in outcome.policies.values()
     return page(
         request,
         "study/result.html",
@@ -95,6 +96,26 @@ async def _show(request: Request, job: JobRecord, form: PageForm, stored: str = 
         taken=taken,
         **report.findings(*outcome),
     )
+
+
+def _carried_over(old: api.StoredSystem | None, system: System) -> dict[str, object]:
+    """What the plant has set on the system that a study's result replaces, and of which the study says nothing."""
+    if old is None:
+        return {}
+    running, known = system.running_when or old.running_when, old.valid_ranges
+    channels = {*system.monitored.channel_names, running and running.channel}
+    ranges = {} if known is None else {name: known[name] for name in known if name in channels}
+    return {
+        "horizon": old.horizon,
+        "withdraw_after": old.withdraw_after,
+        "valid_ranges": system.valid_ranges or ranges or None,
+        "running_when": running,
+    }
+
+
+def _same_model(one: System, other: System) -> bool:
+    rules = {"valid_ranges": None, "running_when": None}
+    return one.model_copy(update=rules) == other.model_copy(update=rules)
 
 
 async def _job(request: Request, job_id: str) -> JobRecord:

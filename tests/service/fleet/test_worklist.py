@@ -113,3 +113,15 @@ def test_no_text_starts_a_formula_wherever_a_spreadsheet_cuts_it():
         "a = b",
         "",
     ]
+
+
+def test_what_is_put_off_stands_apart_until_it_comes_back(busy, shared_redis):
+    busy.report(6, "deferred", "P-2", until=9, note="-no crew", work_order="@7", cost=-12.5)
+    busy.report(2, "dismissed", "P-3")
+    assert busy.get("/v1/worklist")["by_status"] == {"open": 1, "deferred": 1, "dismissed": 1}
+    assert assets(busy, status="deferred", action="inspect") == ["P-2"]
+    (order,), (event,) = download(busy, "/v1/worklist", status="deferred"), download(busy, "/v1/events", asset="P-2")
+    assert (order["until"], order["note"], event["work_order"], event["cost"]) == ("9", "'-no crew", "'@7", "-12.5")
+    busy.read(10, LOUD, "P-2")
+    busy.ok("DELETE", "/v1/assets/P-3")
+    assert (assets(busy), shared_redis.client.keys("fleet:held:*")) == (["P-2", "P-4"], [])

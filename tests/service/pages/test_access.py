@@ -7,8 +7,28 @@ from tests.service.pages.markup import tags, words
 
 READER, WRITER = "a-key-that-may-read", "a-key-that-may-write"
 JOB = "/study/" + 32 * "0"
-PAGES = ["/", "/asset?id=P-1", "/asset/new", "/study", "/study/costs?from=example:pump"]
-FORMS = ["/asset?id=P-1", "/asset/new", "/study", "/study/costs?from=example:pump", JOB, f"{JOB}/cancel"]
+PLANNING = ["/readings", "/asset/name?id=P-1", "/asset/hold?id=P-1", "/system?id=pump"]
+PAGES = [
+    *PLANNING,
+    "/worklist",
+    "/systems",
+    "/asset/events?id=P-1",
+    "/",
+    "/asset?id=P-1",
+    "/asset/new",
+    "/study",
+    "/study/costs?from=example:pump",
+]
+FORMS = [
+    *PLANNING,
+    "/asset/undo?id=P-1",
+    "/asset?id=P-1",
+    "/asset/new",
+    "/study",
+    "/study/costs?from=example:pump",
+    JOB,
+    f"{JOB}/cancel",
+]
 
 
 @pytest.fixture
@@ -39,6 +59,15 @@ def test_a_writer_may_record_work(visitor, plant):
     visitor.post("/sign-in", data={"key": WRITER})
     assert "Recorded" in words(visitor.post("/asset?id=P-1", data={"work": "warning"}))
     assert plant.asset()["recommendation"]["action"] == "replace_monitored"
+
+
+def test_only_an_admin_undoes_an_event_or_changes_a_system(visitor, plant):
+    plant.report(1, "stopped")
+    visitor.post("/sign-in", data={"key": WRITER})
+    assert "/asset/undo" not in visitor.get("/asset?id=P-1").text
+    for address in ("/asset/undo?id=P-1&at=1.0&type=stopped", "/system?id=pump"):
+        assert "admin role" in words(visitor.get(address))
+        assert visitor.post(address, data={"revision": "1", "confirmed": "on"}).status_code == 403
 
 
 @pytest.mark.parametrize("mark", [{"Sec-Fetch-Site": "cross-site"}, {"Origin": "http://elsewhere.example"}])

@@ -111,7 +111,7 @@ def test_the_secondary_keeps_its_age_if_the_box_is_cleared(alarmed, client):
 def test_a_bad_meter_is_refused_beside_its_field_and_the_form_is_kept(alarmed, client, at):
     page = client.post(PAGE, data={"work": "warning", "at": at})
     assert (page.status_code, list(errors_of(page))) == (422, ["at"])
-    assert form_of(page) == {"work": "warning", "at": at}
+    assert form_of(page).items() >= {"work": "warning", "at": at}.items()
     assert alarmed.listed("/v1/events", asset="P-1") == []
 
 
@@ -165,9 +165,8 @@ def test_many_channels_are_paged_with_the_worst_first_and_a_long_history_stays_s
     samples[-1] = np.arange(20)
     plant.send(rows("P-1", samples.tolist(), start=0.1, step=0.1))
     first, second = (client.get(f"{PAGE}&samples=5000&channels={start}") for start in (0, 12))
-    assert re.findall(r"<c\d+>", words(first).partition("Channels")[2] + words(second).partition("Channels")[2]) == [
-        *reversed(names)
-    ]
+    charted = "".join(words(page).partition("Channels")[2].partition("Survival")[0] for page in (first, second))
+    assert re.findall(r"<c\d+>", charted) == names[::-1]
     assert len(first.content) < 150_000
     assert not {"c0", "c19"} & dict(tags(first.text)).keys()
 

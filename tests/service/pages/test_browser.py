@@ -109,6 +109,50 @@ def test_from_an_upload_to_a_recorded_inspection(page, live, tmp_path):
     assert_usable(page)
 
 
+def test_a_planners_day(page, live):
+    (plant := Plant(live.client)).store("planned/a")
+    plant.register("D-1", system="planned/a", name="Drain pump", labels=["site=quay"], timezone="Europe/Berlin")
+    page.goto("/")
+    page.get_by_role("link", name="Upload readings").click()
+    table = b"asset,at,vibration,temperature,current\nD-1,2,0,0,0\nD-1,4,6,3,0.5\nD-1,6,6,3,0.5\n"
+    page.get_by_label("Table of readings").set_input_files({"name": "a.csv", "mimeType": "text/csv", "buffer": table})
+    press(page, "Upload")
+    expect(page.get_by_role("status")).to_contain_text("3 new readings")
+
+    page.get_by_role("link", name="Worklist", exact=True).click()
+    page.get_by_label("Only with the label").fill("site:quay")
+    press(page, "Search")
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download as CSV").click()
+    assert "D-1,Drain pump,site=quay" in download.value.path().read_text(encoding="utf-8-sig")
+    page.get_by_role("link", name="Defer or dismiss").click()
+    page.get_by_label("Until").fill("20")
+    page.get_by_label("Note").fill("No crew")
+    press(page, "Record")
+    expect(page.locator("#held")).to_contain_text("Deferred until meter 20")
+
+    expect(page.get_by_label("New count")).to_be_hidden()
+    page.get_by_label("Meter swapped or reset").check()
+    page.get_by_label("New count").fill("0")
+    page.get_by_label("Work order").fill("WO-1")
+    press(page, "Record")
+    expect(page.locator("#events")).to_contain_text("WO-1")
+    page.get_by_role("link", name="Undo: Order deferred").click()
+    press(page, "Undo it")
+    expect(page.locator("#recommendation .badge")).to_have_text("Inspect")
+
+    page.get_by_role("link", name="planned/a").click()
+    page.get_by_label("Control limit").fill("")
+    press(page, "Preview the change")
+    expect(page.locator("#orders")).to_contain_text("withdrawn")
+    press(page, "Make the change")
+    press(page, "Go back to revision 1")
+    expect(page.locator("#orders")).to_contain_text("raised")
+    press(page, "Go back")
+    expect(page.get_by_role("status")).to_contain_text("Revision 3 is in force")
+    assert plant.asset("D-1")["recommendation"]["action"] == "inspect"
+
+
 def test_an_id_with_markup_stays_text(page, live):
     plant, name = Plant(live.client), HOSTILE + 80 * "W"
     plant.store(system := quote(HOSTILE, safe=""), monitored__channels=[HOSTILE, "</svg><img>", "'\""])

@@ -209,10 +209,14 @@ def test_one_step_stores_the_policy_and_replacing_another_needs_consent(live, fi
     assert plant.get("/v1/systems/from/a study")["policy"] == result["policy"]
     assert list(errors_of(live.client.post(address, data={"id": " "}))) == ["id"]
 
-    before = plant.store("in-use")["policy"]
+    before = plant.store("in-use", valid_ranges={"current": [-9, 9]})["policy"]
     plant.register("user of in-use", system="in-use")
     assert "Stored as" not in words(live.client.get(address, params={"stored": "in-use"}))
     assert "1 asset would follow" in errors_of(live.client.post(address, data={"id": "in-use"}))["id"]
     assert plant.get("/v1/systems/in-use")["policy"] == before
-    live.client.post(address, data={"id": "in-use", "replace": "in-use"})
+    stored = live.client.post(address, data={"id": "in-use", "replace": "in-use"}, follow_redirects=True)
+    assert ("Stored as" in words(stored), plant.get("/v1/systems/in-use")["valid_ranges"]) == (
+        True,
+        {"current": [-9, 9]},
+    )
     assert plant.get("/v1/systems/in-use")["policy"] == result["policy"]
