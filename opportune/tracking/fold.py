@@ -82,11 +82,14 @@ def see_event(plan: Plan, state: State, event: Event) -> None:
     _apply(plan, state, event)
     if state.dated:
         _apply_dated_work(plan, state)
+    if state.meters and event.type in WORK and (event.stamp is None or event.stamp.time is None):
+        # Readings at its count that carry their times may lie a rounding error later. It answers them too.
+        event = event._replace(through=event.at + _SAME_COUNT * abs(event.at))
     if event.through is not None:
         state.dated += (event,)
-    elif state.meters and event.type in WORK and (event.stamp is None or event.stamp.time is None):
-        # Readings at its count that carry their times may lie a rounding error later. It answers them too.
-        state.dated += (event._replace(through=event.at + _SAME_COUNT * abs(event.at)),)
+        if event.type in (EventType.INSPECTED, EventType.MONITORED_REPLACED):
+            # An alarm that was announced that day may no longer arise at all, now that the work counts before it.
+            state.settled = event.through, event.position[1]
 
 
 def _apply(plan: Plan, state: State, event: Event) -> None:

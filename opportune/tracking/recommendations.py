@@ -67,7 +67,7 @@ def reconcile(plan: Plan, state: State, standing: Standing | None, now: float, n
             and state.settled > standing.alarm.raised
             and not _outlives(state.alarm, state.settled)
         ):
-            news.append(Change(ChangeKind.SETTLED, standing, state.settled[0]))
+            news.append(Change(ChangeKind.SETTLED, standing, min(state.settled[0], plan.present(state.at, now))))
         elif alarm is None:
             why = f"Withdrawn: {hold_in_words(state)}" if held else _why_lapsed(state, standing)
             news.append(Change(ChangeKind.WITHDRAWN, standing, plan.present(state.at, now), why))

@@ -152,12 +152,13 @@ def test_a_dismissal_can_be_undone_and_a_failure_cannot_be_dismissed(fan):
 
 
 @pytest.mark.parametrize("work", [["inspected"], ["inspected", "monitored_replaced"]])
-def test_work_with_a_bare_date_answers_that_days_alarm(plant, model, work):
+@pytest.mark.parametrize("sample", [[5.0, 70.0], [3.8, 65.0]])
+def test_work_with_a_bare_date_answers_that_days_alarm(plant, model, work, sample):
     fan = Fan(plant, model, "calendar")
     fan.start += 10 * 3600 - fan.start % DAY
     fan.register()
     fan.run(5)
-    fan.read([5.0, 70.0])
+    fan.read(sample)
     date = f"{datetime.fromtimestamp(fan.at(fan.day), UTC):%Y-%m-%d}"
     found = {"inspected": {"found": "warning" if len(work) > 1 else "healthy"}}
     plant.report_all([{"asset": "F", "at": date, "type": kind, **found.get(kind, {})} for kind in work])
