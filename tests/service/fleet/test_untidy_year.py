@@ -107,6 +107,5 @@ def test_troubles_hide_no_alarm_and_raise_few_more_orders(plant, model):
                 shown += 1
                 assert any(troubled[at : at + 2]), (n, number)
     raised = [entry["asset"].split("-")[0] for entry in plant.feed(limit=1000) if entry["status"] == "raised"]
-    print(shown, raised.count("clean"), raised.count("troubled"))
     assert shown > MACHINES
     assert 0.85 * raised.count("clean") < raised.count("troubled") <= 1.1 * raised.count("clean")

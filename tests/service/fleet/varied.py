@@ -99,6 +99,6 @@ def carry_on(plant):
 
 def _timeless(asset):
     if asset["clock"] == "meter":
-        return asset
+        return asset | {"warnings": [each for each in asset["warnings"] if each["code"] != "sample_overdue"]}
     ages = {name: round(asset[name], 6) for name in ("monitored_age", "secondary_age", "time_to_final_age")}
     return asset | ages | {"as_of": None, "next_sample": None}
