@@ -19,6 +19,7 @@ from opportune.screen import Trouble
 from opportune.system import MonitoredUnit, System
 
 _MANY_UNFINISHED = 0.1
+_MANY_LATE = 0.1
 _MANY_UNEXPLAINED = 0.01
 _MUCH_DOUBT = 0.25
 _SEVERAL = 3
@@ -121,6 +122,13 @@ def about_records(tariff: Tariff, records: Records, replays: Sequence[Replay], t
             "The cost rates cover life up to that age only, which favours running to failure."
         )
         yield Notice(code="lives_unfinished", message=message)
+    if (late := np.count_nonzero(records.entry_ages)) > _MANY_LATE * len(records.ids):
+        message = (
+            f"{late:,} of the {len(records.ids):,} units were first seen in mid-life. The backtest counts each life "
+            "from age 0 and knows nothing of units that failed before they could be seen, so its cost rates are too "
+            "low. A fitted model allows for those units: compare its prediction."
+        )
+        yield Notice(code="late_entries", message=message)
     unexplained, samples = sum(r.unexplained for r in replays), sum(r.branches[-1].course.samples for r in replays)
     if unexplained > _MANY_UNEXPLAINED * samples:
         message = (

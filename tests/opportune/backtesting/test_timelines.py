@@ -173,6 +173,12 @@ def test_a_free_replacement_is_charged_an_inspection_in_every_alternative():
     assert "free_replacement" in messages(result)
 
 
+def test_units_first_seen_in_mid_life_bring_a_warning():
+    late = History(id="late", ages=[20, 21, 22], observations=[[0], [0], [8]], end_age=22.5, failed=True)
+    assert "1 of the 2 units" in messages(backtest(machine(), POLICY, [CAUGHT, late]))["late_entries"]
+    assert "late_entries" not in messages(backtest(machine(), POLICY, [CAUGHT, BLIP]))
+
+
 def copies(*histories, times=30):
     return [each.model_copy(update={"id": f"{each.id} {n}"}) for each in histories for n in range(times)]
 
