@@ -7,7 +7,7 @@ from opportune.filter import Filter, filter_for
 from opportune.histories.outliers import leaps_at_failure
 from opportune.histories.records import Records
 from opportune.schema import Array
-from opportune.screen import Trouble, many, screen_for
+from opportune.screen import Trouble, all_lives, screen_for
 from opportune.system import MonitoredUnit, System
 
 CHANCE_STEPS = 64
@@ -33,12 +33,9 @@ def check_length(monitored: MonitoredUnit, records: Records) -> None:
 
 def chances_of_warning(system: System, records: Records) -> Array:
     """At each reading, the chance of warning given the whole history, its end included."""
-    monitored, screen = system.monitored, screen_for(system)
-    engine, believed = filter_for(monitored), records.values.copy()
-    for rows in records.spans():
-        passed = many(screen, records.values[rows])
-        believed[rows] = np.where(passed.troubles == Trouble.LEAP, believed[rows], passed.values)  # The rest will tell.
-    records = records.with_values(believed)
+    monitored, (believed, troubles) = system.monitored, all_lives(screen_for(system), records)
+    engine = filter_for(monitored)
+    records = records.with_values(np.where(troubles == Trouble.LEAP, records.values, believed))  # The rest will tell.
     if leaps_at_failure(records):
         records = records.with_values(np.where(records.at_failure[:, None], np.nan, records.values))
     parts = records.starts[:-1] * len(monitored.states) // _WEIGHTS_AT_ONCE

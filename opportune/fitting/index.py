@@ -30,7 +30,7 @@ from opportune.fitting.feature_table import (
 )
 from opportune.fitting.margins import Limit, Pricing, best_age, best_limit
 from opportune.fitting.regression import Examples, Formula
-from opportune.fitting.screening import Screened
+from opportune.fitting.sifting import Screened
 from opportune.histories.records import Mask
 from opportune.model.index import MAX_INPUTS, ChannelIndex, LearntIndex
 from opportune.progress import Progress, portion

@@ -12,8 +12,8 @@ from opportune.fitting.gaussians import Moments, Readings
 from opportune.fitting.intervals import rate_intervals, widening
 from opportune.fitting.rates import RateSearch
 from opportune.fitting.result import ChannelFit, Fit, Outlier
-from opportune.fitting.screening import Screened
 from opportune.fitting.search import Found, search
+from opportune.fitting.sifting import Screened
 from opportune.histories.records import Records, listed
 from opportune.progress import Progress
 from opportune.schema import SMALLEST, Array

@@ -12,7 +12,7 @@ from opportune.fitting.conditions import check_conditions
 from opportune.fitting.margins import best_limit, usual_pricing
 from opportune.fitting.model import check_records, check_work, fit_two_states
 from opportune.fitting.result import Fit
-from opportune.fitting.screening import Screened, screen
+from opportune.fitting.sifting import Screened, sift
 from opportune.fitting.staged import check_stages, fit_stages
 from opportune.histories.history import History
 from opportune.histories.records import Records, tabulate
@@ -55,7 +55,7 @@ def fit(
     records, left_out = by_the_rules(tabulate(histories, channels), valid_ranges, running_when)
     check_fit_of(records, baseline_readings, model, conditions)
     progress(0.0)
-    screened = screen(records.histories(records.fixed_order()), baseline_readings, conditions, progress)
+    screened = sift(records.histories(records.fixed_order()), baseline_readings, conditions, progress)
     if model == "auto":
         found = _either(screened, progress)
     else:

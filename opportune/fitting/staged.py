@@ -13,7 +13,7 @@ from opportune.fitting.levels import cut_into_levels
 from opportune.fitting.margins import Pricing, usual_pricing
 from opportune.fitting.model import OUTLIERS_LISTED, about_outliers, list_outliers
 from opportune.fitting.result import ChannelFit, Fit
-from opportune.fitting.screening import Screened
+from opportune.fitting.sifting import Screened
 from opportune.histories.records import Records
 from opportune.model.chain import Chain
 from opportune.model.index import ChannelIndex

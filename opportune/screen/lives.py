@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from opportune.baseline import Baseline
 from opportune.belief import Belief
 from opportune.codes import are_codes
+from opportune.histories.records import Records
 from opportune.schema import Array, Mask
 from opportune.screen import resting
 from opportune.screen.bands import FAR
@@ -42,6 +43,12 @@ def many(screen: Screen, samples: Array) -> Passed:
                 return _one_by_one(screen, samples)
             _note(passed, row, result, watch)
     return passed
+
+
+def all_lives(screen: Screen, records: Records) -> Passed:
+    """`many` for each history, laid end to end."""
+    lives = [many(screen, records.values[rows]) for rows in records.spans()]
+    return Passed(*(np.concatenate(parts) for parts in zip(*lives, strict=True)))
 
 
 def _one_by_one(screen: Screen, samples: Array) -> Passed:
@@ -104,6 +111,9 @@ def _suspects(screen: Screen, samples: Array, adjusted: Array) -> Mask:
     counts, moved = present.cumsum(axis=0), present & (samples != _before(samples))
     runs = counts - np.maximum.accumulate(np.where(moved, counts, 0), axis=0) + 1
     runs[~present] = runs[:, screen.conditions] = 0
+    if not screen.monitored.baseline_readings:
+        whole = ((samples == samples.round()) | ~present).all(axis=0)
+        runs[:, whole & [resting.may_be_count(band.centre, band.spread) for band in screen.bands]] = 0
     known = moved.cumsum(axis=0) > resting.KNOWN_CHANGES
     unknown = ~known & (runs >= resting.UNKNOWN_RUN) & (weighed > 0)
     suspect |= unknown | (known & (runs >= resting.SHORTEST_RUN))

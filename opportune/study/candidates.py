@@ -19,7 +19,7 @@ from opportune.fitting.margins import Limit, Pricing
 from opportune.fitting.model import check_records, fit_two_states
 from opportune.fitting.result import Fit
 from opportune.fitting.run import ModelKind, filtered_log_odds
-from opportune.fitting.screening import Screened, screen
+from opportune.fitting.sifting import Screened, sift
 from opportune.fitting.staged import StagedFit, fit_levels, index_search
 from opportune.histories.records import Records
 from opportune.model.index import ChannelIndex
@@ -27,6 +27,7 @@ from opportune.optimization import Optimization, PolicyKind, look_ahead_policy, 
 from opportune.policy import AlarmPolicy, LimitsPolicy, Policy, RiskPolicy
 from opportune.progress import Progress, portion
 from opportune.schema import Array
+from opportune.screen import Screen, all_lives
 from opportune.study.calibration import calibrate
 from opportune.study.plant import Plant
 from opportune.study.result import CandidateName
@@ -153,12 +154,12 @@ class Learner:
     def _two_state_unseen(self, progress: Progress) -> Entry:
         """Replace, with no inspection, at a limit on the chance of warning. The risk is linear in that chance."""
         fit, limits = self._two_states(progress), {}
+        screen = Screen(fit.monitored)
         for interval in self._intervals:
             progress(1.0)
             taken = self.records.rows(taken_as_samples(self.records, interval, self.interval, np.inf))
-            limits[interval] = margins.best_limit(
-                taken, filtered_log_odds(fit.monitored, taken), self._pricing(interval)
-            )
+            log_odds = filtered_log_odds(fit.monitored, taken.with_values(all_lives(screen, taken).values))
+            limits[interval] = margins.best_limit(taken, log_odds, self._pricing(interval))
         interval, limit = _cheapest(limits)
         healthy, warning = Filter(fit.monitored).model.failure_chances(interval).tolist()
         if warning <= healthy:
@@ -176,9 +177,14 @@ class Learner:
 
     def _limit_on(self, staged: StagedFit) -> Entry:
         indicator, records, limits = staged.indicator, self._screened.records, {}
+        screen = Screen(staged.fit.monitored)
         for interval in self._intervals:
             taken = taken_as_samples(records, interval, self.interval, np.inf)
-            limits[interval] = margins.best_limit(records.rows(taken), indicator.levels[taken], self._pricing(interval))
+            levels = indicator.levels[taken]
+            if isinstance(indicator.index, ChannelIndex):  # A value that the screen withholds sets off no alarm.
+                troubles = all_lives(screen, self.records.rows(taken)).troubles
+                levels = np.where(troubles[:, screen.names.index(indicator.index.channel)], np.nan, levels)
+            limits[interval] = margins.best_limit(records.rows(taken), levels, self._pricing(interval))
         interval, limit = _cheapest(limits)
         value = limit.level if indicator.scale is None else float(indicator.scale.values(np.array(limit.level)))
         falls = isinstance(indicator.index, ChannelIndex) and indicator.index.falls
@@ -209,7 +215,7 @@ class Learner:
     @cached_property
     def _screened(self) -> Screened:
         check_records(self.records, self.brief.baseline_readings)
-        return screen(self.records, self.brief.baseline_readings, self.brief.conditions, self._pulse)
+        return sift(self.records, self.brief.baseline_readings, self.brief.conditions, self._pulse)
 
     @cached_property
     def _search(self) -> IndexSearch:

@@ -41,7 +41,7 @@ class Screened:
     warnings: list[Notice]
 
 
-def screen(recorded: Records, baseline_readings: int, conditions: Sequence[str], progress: Progress) -> Screened:
+def sift(recorded: Records, baseline_readings: int, conditions: Sequence[str], progress: Progress) -> Screened:
     corrected = take_out_conditions(recorded, conditions, progress)
     given, warnings = corrected.records, list(corrected.warnings)
     if leaps_at_failure(given):
