@@ -20,7 +20,7 @@ from service.fleet.fleet import Fleet, fleet_of
 from service.fleet.intake.calls import take_events, take_readings, take_table
 from service.fleet.recommendations.calls import list_recommendations
 from service.fleet.recommendations.schemas import FeedEntry, FeedPage
-from service.fleet.reports.calls import delete_report
+from service.fleet.reports.calls import delete_report, latest_events
 from service.fleet.reports.download import all_events
 from service.fleet.reports.schemas import KeptEvent
 from service.fleet.revisions.calls import get_revision, list_revisions, preview_system, restore_revision
@@ -59,6 +59,7 @@ __all__ = [
     "get_asset",
     "get_revision",
     "get_system",
+    "latest_events",
     "list_assets",
     "list_orders",
     "list_recommendations",

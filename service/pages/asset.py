@@ -77,7 +77,7 @@ async def _show(
     fleet, form = api.fleet_of(request), form or PageForm({"secondary_renewed": "on"})
     asset = await api.get_asset(fleet, asset_id)
     history = await api.asset_history(fleet, asset_id, span)
-    stored, events = await api.get_system(fleet, asset.system), await api.all_events(fleet, asset_id)
+    stored, events = await api.get_system(fleet, asset.system), await api.latest_events(fleet, asset_id, LATEST_EVENTS)
     channels = history.channels
     if len(channels) > CHANNELS_AT_ONCE:
         channels = sorted(channels, key=condition.departure, reverse=True)
@@ -91,8 +91,8 @@ async def _show(
         stored=stored,
         first_reading=None if history.samples.at else _first_reading(asset, stored),
         history=history,
-        events=events[: -LATEST_EVENTS - 1 : -1],
-        all_events=len(events),
+        events=events.items,
+        all_events=events.total,
         control_chart=timeline.control_chart(),
         life_chart=timeline.remaining_life() if stored.system.monitored.kind == "stages" else None,
         channels=[timeline.channel(channel) for channel in channels[first_channel:][:CHANNELS_AT_ONCE]],

@@ -18,7 +18,7 @@ from service.fleet.assets.calls import current
 from service.fleet.fleet import Fleet
 from service.fleet.intake.events import DAY
 from service.fleet.intake.times import read_time, spell
-from service.fleet.paging import PAGE, Finite, make_cursor, read_cursor
+from service.fleet.paging import LARGEST_PAGE, PAGE, Finite, make_cursor, read_cursor
 from service.fleet.reports.schemas import EventPage, KeptEvent, KeptReading, ReadingPage
 from service.fleet.storage import keys, spelling
 from service.fleet.storage.edits import Edit, Past, SecondStep, unchanged
@@ -55,6 +55,14 @@ async def list_events(fleet: Fleet, asset_id: str, cursor: str | None = None, li
     items = [kept_event(asset, event) for event in events[:limit]]
     next_cursor = make_cursor(events[limit - 1].position) if len(events) > limit else None
     return EventPage(items=items, next_cursor=next_cursor, total=total)
+
+
+async def latest_events(fleet: Fleet, asset_id: str, count: int) -> EventPage:
+    """So many of the asset's last events, newest first."""
+    before = await fleet.store.call("ZREVRANGE", keys.EVENTS + asset_id, count, count)
+    cursor = make_cursor((from_json(before[0])[0], -1)) if before else None
+    page = await list_events(fleet, asset_id, cursor, LARGEST_PAGE)
+    return EventPage(items=page.items[: -count - 1 : -1], next_cursor=None, total=page.total)
 
 
 def kept_event(asset: Asset, event: Event) -> KeptEvent:

@@ -80,6 +80,15 @@ def test_any_event_is_recorded_with_its_papers_and_can_be_undone(alarmed, client
     assert client.get(undo).status_code == client.post(undo).status_code == 404
 
 
+def test_an_asset_shows_its_latest_events_and_leads_to_all(alarmed, client):
+    alarmed.report_all([{"asset": "P-1", "at": n // 2, "type": ("stopped", "restarted")[n % 2]} for n in range(60)])
+    latest, first, second = (
+        links(client.get(address), "/asset/undo")
+        for address in (ASSET, "/asset/events?id=P-1", "/asset/events?id=P-1&page=2")
+    )
+    assert (latest, len({*first, *second}), "at=29" in first[0]) == (first[:10], 60, True)
+
+
 def test_the_chart_runs_on_through_a_new_meter(alarmed, client):
     alarmed.report(7, "meter_reset", to=0)
     alarmed.send(rows("P-1", [LOUD, LOUD], start=1))
