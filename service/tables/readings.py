@@ -23,7 +23,15 @@ from service.tables.header import key
 from service.tables.options import QualityScheme, ReadingOptions
 from service.tables.quality import is_good
 from service.tables.table import Table, read_table
-from service.tables.timeline import METER_NAMES, TIME_NAMES, holds_dates, mark_turns, read_times, time_columns
+from service.tables.timeline import (
+    METER_NAMES,
+    TIME_NAMES,
+    holds_dates,
+    holds_numbered_times,
+    mark_turns,
+    read_times,
+    time_columns,
+)
 from service.tables.values import Cell, as_text
 
 ASSET_NAMES = (
@@ -103,11 +111,21 @@ def read_readings(data: bytes, options: ReadingOptions) -> ReadingTable:
 def _second_clock(table: Table, first: int, taken: set[int | None]) -> int | None:
     """A meter's column beside that of the times, or that of the times beside a meter's."""
     free = [column for column in range(len(table.names)) if column not in taken]
-    if holds_dates(table, first):
+    if holds_dates(table, first) or _tells_the_time(table, first):
         found = [column for column in free if key(table.names[column]) in METER_NAMES.split()]
     else:
-        found = [x for x in free if key(table.names[x]) in " ".join(TIME_NAMES).split() and holds_dates(table, x)]
+        found = [column for column in free if _tells_the_time(table, column)]
     return found[0] if len(found) == 1 else None
+
+
+def _tells_the_time(table: Table, column: int) -> bool:
+    """Whether it holds times of day. Epoch counts and spreadsheet serials do, under a name that no meter would have."""
+    name = key(table.names[column])
+    if name not in " ".join(TIME_NAMES).split():
+        return False
+    return holds_dates(table, column) or (
+        name not in ("at", *METER_NAMES.split()) and holds_numbered_times(table, column)
+    )
 
 
 def _unit(name: str) -> TimeUnit | None:

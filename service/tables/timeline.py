@@ -63,6 +63,12 @@ def holds_dates(table: Table, column: int) -> bool:
     return 2 * sum(bool(meanings(cell)) or "/Date(" in cell for cell in cells) > len(cells)
 
 
+def holds_numbered_times(table: Table, column: int) -> bool:
+    cells = islice((row[column] for row in table.rows if row[column] != ""), 20)
+    numbers = [table.number(cell) for cell in cells]
+    return 2 * sum(isinstance(each, float) and numbered_moment(each) is not None for each in numbers) > len(numbers)
+
+
 def _are_halves(table: Table, day: int, clock: int) -> bool:
     rows = table.rows[:20]
     return holds_dates(table, day) and all(":" not in str(row[day]) and is_clock(str(row[clock])) for row in rows)

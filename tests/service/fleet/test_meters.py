@@ -96,12 +96,15 @@ def test_an_hour_meter_on_a_system_in_days(plant, model):
 
 
 @pytest.mark.parametrize("header", ["asset,timestamp,meter", "asset,time,at"])
-def test_a_table_may_have_the_time_of_day_beside_the_meter(plant, header):
+@pytest.mark.parametrize(
+    "stamp", [lambda day: f"2026-03-0{day}T06:00Z", lambda day: 1772258400 + day * 86400, lambda day: 46081.25 + day]
+)
+def test_a_table_may_have_the_time_of_day_beside_the_meter(plant, header, stamp):
     Fan(plant, "two_state", "meter")
-    lines = [f"F,2026-03-0{day}T08:00Z,{count},2.{day},60" for day, count in ((1, 40), (3, 42), (4, 42))]
+    lines = [f"F,{stamp(day)},{count},2.{day},60" for day, count in ((1, 40), (3, 42), (4, 42))]
     answer = plant.upload("\n".join([f"{header},vibration,temperature", *lines]))
     assert (answer["warnings"], [codes(row) for row in answer["results"]]) == ([], [[], [], ["not_running"]])
-    assert plant.listed("/v1/readings", asset="F")[1]["time"] == "2026-03-03T08:00:00Z"
+    assert plant.listed("/v1/readings", asset="F")[1]["time"] == "2026-03-03T06:00:00Z"
 
 
 def test_a_time_that_cannot_be_read_leaves_the_row_its_meter(plant):
