@@ -104,6 +104,15 @@ def is_held(state: State, now: float) -> bool:
     return held.event.until_time is None or now < held.event.until_time
 
 
+def is_news(state: State, told: Alarm, alarm: Alarm) -> bool:
+    """Whether an alarm says more than was told. A replay under a lower limit may count more rises to one height."""
+    if alarm.action is not told.action:
+        return True
+    return alarm.rises > told.rises and (
+        alarm.cause is not told.cause or not (told.mark and alarm.mark) or _has_risen(state, told.mark, alarm.mark)
+    )
+
+
 def settle(state: State, position: Position) -> None:
     _end(state)
     state.settled = position

@@ -11,7 +11,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from opportune.tracking import reasons
-from opportune.tracking.alarms import final_instant, is_held
+from opportune.tracking.alarms import final_instant, is_held, is_news
 from opportune.tracking.fold import carried
 from opportune.tracking.meters import count_at
 from opportune.tracking.plan import Plan
@@ -75,7 +75,7 @@ def reconcile(plan: Plan, state: State, standing: Standing | None, now: float, n
             return standing
         else:
             kept = Standing(standing.id, alarm, now, standing.opened or standing.since)
-            if alarm.action is not standing.alarm.action or alarm.rises > standing.alarm.rises:
+            if is_news(state, standing.alarm, alarm):
                 news.append(Change(ChangeKind.CHANGED, kept, plan.present(state.at, now)))
             return kept
     if alarm is None:

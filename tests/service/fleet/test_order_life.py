@@ -53,6 +53,15 @@ def test_a_marked_rise_is_told_once_with_the_reason_brought_up_to_date(fan):
     assert first["reason"] != changed["reason"] == fan.view["recommendation"]["reason"]
 
 
+def test_a_lowered_limit_is_no_rise_of_an_order_that_stands(fan):
+    fan.run(3)
+    fan.read([5.0, 70.0], [5.1, 70.5])
+    policy = fan_document(fan.model)["policy"]
+    fan.store(policy={name: value / 1000 if name.endswith("limit") else value for name, value in policy.items()})
+    fan.read([5.2, 70.2])
+    assert fan.news == ["raised"]
+
+
 def test_a_backfill_and_a_lowered_limit_raise_nothing_about_the_distant_past(plant, model):
     fans = [Fan(plant, model, "calendar", f"F{n}", age=321, seed=n) for n in range(12)]
     old_alarms = 0
