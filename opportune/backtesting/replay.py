@@ -86,27 +86,34 @@ def count(replays: Sequence[Replay]) -> Counts:
     return Counts(**totals)
 
 
+class Shared:
+    """What replays of the same records have in common, if their policies differ only in a limit on the posterior."""
+
+    def __init__(self, system: System, records: Records) -> None:
+        self.in_warning = cache(lambda: chances_of_warning(system, records))  # Only an inspection needs it.
+        self.passed: dict[int, Passed] = {}
+        """By history."""
+
+
 def replay_all(
     system: System,
     policy: Policy,
     records: Records,
     progress: Progress,
     pace: float | None,
-    screened: dict[int, Passed] | None = None,
+    shared: Shared | None = None,
 ) -> Iterator[Replay]:
-    """`pace` is the usual time between readings. Replays that take the same samples may share `screened`."""
+    """`pace` is the usual time between readings."""
     monitored, screen = system.monitored, screen_for(system, policy)
     engine, replace_at = filter_for(monitored), final_age(policy, monitored.age_limit)
     taken = taken_as_samples(records, policy.sampling_interval, pace, replace_at)
-    in_warning = cache(lambda: chances_of_warning(system, records))  # Only an inspection needs it.
+    shared = shared or Shared(system, records)
     for at, rows in enumerate(records.spans()):
         chosen = rows.start + np.flatnonzero(taken[rows])
         natural = Course.undisturbed(float(records.end_ages[at]), bool(records.failed[at]), replace_at)
         report = portion(progress, rows.start / (len(taken) + 1), rows.stop / (len(taken) + 1))
-        passed = (screened or {}).get(at) or many(screen, records.values[chosen])
-        if screened is not None:
-            screened[at] = passed
-        yield _Unit(engine, policy, chosen, records.ages[chosen], passed).live(natural, in_warning, report)
+        passed = shared.passed[at] = shared.passed.get(at) or many(screen, records.values[chosen])
+        yield _Unit(engine, policy, chosen, records.ages[chosen], passed).live(natural, shared.in_warning, report)
 
 
 def taken_as_samples(records: Records, interval: float | None, pace: float | None, replace_at: float) -> Mask:

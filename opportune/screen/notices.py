@@ -18,7 +18,8 @@ _WORDS = {
 }
 _ADVICE = {
     "sensor_fault": "Such values give no evidence. Check the sensor and its wiring, and the machine if they are sound.",
-    "sensor_stuck": "A frozen channel gives no evidence until it moves. Check the sensor and its logger.",
+    "sensor_stuck": "A frozen channel gives no evidence until it moves. Check the sensor and its logger. If it is a "
+    "setting, fit the model with it among the `conditions`.",
     "sensor_silent": "Wear that only a silent channel shows will be missed. Check the sensor and its logger.",
 }
 

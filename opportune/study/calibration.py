@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opportune.backtesting.accounts import Account, Tariff, resamples
-from opportune.backtesting.replay import count, replay_all
+from opportune.backtesting.replay import Shared, count, replay_all
 from opportune.errors import Notice
 from opportune.fitting.result import Fit
 from opportune.histories.records import Records
@@ -20,7 +20,6 @@ from opportune.optimization import Optimization
 from opportune.policy import LimitsPolicy
 from opportune.progress import Progress, portion
 from opportune.schema import Array
-from opportune.screen import Passed
 from opportune.solver import evaluate
 from opportune.system import System
 from opportune.wording import chance
@@ -77,11 +76,11 @@ def _replay_ladder(
 ) -> list[_Rung]:
     tariff = Tariff(system, float(records.end_ages.max()))
     weights, rungs = resamples(len(records.ids), np.random.default_rng(0)), []
-    screened: dict[int, Passed] = {}
+    shared = Shared(system, records)
     for done, limit in enumerate(limits):
         tried = policy.model_copy(update={"control_limit": limit})
         report = portion(progress, done / len(limits), (done + 1) / len(limits))
-        replays = list(replay_all(system, tried, records, report, records.reading_interval, screened))
+        replays = list(replay_all(system, tried, records, report, records.reading_interval, shared))
         account, missed = Account.of(tariff, replays), round(count(replays).failed)
         rungs.append(_Rung(tried, account.performance().cost_rate, account.resampled(weights)[0], missed))
     return rungs
