@@ -17,8 +17,8 @@ install: $(VENV)/.installed  ## Install the locked dependencies and the `opportu
 
 dev: $(VENV)/.installed-dev  ## The same, with the tools for tests and benchmarks.
 
-test: dev  ## Run the tests. Options for pytest go in ARGS.
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+test: dev  ## Run the tests. Many wait on servers, so three processes suit two cores. Options for pytest go in ARGS.
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: dev  ## Check style, format and types.
 	$(BIN)/ruff check .

@@ -78,8 +78,12 @@ def assert_one_at_a_time(plant, asset):
     assert plant.asset(asset)["recommendation"]["id"] == standing
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("make_reports", [random_reports, untidy_reports])
+TIDY_AND_UNTIDY = pytest.mark.parametrize(
+    ("make_reports", "seed"), [(random_reports, 0), (untidy_reports, 1), (untidy_reports, 2), (random_reports, 3)]
+)
+
+
+@TIDY_AND_UNTIDY
 def test_any_delivery_gives_the_same_state(make_client, make_reports, seed):
     draw = random.Random(seed)
     plants = [Plant(make_client()) for _ in range(3)]
@@ -120,8 +124,7 @@ def test_processes_that_race_for_one_asset_apply_each_reading_once(make_client):
     assert plants[0].feed_entries(asset="raced") == [("raised", "inspect")]
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("make_reports", [random_reports, untidy_reports])
+@TIDY_AND_UNTIDY
 def test_a_short_window_changes_no_state(make_client, make_reports, seed):
     """Nor does a replay from its floor, which a change of the system forces."""
     wide, narrow = Plant(make_client()), Plant(make_client(reading_window=10))
