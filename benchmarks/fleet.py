@@ -136,7 +136,7 @@ def _throughput(fleet: Group) -> None:
         partial(fleet.readings, BATCH, run=100),
     )
     print(f"Empty route: {empty:,.0f} requests a second")
-    print(f"One reading to a request: {single:,.0f} a second, {single / empty:.2f} of the empty route (target 0.25)")
+    print(f"One reading to a request: {single:,.0f} a second, {single / empty:.2f} of the empty route (target 0.3)")
     for rate, assets in ((spread, BATCH), (together, BATCH // 100)):
         print(
             f"Batches of {BATCH:,} for {assets:,} assets: {rate:,.0f} readings a second, {rate / single:.1f} times as "
