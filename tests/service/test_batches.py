@@ -5,6 +5,7 @@ import math
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 
 import httpx
 import numpy as np
@@ -20,10 +21,11 @@ BODY = {
 TEXT = json.dumps(BODY, ensure_ascii=False)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
-def test_json_is_read_in_any_unicode_encoding_and_under_any_content_type(client, encoding):
+def test_json_is_read_in_any_unicode_encoding_and_under_any_content_type(client):
     job = json.dumps({"system": BODY["system"], "policy": {}}, ensure_ascii=False)
-    for content_type in (None, "application/x-www-form-urlencoded", "text/plain", "application/json; charset=utf-8"):
+    encodings = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
+    content_types = None, "application/x-www-form-urlencoded", "text/plain", "application/json; charset=utf-8"
+    for encoding, content_type in product(encodings, content_types):
         headers = {"Content-Type": content_type} if content_type else {}
         response = client.post("/v1/posterior", content=TEXT.encode(encoding), headers=headers)
         assert response.json()["posterior"] == pytest.approx(0.5006029837)

@@ -44,9 +44,13 @@ def test_the_reference_filter_is_matched_inline_and_stored(ask, client, case):
     assert ask(system="s", **given) == answer
 
 
-@pytest.mark.parametrize("policy", [POLICY | {"replacement_age": 170}, ADAPTIVE, RISK], ids=["age", "table", "risk"])
 @pytest.mark.parametrize(("system", "samples"), LIVES.values(), ids=LIVES)
-def test_the_belief_alone_carries_a_unit_from_call_to_call(ask, system, samples, policy):
+def test_the_belief_alone_carries_a_unit_from_call_to_call(ask, system, samples):
+    for policy in (POLICY | {"replacement_age": 170}, ADAPTIVE, RISK):
+        assert_carried(ask, system, samples, policy)
+
+
+def assert_carried(ask, system, samples, policy):
     whole, carried, posteriors, actions = ask(system=system, policy=policy, observations=samples), {}, [], []
     for part in (samples[:1], samples[1:4], [], *([sample] for sample in samples[4:])):
         answer = ask(system=system, policy=policy, observations=part, **carried)

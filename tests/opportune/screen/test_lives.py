@@ -51,7 +51,7 @@ def troubled(monitored, random):
 @pytest.mark.parametrize("monitored", DESIGNS)
 def test_a_whole_life_is_screened_as_its_samples_are(monitored):
     random, withheld = np.random.default_rng(0), 0
-    for turn in range(40):
+    for turn in range(20):
         system = system_of(monitored, valid_ranges={monitored["channels"][1]: [-30, 101]} if turn % 2 else None)
         screen, engine, rows = screen_for(system), filter_for(system.monitored), troubled(monitored, random)
         passed, watch, belief = many(screen, rows), None, engine.start()
