@@ -8,7 +8,7 @@ from pydantic import Field, WrapValidator, model_validator
 
 from opportune.model.conditions import Conditions
 from opportune.model.index import WearIndex
-from opportune.schema import SMALLEST, Input, NonNegative, Number, Positive, Probability, printable, reject
+from opportune.schema import SMALLEST, Input, NonNegative, Number, Positive, Probability, is_absent, printable, reject
 
 MAX_CHANNELS = 500
 MAX_BASELINE_READINGS = 100_000
@@ -101,10 +101,6 @@ KnownConditions = Annotated[
 ]
 
 
-def _if_absent(value: object) -> bool:
-    return value is None
-
-
 class Monitored(Input):
     """The unit with sensors. It is healthy, in warning or failed, and shows only its failure."""
 
@@ -115,7 +111,7 @@ class Monitored(Input):
     warning: Gaussian
     age_limit: AgeLimit = None
     baseline_readings: BaselineReadings = 0
-    conditions: KnownConditions = Field(default=None, exclude_if=_if_absent)
+    conditions: KnownConditions = Field(default=None, exclude_if=is_absent)
 
     @property
     def states(self) -> tuple[Gaussian, ...]:
@@ -175,10 +171,10 @@ class Staged(Input):
     )
     age_limit: AgeLimit = None
     baseline_readings: BaselineReadings = 0
-    conditions: KnownConditions = Field(default=None, exclude_if=_if_absent)
+    conditions: KnownConditions = Field(default=None, exclude_if=is_absent)
     index: WearIndex | None = Field(
         default=None,
-        exclude_if=_if_absent,
+        exclude_if=is_absent,
         description="What turns readings into one wear index, which the stages then describe. A fit works it out.",
     )
     life_spread: Annotated[Number, Field(ge=0, le=MAX_LIFE_SPREAD)] = Field(

@@ -55,3 +55,8 @@ def printable(text: str, limit: int = 80) -> str:
     """A user's text, made short and safe to quote in a message."""
     shown = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text[:limit])
     return shown + "…" if len(text) > limit else shown
+
+
+def is_absent(value: object) -> bool:
+    """For a field's `exclude_if`."""
+    return value is None

@@ -9,13 +9,9 @@ from pydantic import ConfigDict, Field, RootModel, model_validator
 
 from opportune.codes import are_codes, is_code
 from opportune.monitored import MAX_CHANNELS, ChannelName
-from opportune.schema import Array, Input, Mask, Number, printable, reject
+from opportune.schema import Array, Input, Mask, Number, is_absent, printable, reject
 
 Range = tuple[Number | None, Number | None]
-
-
-def if_absent(value: object) -> bool:
-    return value is None
 
 
 class ValidRanges(RootModel[Annotated[dict[ChannelName, Range], Field(max_length=MAX_CHANNELS + 1)]]):
@@ -49,8 +45,8 @@ class RunningRule(Input):
     """The machine runs while a channel is above one value, below one, or between two."""
 
     channel: ChannelName = Field(description="It need not be one of the model's channels.")
-    above: Number | None = Field(default=None, exclude_if=if_absent)
-    below: Number | None = Field(default=None, exclude_if=if_absent)
+    above: Number | None = Field(default=None, exclude_if=is_absent)
+    below: Number | None = Field(default=None, exclude_if=is_absent)
 
     @model_validator(mode="after")
     def _check_ends(self) -> Self:
@@ -94,11 +90,11 @@ def is_idle(value: float | str | None, running_when: RunningRule | None, valid_r
 
 KnownRanges = Annotated[
     ValidRanges | None,
-    Field(exclude_if=if_absent, description="A value outside its channel's range is a sensor's fault, and is missing."),
+    Field(exclude_if=is_absent, description="A value outside its channel's range is a sensor's fault, and is missing."),
 ]
 KnownRunning = Annotated[
     RunningRule | None,
-    Field(exclude_if=if_absent, description="A reading taken while the machine is not running is no sample."),
+    Field(exclude_if=is_absent, description="A reading taken while the machine is not running is no sample."),
 ]
 GivenRanges = ValidRanges | Mapping[str, Sequence[float | None]] | None
 GivenRunning = RunningRule | Mapping[str, Any] | None

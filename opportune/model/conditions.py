@@ -81,10 +81,6 @@ class Conditions(Input):
     def channels(self) -> tuple[str, ...]:
         return tuple(condition.channel for condition in self.given)
 
-    def labels_of(self, name: str) -> tuple[str, ...] | None:
-        """None unless the channel is a condition given as text."""
-        return next((condition.labels for condition in self.given if condition.channel == name), None)
-
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:
         names = [*self.channels, *(entry.channel for entry in self.adjusted)]

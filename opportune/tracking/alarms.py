@@ -179,7 +179,7 @@ def _has_risen(state: State, before: Mark, now: Mark) -> bool:
 
 def _is_clearly_calm(plan: Plan, state: State, alarm: Alarm) -> bool:
     """A chance must be at half the odds of its limit. And no sensor may have failed since: it may be the witness."""
-    if state.watch is not None and state.watch.troubled and not (alarm.mark and alarm.mark.troubled):
+    if state.sensor_trouble and not (alarm.mark and alarm.mark.troubled):
         return False
     strategy = plan.strategy
     level = strategy.gauge.level(state.belief)
@@ -191,7 +191,7 @@ def _is_clearly_calm(plan: Plan, state: State, alarm: Alarm) -> bool:
 
 def _mark(plan: Plan, state: State) -> Mark:
     risk = plan.strategy.filter.risk(state.belief, plan.strategy.horizon)
-    return Mark(state.belief.posterior, risk, state.watch is not None and state.watch.troubled)
+    return Mark(state.belief.posterior, risk, state.sensor_trouble)
 
 
 def _reason(plan: Plan, state: State, action: Action, cause: Cause) -> str:

@@ -132,7 +132,7 @@ def is_overdue(plan: Plan, state: State, pulse: Pulse | None, now: float) -> boo
 
 def in_trouble(state: State) -> bool:
     """Whether a sensor or the meter needs attention."""
-    return state.went_back or (state.watch is not None and state.watch.troubled)
+    return state.went_back or state.sensor_trouble
 
 
 def next_review(plan: Plan, state: State, pulse: Pulse | None, now: float) -> float | None:

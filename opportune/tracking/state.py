@@ -160,6 +160,10 @@ class State:
         return State(*_ALL_FIELDS(self))
 
     @property
+    def sensor_trouble(self) -> bool:
+        return self.watch is not None and self.watch.troubled
+
+    @property
     def running(self) -> bool:
         return not self.stopped and self.failure is None
 

@@ -67,13 +67,14 @@ def _history(asset: Asset, past: Past, limit: int) -> AssetHistory:
     columns = {
         name: [getattr(point, name) for point in samples] for name in SampleHistory.model_fields.keys() - {"place"}
     }
+    present = present_state(asset, time.time())
     return AssetHistory(
         asset=asset.id,
         clock=asset.setup.clock,
         time_unit=plan.strategy.system.time_unit,
         level_name=reasons.level_name(plan.strategy),
-        level=chart.level(plan.strategy, present_state(asset, time.time()).belief, at_sample=False),
-        place=present_state(asset, time.time()).at,
+        level=chart.level(plan.strategy, present.belief, at_sample=False),
+        place=present.at,
         samples=SampleHistory(
             place=columns["at"], **columns | {"at": [instant(plan, point.at, asset.tracker.state) for point in samples]}
         ),

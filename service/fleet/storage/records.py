@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from pydantic_core import from_json
 
 from opportune.policy import Action, LimitsPolicy, Policy
+from opportune.schema import is_absent
 from opportune.system import System, TimeUnit
 from opportune.tracking.basis import Basis
 from opportune.tracking.intake import Tracker
@@ -27,10 +28,6 @@ FORMAT = 2
 """That which is written. All from 1 on are read."""
 
 
-def _is_absent(value: object) -> bool:
-    return value is None
-
-
 class SystemDocument(BaseModel):
     """A stored system."""
 
@@ -38,7 +35,7 @@ class SystemDocument(BaseModel):
     system: System
     policy: Policy | None = None
     horizon: float | None = None
-    withdraw_after: float | None = Field(default=None, exclude_if=_is_absent)
+    withdraw_after: float | None = Field(default=None, exclude_if=is_absent)
 
 
 class SystemRecord(NamedTuple):
@@ -73,20 +70,20 @@ class Setup(BaseModel):
     secondary_installed_at: float | None = None
     timezone: str | None = None
     join_tolerance: float | None = None
-    meter_unit: TimeUnit | None = Field(default=None, exclude_if=_is_absent)
-    live_from: float | None = Field(default=None, exclude_if=_is_absent)
-    upgraded_at: float | None = Field(default=None, exclude_if=_is_absent)
+    meter_unit: TimeUnit | None = Field(default=None, exclude_if=is_absent)
+    live_from: float | None = Field(default=None, exclude_if=is_absent)
+    upgraded_at: float | None = Field(default=None, exclude_if=is_absent)
     """Its last report in format 1. See `Plan`."""
     revision: str
     """That of the system under which the state was worked out."""
     channels: tuple[str, ...]
-    conditions: str | None = Field(default=None, exclude_if=_is_absent)
-    stages: str | None = Field(default=None, exclude_if=_is_absent)
+    conditions: str | None = Field(default=None, exclude_if=is_absent)
+    stages: str | None = Field(default=None, exclude_if=is_absent)
     """These three are that system's `Basis`."""
     columns: tuple[str, ...]
     """Every channel that the asset has had, in the order of a stored reading. It only grows."""
-    name: str | None = Field(default=None, exclude_if=_is_absent)
-    labels: Labels | None = Field(default=None, exclude_if=_is_absent)
+    name: str | None = Field(default=None, exclude_if=is_absent)
+    labels: Labels | None = Field(default=None, exclude_if=is_absent)
 
     @classmethod
     def read(cls, fields: Any) -> Self:

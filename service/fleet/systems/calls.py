@@ -95,7 +95,7 @@ async def list_systems(fleet: Fleet, cursor: str | None = None, limit: int = PAG
                 model_kind=record.document.system.monitored.kind,
                 policy_kind=None if policy is None else policy.kind,
                 sampling_interval=record.strategy.policy.sampling_interval,
-                assets=await call("SCARD", keys.MEMBERS + system_id),
+                assets=await count_members(fleet, system_id),
             )
             items.append(summary)
     next_cursor = make_cursor(ids[limit - 1]) if len(ids) > limit else None

@@ -10,6 +10,7 @@ from pydantic_core import from_json
 from starlette.responses import Response
 
 from opportune.policy import Action
+from opportune.tracking.plan import SECONDS
 from opportune.tracking.reports import Event
 from opportune.tracking.running_time import running_time
 from service.fleet.assets.listing import in_batches, required_sets, searcher
@@ -26,7 +27,6 @@ from service.spreadsheets import Row, csv_response
 
 _PLACE = TypeAdapter(tuple[Finite, str])
 _REVIEW_WAIT = 0.05
-_DAY = 86_400
 
 
 async def list_orders(fleet: Fleet, query: WorklistQuery) -> Worklist:
@@ -107,7 +107,7 @@ def _order(asset: Asset, events: Sequence[Event], now: float) -> Order | None:
         cause=alarm.cause,
         raised_at=instant(plan, alarm.raised[0], state),
         opened_at=None if opened is None else time_of_day(opened),
-        days_open=None if opened is None else max(now - opened, 0) / _DAY,
+        days_open=None if opened is None else max(now - opened, 0) / SECONDS["day"],
         operating_time_open=running_time(plan, events, alarm.raised[0], state.at),
         until=None if held is None else held.until,
         note=None if held is None else held.note,
