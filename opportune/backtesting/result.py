@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from opportune.errors import Notice
+from opportune.histories.provenance import Learnt
 from opportune.performance import Performance
 from opportune.policy import Policy
 from opportune.schema import Result
@@ -81,7 +82,7 @@ class Verdict(Result):
     message: str = Field(description="The same in plain words, with the figures.")
 
 
-class Backtest(Result):
+class Backtest(Learnt):
     """What a policy would have cost on a plant's own histories."""
 
     verdict: Verdict

@@ -15,6 +15,7 @@ from scipy import special
 
 from opportune.errors import InvalidInputError, Notice
 from opportune.fitting.lifetime_likelihood import GAMMA, LOGNORMAL, WEIBULL, Form, Peak, Sample, find_peak
+from opportune.histories.provenance import Learnt
 from opportune.lifetimes import Lifetime
 from opportune.progress import Progress, silent
 from opportune.schema import Array, Input, NonNegative, Number, Result, reject
@@ -92,7 +93,7 @@ class FamilyFit(Result):
     intervals: dict[str, tuple[float, float]] = Field(description="A 95% interval for each parameter.")
 
 
-class LifetimeFit(Result):
+class LifetimeFit(Learnt):
     """A lifetime distribution, and how the other families compare."""
 
     lifetime: Lifetime = Field(description="Goes into a system as `secondary.lifetime`.")

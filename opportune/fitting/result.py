@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from opportune.errors import Notice
+from opportune.histories.provenance import Learnt
 from opportune.schema import Result
 from opportune.system import MonitoredUnit
 
@@ -47,7 +48,7 @@ class Outlier(Result):
     value: float
 
 
-class Fit(Result):
+class Fit(Learnt):
     """The model of the monitored unit, and how far to trust it."""
 
     monitored: MonitoredUnit = Field(description="Ready to go into a system. It keeps every channel of the histories.")

@@ -5,6 +5,7 @@ records   many lives, laid end to end in arrays
 running   a plant's valid ranges and running rule, applied
 outliers  values that are faults of the recording
 leakage   columns that give the time to failure away
+provenance  how tables were read
 """
 
 from opportune.histories.history import Channels, Histories, History

@@ -7,6 +7,7 @@ from pydantic import Field
 from opportune.backtesting.result import Backtest, Verdict
 from opportune.errors import Notice
 from opportune.fitting.result import Fit
+from opportune.histories.provenance import Learnt
 from opportune.optimization.result import Optimization
 from opportune.performance import Performance
 from opportune.policy import Policy
@@ -61,7 +62,7 @@ class Fold(Result):
     replacement_age: float | None = Field(description="The best age on the other histories. Null if none pays.")
 
 
-class Study(Result):
+class Study(Learnt):
     """From histories and costs to a policy, with the evidence for it."""
 
     verdict: Verdict

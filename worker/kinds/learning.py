@@ -10,6 +10,7 @@ from opportune.errors import Notice
 from opportune.fitting import Fit, LifetimeFit, LifetimeRecords, check_fit, fit, fit_lifetime
 from opportune.fitting.run import ConditionNames, ModelKind
 from opportune.histories import Channels, Histories
+from opportune.histories.provenance import TablesRead
 from opportune.optimization import PolicyKind
 from opportune.policy import Policy
 from opportune.progress import Progress
@@ -32,13 +33,15 @@ class FromTable(Input):
     table_warnings: Annotated[tuple[Notice, ...], Field(max_length=1000)] = Field(
         default=(), description="What the table reader noticed. An upload fills it in, and the result repeats it."
     )
+    tables_read: TablesRead | None = Field(default=None, description="How it read the tables. Likewise.")
 
     def arguments(self) -> dict[str, Any]:
         """The other fields, which the library takes by the same names."""
-        return {name: value for name, value in self if name != "table_warnings"}
+        return {name: value for name, value in self if name not in FromTable.model_fields}
 
     def answer(self, result: Answer) -> Answer:
-        return result.model_copy(update={"warnings": (*self.table_warnings, *result.warnings)})
+        warnings = (*self.table_warnings, *result.warnings)
+        return result.model_copy(update={"tables_read": self.tables_read, "warnings": warnings})
 
 
 class WithHistories(FromTable):
