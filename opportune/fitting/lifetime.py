@@ -16,7 +16,7 @@ from scipy import special
 from opportune.errors import InvalidInputError, Notice
 from opportune.fitting.lifetime_likelihood import GAMMA, LOGNORMAL, WEIBULL, Form, Peak, Sample, find_peak
 from opportune.histories.provenance import Learnt
-from opportune.lifetimes import Lifetime
+from opportune.lifetimes import Lifetime, Shape
 from opportune.progress import Progress, silent
 from opportune.schema import Array, Input, NonNegative, Number, Result, reject
 
@@ -44,6 +44,14 @@ class LifetimeRecords(Input):
         default=None, description="How many units each record stands for."
     )
     family: Family | None = Field(default=None, description="The family to answer with. By default, the best by AIC.")
+    last_ok_ages: Annotated[tuple[NonNegative | None, ...], Field(max_length=MAX_RECORDS, fail_fast=True)] | None = (
+        Field(
+            default=None,
+            description="Where a failure was found only at `ages`, the last age at which the unit was known to work. "
+            "Null, or the age itself, if the failure's age is exact.",
+        )
+    )
+    shape: Shape | None = Field(default=None, description="A known shape: the Weibull's, unless `family` is gamma.")
 
     @model_validator(mode="after")
     def _check_records(self) -> Self:

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from opportune.backtesting.result import Backtest, Verdict
 from opportune.errors import Notice
+from opportune.fitting.lifetime import LifetimeFit
 from opportune.fitting.result import Fit
 from opportune.histories.provenance import Learnt
 from opportune.optimization.result import Optimization
@@ -71,6 +72,7 @@ class Study(Learnt):
     policy: Policy = Field(description="The winner's, learnt from all the histories.")
     candidates: tuple[Candidate, ...] = Field(default=(), description="From the simplest to the most elaborate.")
     fit: Fit
+    secondary_fit: LifetimeFit | None = Field(default=None, description="Null unless `secondary_lifetimes` were given.")
     optimization: Optimization = Field(
         description="What the model promises. Its policy and performance are those of the policy that is handed over."
     )

@@ -7,6 +7,7 @@ from opportune.backtesting.notices import about_pace
 from opportune.backtesting.replay import count
 from opportune.backtesting.run import assess
 from opportune.errors import InvalidInputError, LimitExceededError, Notice
+from opportune.fitting.lifetime import LifetimeRecords
 from opportune.fitting.model import MAX_PASS_WORK
 from opportune.fitting.result import Fit
 from opportune.fitting.run import ModelKind, check_fit_of
@@ -50,6 +51,7 @@ def run_study(
     cost_surface: bool = False,
     sensitivity: float | None = None,
     folds: int = 5,
+    secondary_lifetimes: LifetimeRecords | None = None,
     progress: Progress = silent,
 ) -> Study:
     """Fit, optimise, and backtest by cross-validation. The options are those of `fit` and `optimize`.
@@ -138,6 +140,7 @@ def check_study(
     cost_surface: bool = False,
     sensitivity: float | None = None,
     folds: int = 5,
+    secondary_lifetimes: LifetimeRecords | None = None,
 ) -> None:
     """Raise at once what `run_study` would raise about its input, as far as that can be known before the fit."""
     brief = Brief.of(

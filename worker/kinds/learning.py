@@ -88,6 +88,9 @@ class StudyRequest(Learning):
     cost_surface: bool = Field(default=False, strict=True, description="As for `optimize`.")
     sensitivity: Positive | None = Field(default=None, description="As for `optimize`.")
     folds: Annotated[Whole, Field(ge=MIN_FOLDS, le=MAX_FOLDS)] = 5
+    secondary_lifetimes: LifetimeRecords | None = Field(
+        default=None, description="Records to learn the secondary unit's lifetime from. It outranks the plant's."
+    )
 
 
 def _running(function: Callable[..., Answer]) -> Callable[[FromTable, Progress], Answer]:
@@ -126,7 +129,7 @@ FIT: JobKind[FitRequest, Fit] = JobKind(
     check=lambda request: check_fit(**request.arguments()),
     run=_running(fit),
     example=_fit_example,
-    version="3",
+    version="4",
 )
 FIT_LIFETIME: JobKind[FitLifetimeRequest, LifetimeFit] = JobKind(
     name="fit-lifetime",
@@ -135,6 +138,7 @@ FIT_LIFETIME: JobKind[FitLifetimeRequest, LifetimeFit] = JobKind(
     result=LifetimeFit,
     run=lambda request, progress: request.answer(fit_lifetime(request, progress=progress)),
     example=lambda: {"ages": [120, 150, 90, 200, 170], "failed": [True, True, True, False, True]},
+    version="2",
 )
 BACKTEST: JobKind[BacktestRequest, Backtest] = JobKind(
     name="backtest",
@@ -144,7 +148,7 @@ BACKTEST: JobKind[BacktestRequest, Backtest] = JobKind(
     check=lambda request: check_backtest(**request.arguments()),
     run=_running(backtest),
     example=_backtest_example,
-    version="2",
+    version="3",
 )
 STUDY: JobKind[StudyRequest, Study] = JobKind(
     name="study",
@@ -154,7 +158,7 @@ STUDY: JobKind[StudyRequest, Study] = JobKind(
     check=lambda request: check_study(**request.arguments()),
     run=_running(run_study),
     example=_study_example,
-    version="3",
+    version="4",
 )
 
 KINDS: tuple[JobKind[Any, Any], ...] = (FIT, FIT_LIFETIME, BACKTEST, STUDY)
