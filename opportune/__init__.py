@@ -4,7 +4,7 @@ from opportune.backtesting import backtest
 from opportune.errors import InvalidInputError, LimitExceededError, OpportuneError
 from opportune.filter import Belief, Filter
 from opportune.fitting import LifetimeRecords, fit, fit_lifetime
-from opportune.histories import History
+from opportune.histories import History, Inspection
 from opportune.optimization import optimize
 from opportune.policy import Action, AdaptivePolicy, AlarmPolicy, LimitsPolicy, Policy, RiskPolicy, decide
 from opportune.simulation import draw_histories, simulate
@@ -20,6 +20,7 @@ __all__ = [
     "Belief",
     "Filter",
     "History",
+    "Inspection",
     "InvalidInputError",
     "LifetimeRecords",
     "LimitExceededError",

@@ -8,7 +8,7 @@ import numpy as np
 from opportune.errors import InvalidInputError, Notice
 from opportune.filter import filter_for
 from opportune.histories.history import History
-from opportune.histories.records import Records, listed, tabulate
+from opportune.histories.records import Records, listed, shapes, tabulate
 from opportune.histories.running import about_idling, while_running
 from opportune.model.index import ChannelIndex
 from opportune.schema import SMALLEST
@@ -37,7 +37,7 @@ def as_the_system_sees(
 ) -> tuple[Records, list[Notice]]:
     """The readings of a running machine, with the system's channels; and a notice of those left out, or left in."""
     names = system.monitored.channel_names
-    keyed = all(not isinstance(row, tuple) for history in histories for row in history.observations)
+    keyed = all(not isinstance(row, tuple) for history in histories for row in shapes(history))
     records = tabulate(histories, channels or (None if keyed else names))
     if records.end_ages.max() < SMALLEST:
         raise InvalidInputError("Every history ends at age 0. Give the ages that they reached.", field=("histories",))

@@ -1,17 +1,17 @@
 """Histories laid end to end in arrays, with one row for each reading. NaN marks a missing value."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain, pairwise
-from typing import Any, Self
+from itertools import pairwise
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from opportune.baseline import Baseline
 from opportune.errors import InvalidInputError, LimitExceededError
+from opportune.histories.arrays import Observations, Row, encode
 from opportune.histories.history import MAX_HISTORIES, MAX_READINGS, MAX_VALUES, History, first_repeat
 from opportune.policy import AGE_TOLERANCE
 from opportune.schema import Array, printable
@@ -146,12 +146,11 @@ def tabulate(histories: Sequence[History], channels: Sequence[str] | None = None
     names = tuple(channels) if channels else _keys(histories)
     named = bool(names)
     if not named:
-        width = next((len(row) for history in histories for row in history.observations if row), 1)
+        width = next((len(row) for history in histories for row in shapes(history) if row), 1)
         names = tuple(f"channel_{n}" for n in range(1, width + 1))
     counts = [len(history.ages) for history in histories]
     _check_size(len(histories), sum(counts), len(names))
-    tables = [_values(at, history, names, named) for at, history in enumerate(histories)]
-    values, labels = _as_numbers(np.concatenate(tables), names)
+    values, labels = _stacked(histories, names, named)
     records = Records(
         channels=names,
         named=named,
@@ -160,10 +159,11 @@ def tabulate(histories: Sequence[History], channels: Sequence[str] | None = None
         failed=np.array([history.failed for history in histories]),
         owner=np.repeat(np.arange(len(histories)), counts),
         ages=np.concatenate([np.array(history.ages, dtype=float) for history in histories]),
-        values=values.clip(-_LARGEST_VALUE, _LARGEST_VALUE),
+        values=values,
         labels=labels,
     )
-    return replace(records, late_entries=_late_entries(records))
+    given = {history.id: history.entry_age for history in histories if history.entry_age is not None}
+    return replace(records, late_entries={name: age for name, age in (_late_entries(records) | given).items() if age})
 
 
 def _late_entries(records: Records) -> dict[str, float]:
@@ -183,9 +183,18 @@ def _late_entries(records: Records) -> dict[str, float]:
     return {records.ids[at]: float(firsts[at]) for at in late}
 
 
+def shapes(history: History) -> Sequence[Row]:
+    """Rows that between them show every shape that the history's observations have."""
+    rows = history.observations
+    if isinstance(rows, Observations):
+        first = 0 if rows.absent is None else int(rows.absent.argmin())
+        return rows[first : first + 1]
+    return rows
+
+
 def _keys(histories: Sequence[History]) -> tuple[str, ...]:
     """Sorted, because the order of an object's keys means nothing."""
-    rows = (row for history in histories for row in history.observations if isinstance(row, dict))
+    rows = (row for history in histories for row in shapes(history) if isinstance(row, dict))
     return tuple(sorted({name for row in rows for name in row}))
 
 
@@ -201,10 +210,50 @@ def _check_size(histories: int, readings: int, channels: int) -> None:
             raise LimitExceededError(message, field=("histories",))
 
 
-def _values(position: int, history: History, names: tuple[str, ...], named: bool) -> NDArray[Any]:
-    """Floats, unless some value is text."""
+def _stacked(
+    histories: Sequence[History], names: tuple[str, ...], named: bool
+) -> tuple[Array, dict[str, tuple[str, ...]]]:
+    """All values in one table, with each label replaced by its position; and the labels of each channel of text."""
+    starts = np.cumsum([0, *(len(history.ages) for history in histories)])
+    values = np.full((starts[-1], len(names)), np.nan)
+    texts: dict[int, list[tuple[slice, dict[int, str]]]] = {}
+    mixed: set[int] = set()
+    for position, history in enumerate(histories):
+        rows, held = slice(*starts[position : position + 2]), history.observations
+        if not isinstance(held, Observations) or (columns := _columns(held, names)) is None:
+            numbers, own, both = encode(_in_order(position, history, names, named), len(names))
+            held, columns, mixed = Observations(numbers, own), list(range(len(names))), mixed | both
+        values[rows, columns] = held.values
+        for at, used in held.labels_used():
+            if used:
+                texts.setdefault(columns[at], []).append((rows, used))
+    labels = {}
+    for at, parts in sorted(texts.items()):
+        labels[names[at]] = known = tuple(sorted({text for _, used in parts for text in used.values()}))
+        column, positions = values[:, at], {text: position for position, text in enumerate(known)}
+        if at in mixed or np.isnan(column).sum() + sum((~np.isnan(column[x])).sum() for x, _ in parts) < len(column):
+            raise InvalidInputError(
+                f"Channel {listed([names[at]])} holds both numbers and text, such as {listed(known[:1])}. Write a "
+                "reading as a number, without quotes, and null for one that is missing.",
+                field=("histories",),
+            )
+        for rows, used in parts:
+            part, renumbered = column[rows], np.array([positions[text] for text in used.values()])
+            part[~np.isnan(part)] = renumbered[np.searchsorted(list(used), part[~np.isnan(part)])]
+    return values.clip(-_LARGEST_VALUE, _LARGEST_VALUE, out=values), labels
+
+
+def _columns(held: Observations, names: tuple[str, ...]) -> list[int] | None:
+    """The channel of each of its columns. None if they do not match."""
+    if held.keys is not None:
+        return [names.index(key) for key in held.keys] if set(held.keys) <= set(names) else None
+    return list(range(len(names))) if held.values.shape[1] == len(names) else None
+
+
+def _in_order(position: int, history: History, names: tuple[str, ...], named: bool) -> list[Sequence[object]]:
+    """Each observation with a cell for every channel."""
     blank, known = (None,) * len(names), frozenset(names)
-    rows = []
+    rows: list[Sequence[object]] = []
     for at, row in enumerate(history.observations):
         fault = None
         if isinstance(row, dict):
@@ -218,25 +267,7 @@ def _values(position: int, history: History, names: tuple[str, ...], named: bool
             message = f"The observation at age {history.ages[at]:.12g} of history '{printable(history.id)}' {fault}"
             raise InvalidInputError(message, field=("histories", position, "observations", at))
         rows.append(row or blank)
-    has_text = str in set(map(type, chain.from_iterable(rows)))
-    return np.array(rows, dtype=object if has_text else float).reshape(len(rows), len(names))
-
-
-def _as_numbers(table: NDArray[Any], names: tuple[str, ...]) -> tuple[Array, dict[str, tuple[str, ...]]]:
-    """The table with each label replaced by its position, and the labels of each channel of text."""
-    labels = {}
-    for at, name in enumerate(names if table.dtype == object else ()):
-        cells = table[:, at].tolist()
-        if texts := sorted({cell for cell in cells if isinstance(cell, str)}):
-            if any(isinstance(cell, float) and not math.isnan(cell) for cell in cells):
-                raise InvalidInputError(
-                    f"Channel {listed([name])} holds both numbers and text, such as {listed(texts[:1])}. Write a "
-                    "reading as a number, without quotes, and null for one that is missing.",
-                    field=("histories",),
-                )
-            labels[name], positions = tuple(texts), {text: position for position, text in enumerate(texts)}
-            table[:, at] = [positions.get(cell) for cell in cells]
-    return table.astype(float, copy=False), labels
+    return rows
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:
