@@ -4,7 +4,7 @@ from opportune.backtesting import backtest
 from opportune.errors import InvalidInputError, LimitExceededError, OpportuneError
 from opportune.filter import Belief, Filter
 from opportune.fitting import LifetimeRecords, fit, fit_lifetime
-from opportune.histories import History, Inspection
+from opportune.histories import History, Inspection, histories_from_frame, histories_to_columns
 from opportune.optimization import optimize
 from opportune.policy import Action, AdaptivePolicy, AlarmPolicy, LimitsPolicy, Policy, RiskPolicy, decide
 from opportune.simulation import draw_histories, simulate
@@ -39,6 +39,8 @@ __all__ = [
     "evaluate",
     "fit",
     "fit_lifetime",
+    "histories_from_frame",
+    "histories_to_columns",
     "optimize",
     "run_study",
     "simulate",

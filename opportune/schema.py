@@ -1,5 +1,6 @@
 """The base classes and number types from which every input and result is built."""
 
+from collections.abc import Sequence
 from difflib import get_close_matches
 from typing import Annotated, Any, NoReturn
 
@@ -60,3 +61,9 @@ def printable(text: str, limit: int = 80) -> str:
 def is_absent(value: object) -> bool:
     """For a field's `exclude_if`."""
     return value is None
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """Some of a user's names, for a message."""
+    shown = ", ".join(f"'{printable(name)}'" for name in names[:most])
+    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown

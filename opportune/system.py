@@ -39,6 +39,7 @@ __all__ = [
 ]
 
 TimeUnit = Literal["second", "minute", "hour", "day", "week", "year", "cycle"]
+SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": 86400.0, "week": 604800.0, "year": 31557600.0}
 
 
 class Secondary(Input):

@@ -7,7 +7,7 @@ import numpy as np
 
 from opportune.errors import InvalidInputError, Notice
 from opportune.filter import filter_for
-from opportune.histories.history import History
+from opportune.histories.frames import GivenHistories, as_histories
 from opportune.histories.records import Records, listed, shapes, tabulate
 from opportune.histories.running import about_idling, while_running
 from opportune.model.index import ChannelIndex
@@ -33,9 +33,10 @@ def weighed_channels(monitored: MonitoredUnit) -> list[int]:
 
 
 def as_the_system_sees(
-    system: System, histories: Sequence[History], channels: Sequence[str] | None
+    system: System, given: GivenHistories, channels: Sequence[str] | None
 ) -> tuple[Records, list[Notice]]:
     """The readings of a running machine, with the system's channels; and a notice of those left out, or left in."""
+    histories, channels = as_histories(given, channels, system.time_unit)
     names = system.monitored.channel_names
     keyed = all(not isinstance(row, tuple) for history in histories for row in shapes(history))
     records = tabulate(histories, channels or (None if keyed else names))

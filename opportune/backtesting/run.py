@@ -21,7 +21,7 @@ from opportune.backtesting.result import (
 from opportune.backtesting.verdict import judge
 from opportune.errors import Notice
 from opportune.gauge import check_policy
-from opportune.histories.history import History
+from opportune.histories.frames import GivenHistories
 from opportune.histories.records import Records
 from opportune.policy import LimitsPolicy, Policy
 from opportune.progress import Progress, portion, silent
@@ -32,7 +32,7 @@ from opportune.system import System
 def backtest(
     system: System,
     policy: Policy,
-    histories: Sequence[History],
+    histories: GivenHistories,
     *,
     channels: Sequence[str] | None = None,
     progress: Progress = silent,
@@ -48,14 +48,14 @@ def backtest(
 
 
 def check_backtest(
-    system: System, policy: Policy, histories: Sequence[History], *, channels: Sequence[str] | None = None
+    system: System, policy: Policy, histories: GivenHistories, *, channels: Sequence[str] | None = None
 ) -> None:
     """Raise at once whatever `backtest` would raise about its input."""
     _checked(system, policy, histories, channels)
 
 
 def _checked(
-    system: System, policy: Policy, histories: Sequence[History], channels: Sequence[str] | None
+    system: System, policy: Policy, histories: GivenHistories, channels: Sequence[str] | None
 ) -> tuple[Records, list[Notice]]:
     check_policy(system.monitored, policy)
     records, left_out = as_the_system_sees(system, histories, channels)

@@ -14,7 +14,7 @@ from opportune.fitting.model import check_records, check_work, fit_two_states
 from opportune.fitting.result import Fit
 from opportune.fitting.sifting import Screened, sift
 from opportune.fitting.staged import check_stages, fit_stages
-from opportune.histories.history import History
+from opportune.histories.frames import GivenHistories
 from opportune.histories.records import Records, tabulate
 from opportune.histories.running import about_idling, by_the_rules
 from opportune.model.conditions import MAX_CONDITIONS
@@ -37,7 +37,7 @@ SUREST = 20.0
 
 
 def fit(
-    histories: Sequence[History],
+    histories: GivenHistories,
     *,
     channels: Sequence[str] | None = None,
     baseline_readings: int = 0,
@@ -66,7 +66,7 @@ def fit(
 
 
 def check_fit(
-    histories: Sequence[History],
+    histories: GivenHistories,
     *,
     channels: Sequence[str] | None = None,
     baseline_readings: int = 0,

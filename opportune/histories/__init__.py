@@ -2,6 +2,9 @@
 
 history   one life, as a user writes it
 arrays    its ages and observations, held compactly
+columns   a frame's columns, as arrays
+frames    histories from a frame
+tidy      histories as columns
 records   many lives, laid end to end in arrays
 running   a plant's valid ranges and running rule, applied
 outliers  values that are faults of the recording
@@ -10,6 +13,16 @@ provenance  how tables were read
 """
 
 from opportune.histories.arrays import Observations
+from opportune.histories.frames import histories_from_frame
 from opportune.histories.history import Channels, Histories, History, Inspection
+from opportune.histories.tidy import histories_to_columns
 
-__all__ = ["Channels", "Histories", "History", "Inspection", "Observations"]
+__all__ = [
+    "Channels",
+    "Histories",
+    "History",
+    "Inspection",
+    "Observations",
+    "histories_from_frame",
+    "histories_to_columns",
+]

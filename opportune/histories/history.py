@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Discriminator, Field, GetCoreSchemaHandler, Tag, field_validator, model_validator
 from pydantic_core import CoreSchema, core_schema
 
+from opportune.errors import LimitExceededError
 from opportune.histories.arrays import Ages, Observations, Row
 from opportune.model.conditions import MAX_LABEL_LENGTH, Label
 from opportune.schema import LARGEST, Input, NonNegative, Number, is_absent, printable, reject
@@ -181,3 +182,15 @@ Channels = Annotated[tuple[ChannelName, ...], Field(min_length=1, max_length=MAX
 def first_repeat(names: Sequence[str]) -> str | None:
     """A name that occurs more than once, made safe to quote."""
     return next((printable(name) for name, times in Counter(names).items() if times > 1), None)
+
+
+def check_size(histories: int, readings: int, channels: int) -> None:
+    for count, most, what, advice in (
+        (histories, MAX_HISTORIES, "histories", "Use a random part of the fleet."),
+        (channels, MAX_CHANNELS, "channels", "Leave out those that say least."),
+        (readings, MAX_READINGS, "readings", "Average or thin them to a longer interval."),
+        (readings * channels, MAX_VALUES, "values", "Thin the readings, or leave out channels."),
+    ):
+        if count > most:
+            message = f"There are {count:,} {what}, and the limit is {most:,}. {advice}"
+            raise LimitExceededError(message, field=("histories",))

@@ -10,12 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opportune.baseline import Baseline
-from opportune.errors import InvalidInputError, LimitExceededError
+from opportune.errors import InvalidInputError
 from opportune.histories.arrays import Observations, Row, encode
-from opportune.histories.history import MAX_HISTORIES, MAX_READINGS, MAX_VALUES, History, first_repeat
+from opportune.histories.frames import GivenHistories, as_histories
+from opportune.histories.history import History, check_size, first_repeat
 from opportune.policy import AGE_TOLERANCE
 from opportune.schema import Array, printable
-from opportune.system import MAX_CHANNELS
+from opportune.schema import listed as listed
+from opportune.system import TimeUnit
 
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -134,8 +136,14 @@ class Records:
         return sorted(range(len(keys)), key=keys.__getitem__)
 
 
-def tabulate(histories: Sequence[History], channels: Sequence[str] | None = None) -> Records:
-    """Check the histories against each other and the limits. Without `channels`, the observations tell them."""
+def tabulate(
+    given: GivenHistories, channels: Sequence[str] | None = None, time_unit: TimeUnit | None = None
+) -> Records:
+    """Check the histories against each other and the limits. Without `channels`, the observations tell them.
+
+    A frame's ages are converted to `time_unit`.
+    """
+    histories, channels = as_histories(given, channels, time_unit)
     if not histories:
         raise InvalidInputError("Give at least one history.", field=("histories",))
     if repeated := first_repeat([history.id for history in histories]):
@@ -149,7 +157,7 @@ def tabulate(histories: Sequence[History], channels: Sequence[str] | None = None
         width = next((len(row) for history in histories for row in shapes(history) if row), 1)
         names = tuple(f"channel_{n}" for n in range(1, width + 1))
     counts = [len(history.ages) for history in histories]
-    _check_size(len(histories), sum(counts), len(names))
+    check_size(len(histories), sum(counts), len(names))
     values, labels = _stacked(histories, names, named)
     records = Records(
         channels=names,
@@ -162,8 +170,8 @@ def tabulate(histories: Sequence[History], channels: Sequence[str] | None = None
         values=values,
         labels=labels,
     )
-    given = {history.id: history.entry_age for history in histories if history.entry_age is not None}
-    return replace(records, late_entries={name: age for name, age in (_late_entries(records) | given).items() if age})
+    told = {history.id: history.entry_age for history in histories if history.entry_age is not None}
+    return replace(records, late_entries={name: age for name, age in (_late_entries(records) | told).items() if age})
 
 
 def _late_entries(records: Records) -> dict[str, float]:
@@ -196,18 +204,6 @@ def _keys(histories: Sequence[History]) -> tuple[str, ...]:
     """Sorted, because the order of an object's keys means nothing."""
     rows = (row for history in histories for row in shapes(history) if isinstance(row, dict))
     return tuple(sorted({name for row in rows for name in row}))
-
-
-def _check_size(histories: int, readings: int, channels: int) -> None:
-    for count, most, what, advice in (
-        (histories, MAX_HISTORIES, "histories", "Use a random part of the fleet."),
-        (channels, MAX_CHANNELS, "channels", "Leave out those that say least."),
-        (readings, MAX_READINGS, "readings", "Average or thin them to a longer interval."),
-        (readings * channels, MAX_VALUES, "values", "Thin the readings, or leave out channels."),
-    ):
-        if count > most:
-            message = f"There are {count:,} {what}, and the limit is {most:,}. {advice}"
-            raise LimitExceededError(message, field=("histories",))
 
 
 def _stacked(
@@ -268,9 +264,3 @@ def _in_order(position: int, history: History, names: tuple[str, ...], named: bo
             raise InvalidInputError(message, field=("histories", position, "observations", at))
         rows.append(row or blank)
     return rows
-
-
-def listed(names: Sequence[str], most: int = 8) -> str:
-    """Some of a user's names, for a message."""
-    shown = ", ".join(f"'{printable(name)}'" for name in names[:most])
-    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown

@@ -12,13 +12,11 @@ from opportune.policy import Policy, Rule, final_age
 from opportune.schema import Array
 from opportune.screen import screen_for
 from opportune.signals import label_number
-from opportune.system import System, TimeUnit
+from opportune.system import SECONDS, System, TimeUnit
 from opportune.tracking.basis import Basis
 from opportune.tracking.reports import Values
 
 Clock = Literal["meter", "calendar"]
-
-SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": 86400.0, "week": 604800.0, "year": 31557600.0}
 
 WITHDRAW_AFTER = 6
 """Sampling intervals for which the evidence must be against an order, unless its system says otherwise."""

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from opportune.tracking.plan import SECONDS, Plan
+from opportune.system import SECONDS
+from opportune.tracking.plan import Plan
 from opportune.tracking.reports import Event, EventType, Report
 
 _STARTS = (EventType.RESTARTED, EventType.MONITORED_REPLACED)

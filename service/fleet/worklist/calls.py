@@ -10,7 +10,7 @@ from pydantic_core import from_json
 from starlette.responses import Response
 
 from opportune.policy import Action
-from opportune.tracking.plan import SECONDS
+from opportune.system import SECONDS
 from opportune.tracking.reports import Event
 from opportune.tracking.running_time import running_time
 from service.fleet.assets.listing import in_batches, required_sets, searcher
