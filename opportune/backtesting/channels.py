@@ -8,6 +8,7 @@ import numpy as np
 from opportune.errors import InvalidInputError, Notice
 from opportune.filter import filter_for
 from opportune.histories.frames import GivenHistories, as_histories
+from opportune.histories.inspections import about_inspections
 from opportune.histories.records import Records, listed, shapes, tabulate
 from opportune.histories.running import about_idling, while_running
 from opportune.model.index import ChannelIndex
@@ -45,6 +46,7 @@ def as_the_system_sees(
     if not records.named:  # No reading has a value.
         return tabulate(histories, names), []
     records, notices = _running(system, records)
+    notices += about_inspections(records.findings)
     return _lined_up(system.monitored, records, listed_by_caller=bool(channels)), notices
 
 

@@ -1,4 +1,4 @@
-"""What an inspection would have found, judged from a unit's whole history."""
+"""What an inspection would have found, judged from a unit's whole history and from what real ones did find."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from opportune.filter import Filter, filter_for
 from opportune.histories.outliers import leaps_at_failure
 from opportune.histories.records import Records
 from opportune.schema import Array
-from opportune.screen import Trouble, all_lives, screen_for
+from opportune.screen import Trouble, many, screen_for
 from opportune.system import MonitoredUnit, System
 
 CHANCE_STEPS = 64
@@ -16,7 +16,7 @@ CHANCE_STEPS = 64
 MAX_WEIGHTS = 20_000_000
 """The readings of one history, times the model's states. All are held at once."""
 
-_WEIGHTS_AT_ONCE = 4_000_000
+_WEIGHTS_AT_ONCE = 200_000
 _UNEXPLAINED_WEIGHT = 10.0
 _GREATEST_WEIGHT = 1e4
 
@@ -33,14 +33,23 @@ def check_length(monitored: MonitoredUnit, records: Records) -> None:
 
 def chances_of_warning(system: System, records: Records) -> Array:
     """At each reading, the chance of warning given the whole history, its end included."""
-    monitored, (believed, troubles) = system.monitored, all_lives(screen_for(system), records)
-    engine = filter_for(monitored)
-    records = records.with_values(np.where(troubles == Trouble.LEAP, records.values, believed))  # The rest will tell.
+    monitored, screen = system.monitored, screen_for(system)
+    believed = np.empty(records.values.shape)
+    for rows in records.spans():
+        values, troubles = many(screen, records.values[rows])
+        believed[rows] = np.where(troubles == Trouble.LEAP, records.values[rows], values)  # The rest will tell.
+    engine, records = filter_for(monitored), records.with_values(believed)
     if leaps_at_failure(records):
-        records = records.with_values(np.where(records.at_failure[:, None], np.nan, records.values))
+        believed[records.at_failure] = np.nan
     parts = records.starts[:-1] * len(monitored.states) // _WEIGHTS_AT_ONCE
-    chances = [_in_hindsight(engine, records.histories(np.flatnonzero(parts == x).tolist())) for x in np.unique(parts)]
-    return np.asarray((np.concatenate(chances) * CHANCE_STEPS).round() / CHANCE_STEPS)
+    chances = np.concatenate(
+        [_in_hindsight(engine, records.histories(np.flatnonzero(parts == x).tolist())) for x in np.unique(parts)]
+    )
+    for rows, healthy_at, warning_at in zip(records.spans(), *records.onset_bounds, strict=True):
+        # A finding stands even if the model holds it impossible.
+        chances[rows][records.ages[rows] <= healthy_at] = 0
+        chances[rows][records.ages[rows] >= warning_at] = 1
+    return np.asarray((chances * CHANCE_STEPS).round() / CHANCE_STEPS)
 
 
 def _in_hindsight(engine: Filter, records: Records) -> Array:

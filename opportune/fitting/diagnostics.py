@@ -8,6 +8,7 @@ import numpy as np
 from opportune.errors import Notice
 from opportune.fitting.estimation import Estimator, Pass, borrowed_share
 from opportune.fitting.lifetime import LifetimeRecords, fit_lifetime
+from opportune.histories.inspections import about_inspections
 from opportune.histories.records import Records, listed
 from opportune.model.onset import ONSET, SUDDEN, WORN
 from opportune.schema import Array
@@ -32,6 +33,7 @@ _STEADY_RISE, _BEYOND_CHANCE = 0.25, 5.0
 
 
 def about_records(records: Records) -> Iterator[Notice]:
+    yield from about_inspections(records.findings)
     failures = int(records.failed.sum())
     if failures < FEW_FAILURES:
         message = (
@@ -43,8 +45,8 @@ def about_records(records: Records) -> Iterator[Notice]:
     late = np.count_nonzero(firsts > max(0.25 * np.median(records.end_ages), 5 * (records.reading_interval or 0)))
     if (late := max(late, entered := np.count_nonzero(records.entry_ages))) > _MANY_LATE * len(firsts):
         treatment = (
-            "The fit allows for their having survived until then. If a unit was known from new, give it a blank "
-            "reading at age 0."
+            "The fit allows for their having survived until then. If a unit was known from new, give it an `entry_age` "
+            "of 0, or a blank reading at age 0."
             if entered
             else "The fit takes them as known from new, so it overstates the life if earlier failures are missing."
         )

@@ -156,6 +156,9 @@ class Estimator:
         records = self.records
         counts, left = np.diff(records.starts), records.starts[1:][records.owner] - np.arange(len(records.owner))
         in_warning = (left <= np.ceil(share * counts)[records.owner]) & records.failed[records.owner]
+        if records.findings:
+            healthy_at, warning_at = (ages[records.owner] for ages in records.onset_bounds)
+            in_warning = (in_warning & (records.ages > healthy_at)) | (records.ages >= warning_at)
         failures = int(records.failed.sum())
         time_in_warning = share * max(float(records.end_ages @ records.failed), self._life)
         time_healthy = records.end_ages.sum() - time_in_warning

@@ -15,7 +15,7 @@ from scipy.optimize import isotonic_regression
 from scipy.special import stdtr
 
 from opportune.fitting import margins
-from opportune.histories.records import Records
+from opportune.histories.records import Mask, Records
 from opportune.schema import Array
 
 STAGES = 80
@@ -39,6 +39,7 @@ class _Path(NamedTuple):
     end_age: float
     failed: bool
     from_new: bool
+    id: str
 
 
 @dataclass(frozen=True)
@@ -77,13 +78,31 @@ def cut_into_levels(records: Records, index: Array) -> Levels | None:
     )
 
 
+def inspected_levels(records: Records, index: Array) -> tuple[Array, Mask]:
+    """The level of its unit's path at each finding, and whether that was of warning.
+
+    Beyond the readings a path is only bounded, so a finding there counts only if it holds for the nearest reading too,
+    or is within one interval of it.
+    """
+    seen, reach = [], records.reading_interval or 0.0
+    for path in _paths(records, index) if records.findings else ():
+        for each in records.findings[path.id].inspections if path.id in records.findings else ():
+            warning = each.found == "warning"
+            if each.age <= path.ages[-1] + reach if warning else each.age >= path.ages[0] - reach:
+                seen.append((np.interp(each.age, path.ages, path.levels), warning))
+    levels, warnings = np.reshape(seen, (-1, 2)).T
+    return levels, warnings > 0
+
+
 def _paths(records: Records, index: Array) -> Iterator[_Path]:
     usable = ~(np.isnan(index) | records.at_failure)
-    lives = zip(records.spans(), records.end_ages.tolist(), records.failed.tolist(), records.entry_ages, strict=True)
-    for rows, end_age, failed, entry in lives:
+    ends, fates = records.end_ages.tolist(), records.failed.tolist()
+    for rows, end_age, failed, entry, name in zip(
+        records.spans(), ends, fates, records.entry_ages, records.ids, strict=True
+    ):
         if (values := index[rows][usable[rows]]).size:
             levels = isotonic_regression(values).x
-            yield _Path(records.ages[rows][usable[rows]], levels, values - levels, end_age, failed, not entry)
+            yield _Path(records.ages[rows][usable[rows]], levels, values - levels, end_age, failed, not entry, name)
 
 
 def _edges(paths: list[_Path]) -> Array:

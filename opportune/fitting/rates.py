@@ -22,7 +22,8 @@ def bounds(slots: Slots) -> tuple[Array, Array]:
     """Rates beyond which the histories can tell nothing: a sliver of an event in all, or a hundred in one slot."""
     widths = slots.widths[slots.width_of]
     slowest = np.array([1e-2, 1e-10, 1e-2]) / slots.end_ages.sum()
-    return slowest, np.full(3, 100 / np.median(widths[widths > 0]))
+    widths = widths[widths > 0] if widths.any() else slots.end_ages[slots.end_ages > 0]
+    return slowest, np.full(3, 100 / np.median(widths))
 
 
 class RateSearch:

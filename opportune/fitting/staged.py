@@ -14,17 +14,14 @@ from opportune.fitting.margins import Pricing, usual_pricing
 from opportune.fitting.model import OUTLIERS_LISTED, about_outliers, list_outliers
 from opportune.fitting.result import ChannelFit, Fit
 from opportune.fitting.sifting import Screened
+from opportune.fitting.warning_stage import warning_stage
 from opportune.histories.records import Records
-from opportune.model.chain import Chain
 from opportune.model.index import ChannelIndex
 from opportune.monitored import Stage, Staged
 from opportune.progress import Progress, portion
 
 FEWEST_FAILURES, FEWEST_READINGS = 3, 3
 """So many units must have failed, each after so many readings."""
-
-WARNING_SHARE = 0.25
-"""By convention, a unit is in warning once it has less than this share of a new one's life left."""
 
 _OF_TWO_STATES_ONLY = frozenset({"cumulative_channel", "duplicate_channel"})
 _MANY_UNANNOUNCED = 0.2
@@ -70,16 +67,17 @@ def fit_levels(screened: Screened, indicator: Indicator, progress: Progress) -> 
     means, spreads, signal = levels.centres, levels.spreads, indicator.levels
     if scale is not None:
         means, spreads, signal = scale.values(means), spreads * scale.stretch(means), scale.values(signal)
-    chain = Chain(levels.start, levels.onward, levels.failure, warning_from=1)
-    warning_from = np.count_nonzero(chain.mean_lives > WARNING_SHARE * chain.mean_life)
+    warning_from, about_findings = warning_stage(records, indicator.levels, levels)
     monitored = Staged(
         channels=given.channels,
         stages=tuple(
             Stage(mean=(mean,), covariance=((max(spread**2, 1e-100),),), onward=onward, failure=failure)
-            for mean, spread, onward, failure in np.column_stack([means, spreads, chain.onward, chain.failure]).tolist()
+            for mean, spread, onward, failure in np.column_stack(
+                [means, spreads, levels.onward, levels.failure]
+            ).tolist()
         ),
         start=tuple(levels.start.tolist()),
-        warning_from=int(np.clip(warning_from, 1, len(means) - 1)),
+        warning_from=warning_from,
         baseline_readings=screened.baseline_readings,
         conditions=screened.conditions,
         index=indicator.index,
@@ -104,6 +102,7 @@ def fit_levels(screened: Screened, indicator: Indicator, progress: Progress) -> 
             *_about_the_index(records, indicator),
             *(notice for notice in screened.warnings if notice.code not in _OF_TWO_STATES_ONLY),
             *about_outliers(outliers),
+            *about_findings,
             *diagnostics.about_records(given),
         ),
     )

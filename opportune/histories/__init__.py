@@ -5,6 +5,7 @@ arrays    its ages and observations, held compactly
 columns   a frame's columns, as arrays
 frames    histories from a frame
 tidy      histories as columns
+inspections  what they found, and where they disagree
 records   many lives, laid end to end in arrays
 running   a plant's valid ranges and running rule, applied
 outliers  values that are faults of the recording

@@ -14,6 +14,7 @@ from opportune.errors import InvalidInputError
 from opportune.histories.arrays import Observations, Row, encode
 from opportune.histories.frames import GivenHistories, as_histories
 from opportune.histories.history import History, check_size, first_repeat
+from opportune.histories.inspections import Findings
 from opportune.policy import AGE_TOLERANCE
 from opportune.schema import Array, printable
 from opportune.schema import listed as listed
@@ -46,6 +47,14 @@ class Records:
     """For each channel of text, its labels in order. Its values are positions among them."""
     late_entries: Mapping[str, float] = field(default_factory=dict)
     """By id, the age at which each unit that was first seen in mid-life entered the records."""
+    findings: Mapping[str, Findings] = field(default_factory=dict)
+    """By id, for each unit that was inspected."""
+
+    @property
+    def onset_bounds(self) -> tuple[Array, Array]:
+        """For each history, the ages between which its findings put the onset of warning. Infinite if they do not."""
+        found = [self.findings.get(name, Findings()) for name in self.ids]
+        return np.array([each.healthy_at for each in found]), np.array([each.warning_at for each in found])
 
     @property
     def entry_ages(self) -> Array:
@@ -113,13 +122,14 @@ class Records:
 
     def histories(self, chosen: Sequence[int]) -> Self:
         """Only these histories, in this order."""
-        picked = np.array(chosen, dtype=np.intp)
+        picked, ids = np.array(chosen, dtype=np.intp), tuple(self.ids[at] for at in chosen)
         counts = np.diff(self.starts)[picked]
         owner = np.repeat(np.arange(len(picked)), counts)
         rows = np.arange(len(owner)) + (self.starts[picked] - counts.cumsum() + counts)[owner]
         return replace(
             self,
-            ids=tuple(self.ids[at] for at in chosen),
+            ids=ids,
+            findings={name: self.findings[name] for name in ids if name in self.findings},
             end_ages=self.end_ages[picked],
             failed=self.failed[picked],
             owner=owner,
@@ -169,6 +179,7 @@ def tabulate(
         ages=np.concatenate([np.array(history.ages, dtype=float) for history in histories]),
         values=values,
         labels=labels,
+        findings={history.id: Findings.of(history) for history in histories if history.inspections},
     )
     told = {history.id: history.entry_age for history in histories if history.entry_age is not None}
     return replace(records, late_entries={name: age for name, age in (_late_entries(records) | told).items() if age})

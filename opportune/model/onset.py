@@ -9,6 +9,9 @@ With δ = ν₀ − λ₁₂, a life that ends at T, and f = 1 if it ends in fai
 and a life with no onset has λ₀₂ᶠ e^(−ν₀T). All are relative to every reading being healthy. So forward-backward
 reduces to cumulative sums, with no loop over readings or histories.
 
+An inspection bounds τ: the slots are cut to the ages between the last healthy finding and the first of warning, and a
+unit that was found in warning cannot have had no onset.
+
 A unit that entered the records late is there only because it had survived. So its likelihood is divided by that of a
 life with no readings that is suspended at the age of entry.
 """
@@ -20,7 +23,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import exprel
 
-from opportune.histories.records import Indices, Records
+from opportune.histories.records import Indices, Mask, Records
 from opportune.schema import Array
 
 ONSET, SUDDEN, WORN = 0, 1, 2
@@ -29,6 +32,8 @@ ONSET, SUDDEN, WORN = 0, 1, 2
 _NEGLIGIBLE = 1e-40
 _LEAST_EXPOSURE = 0.05
 _IMPOSSIBLE = -1e300
+_AT_ONCE = 1e-6
+"""The share of its life within which a unit that was found in warning when new had its onset."""
 
 
 class Expectation(NamedTuple):
@@ -56,6 +61,8 @@ class Slots:
     """The sum of the log-likelihood ratios of the readings after each slot."""
     before_entry: "Slots | None" = None
     """One slot for each unit that entered late, from new to then."""
+    warned: Mask | bool = False
+    """Which units were found in warning."""
 
     @classmethod
     def of(cls, records: Records) -> Self:
@@ -63,11 +70,21 @@ class Slots:
         begins = np.insert(records.ages, records.starts[:-1], 0.0)
         ends = np.insert(records.ages, records.starts[1:], records.end_ages)
         owner = np.repeat(np.arange(len(records.ids)), np.diff(records.starts) + 1)
-        widths, width_of = np.unique(ends - begins, return_inverse=True)
+        earliest, latest = records.onset_bounds
+        warned = np.isfinite(latest) & (records.end_ages > 0)
+        if records.findings:
+            latest = np.where(latest > 0, latest, _AT_ONCE * records.end_ages)
+            for ages in (begins, ends):
+                ages.clip(earliest[owner], latest[owner], out=ages)
+        ends -= begins
+        widths = np.unique(ends)
+        width_of = widths.searchsorted(ends)
         failed = records.failed.astype(float)
         entries = records.entry_ages
         before_entry = cls._unread(entries[entries > 0]) if entries.any() else None
-        return cls(records.end_ages, failed, owner, begins, widths, width_of, np.zeros(len(owner)), before_entry)
+        return cls(
+            records.end_ages, failed, owner, begins, widths, width_of, np.zeros(len(owner)), before_entry, warned
+        )
 
     @classmethod
     def _unread(cls, ages: Array) -> Self:
@@ -112,7 +129,7 @@ class Slots:
             across = np.log(self.widths * exprel(-np.abs(tilt))) + np.maximum(-tilt, 0)
         through_warning = logs[ONSET] + self.failed * logs[WORN] - rates[WORN] * self.end_ages
         with_onset = through_warning[self.owner] - gap * self.begins + across[self.width_of] + self.evidence
-        without = self.failed * logs[SUDDEN] - leaving * self.end_ages
+        without = np.where(self.warned, -np.inf, self.failed * logs[SUDDEN] - leaving * self.end_ages)
 
         peaks = np.maximum(np.maximum.reduceat(with_onset, self._firsts), without)
         chances, never = np.exp(np.maximum(with_onset - peaks[self.owner], -700)), np.exp(without - peaks)

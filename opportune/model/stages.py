@@ -21,6 +21,8 @@ from opportune.model.transitions import Transitions, exp_or_zero, greatest, shar
 from opportune.schema import Array
 from opportune.system import Staged
 
+_FINDING_WEIGHT = 1e6
+
 
 class Stages:
     """A `WearModel`."""
@@ -100,15 +102,22 @@ class Stages:
     def in_hindsight(self, records: Records, log_ratios: Array) -> Array:
         """Forward-backward. Going back, times are rounded by under 1%, so that uneven ages share matrices."""
         chances = np.empty(len(records.ages))
-        for rows, end, failed in zip(records.spans(), records.end_ages, records.failed, strict=True):
-            gaps = np.diff(records.ages[rows], prepend=0.0, append=end)
-            states = self.scan(self.new(), gaps[:-1], log_ratios[:, rows])
+        lives = zip(records.spans(), records.end_ages, records.failed, *records.onset_bounds, strict=True)
+        for rows, end, failed, healthy_at, warning_at in lives:
+            ages, ratios, read = records.ages[rows], log_ratios[:, rows], np.ones(rows.stop - rows.start, dtype=bool)
+            for age, warning in ((healthy_at, False), (warning_at, True)):
+                if np.isfinite(age):  # A finding is one more reading, which rules out the other stages.
+                    at, ruled_out = ages.searchsorted(age), np.where(self._in_warning == warning, 0.0, -_FINDING_WEIGHT)
+                    ages, read = np.insert(ages, at, age), np.insert(read, at, False)
+                    ratios = np.insert(ratios, at, ruled_out, axis=1)
+            gaps = np.diff(ages, prepend=0.0, append=end)
+            states = self.scan(self.new(), gaps[:-1], ratios)
             later = _logs(self.chain.failure) if failed else np.zeros(len(states))
-            for at in reversed(range(len(gaps) - 1)):
-                later = _scaled(self._transitions.over(shared_part(gaps[at + 1])).backward(later))
-                states[:, at] += later
-                later += log_ratios[:, rows.start + at]
-            chances[rows] = self._in_warning @ self.shares(_scaled(states))
+            for step in reversed(range(len(ages))):
+                later = _scaled(self._transitions.over(shared_part(gaps[step + 1])).backward(later))
+                states[:, step] += later
+                later += ratios[:, step]
+            chances[rows] = (self._in_warning @ self.shares(_scaled(states)))[read]
         return chances
 
     def by_channel(self, state: Array, sample: Array) -> Array:
