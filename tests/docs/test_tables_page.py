@@ -77,7 +77,7 @@ def test_the_parts_of_an_upload():
 
 
 def test_the_lifetime_example_and_fields():
-    assert doctest.testfile(str(ROOT / "docs" / "lifetimes.md"), module_relative=False) == (0, 5)
+    assert doctest.testfile(str(ROOT / "docs" / "lifetimes.md"), module_relative=False) == (0, 10)
     assert [quoted(row[0])[0] for row in rows_under(LIFETIMES, "Field")] == list(LifetimeRecords.model_fields)
 
 

@@ -120,6 +120,13 @@ def test_a_unit_that_has_not_run_yet_changes_nothing():
         ({"entry_ages": [5, 6, 7]}, ("ages",), "watched"),
         ({"failed": [False] * 3}, ("failed",), "mean life is above 6.01"),
         ({"failed": [True]}, ("failed",), "3 ages and 1"),
+        ({"last_ok_ages": [1, 2]}, ("last_ok_ages",), "3 ages and 2"),
+        ({"last_ok_ages": [1, None, 8], "failed": [True, True, False]}, ("last_ok_ages", 2), "after its record ends"),
+        ({"last_ok_ages": [0, 0, 0]}, ("last_ok_ages",), "failed by its first inspection"),
+        ({"last_ok_ages": [0, 1, 2], "entry_ages": [0, 6, 0]}, ("entry_ages", 1), "as it entered the records"),
+        ({"shape": 2, "family": "lognormal"}, ("shape",), "has no shape"),
+        ({"shape": 2, "failed": [False] * 3}, ("failed",), "above 6.06 with 95% confidence, and above 10.49 with 63%"),
+        ({"shape": 1, "family": "gamma", "failed": [False] * 3}, ("failed",), "scale is above 6.009 with 95%"),
         ({"counts": [1, 1.5, 1]}, ("counts", 1), "multiple of 1"),
     ],
 )
