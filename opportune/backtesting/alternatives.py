@@ -8,6 +8,7 @@ import numpy as np
 from opportune.backtesting.accounts import Tariff
 from opportune.backtesting.replay import Course
 from opportune.histories.records import Records
+from opportune.life_table import LifeTable
 from opportune.schema import SMALLEST
 
 _ROUND_DOWN = Context(prec=5, rounding=ROUND_FLOOR)
@@ -35,16 +36,15 @@ def best_age(tariff: Tariff, records: Records) -> float | None:
 
     Between two recorded failures, waiting adds time and no failure, so the best age is just short of one of them.
     """
-    system, order = tariff.system, np.lexsort((~records.failed, records.end_ages))
-    ends = records.end_ages[order]
-    last = min(float(ends[-1]), system.monitored.age_limit or math.inf)
+    system, ends = tariff.system, records.end_ages
+    last = min(float(ends.max()), system.monitored.age_limit or math.inf)
     failures = np.unique(records.end_ages[records.failed & (records.end_ages <= last)])
     short = [_ROUND_DOWN.create_decimal(age * (1 - 1e-7)) for age in failures[failures > 2 * SMALLEST].tolist()]
     ages = np.array([*map(float, short), last])
 
-    # The Kaplan-Meier survival holds from one end to the next.
-    edges = np.append(0.0, ends)
-    survival = np.append(1.0, (1 - records.failed[order] / np.arange(len(ends), 0, -1)).cumprod())
+    # The survival holds from one failure to the next.
+    lives, survival = LifeTable(ends, records.failed, records.entry_ages).survival()
+    edges = np.append(0.0, lives)
     step = np.searchsorted(edges, ages, side="right") - 1
     replaced = survival[step]
     if last != system.monitored.age_limit:

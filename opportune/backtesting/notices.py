@@ -14,12 +14,14 @@ from opportune.errors import Notice
 from opportune.fitting.diagnostics import FEW_FAILURES
 from opportune.histories.leakage import answer_given_away, find_leakage
 from opportune.histories.records import Records, listed
+from opportune.life_table import FEWEST_WATCHED
 from opportune.policy import Policy
 from opportune.screen import Trouble
 from opportune.system import MonitoredUnit, System
 
 _MANY_UNFINISHED = 0.1
 _MANY_LATE = 0.1
+_MUCH_THIN = 0.1
 _MANY_UNEXPLAINED = 0.01
 _MUCH_DOUBT = 0.25
 _SEVERAL = 3
@@ -108,6 +110,22 @@ def about_findings(replays: Sequence[Replay]) -> Iterator[Notice]:
         yield Notice(code="findings_in_doubt", message=message)
 
 
+def about_late_entries(records: Records, *accounts: Account) -> Iterator[Notice]:
+    if (late := np.count_nonzero(records.entry_ages)) > _MANY_LATE * len(records.ids):
+        message = (
+            f"{late:,} of the {len(records.ids):,} units were first seen in mid-life. The cost rates allow for that: "
+            "each counts only from then on, and the others stand for its earlier life. The counts of outcomes do not."
+        )
+        yield Notice(code="late_entries", message=message)
+    if late and (thin := max(account.share_thin() for account in accounts)) > _MUCH_THIN:
+        message = (
+            f"Up to {thin:.0%} of the time or of the endings that are priced fall at ages at which fewer than "
+            f"{FEWEST_WATCHED} units were under watch. Units that failed at those ages may be missing from the "
+            "records, so the cost rates may be too low, and their intervals too narrow. Add lives recorded from new."
+        )
+        yield Notice(code="few_under_watch", message=message)
+
+
 def about_records(tariff: Tariff, records: Records, replays: Sequence[Replay], to_failure: Account) -> Iterator[Notice]:
     failures = int(records.failed.sum())
     if failures == 0:
@@ -122,13 +140,6 @@ def about_records(tariff: Tariff, records: Records, replays: Sequence[Replay], t
             "The cost rates cover life up to that age only, which favours running to failure."
         )
         yield Notice(code="lives_unfinished", message=message)
-    if (late := np.count_nonzero(records.entry_ages)) > _MANY_LATE * len(records.ids):
-        message = (
-            f"{late:,} of the {len(records.ids):,} units were first seen in mid-life. The backtest counts each life "
-            "from age 0 and knows nothing of units that failed before they could be seen, so its cost rates are too "
-            "low. A fitted model allows for those units: compare its prediction."
-        )
-        yield Notice(code="late_entries", message=message)
     unexplained, samples = sum(r.unexplained for r in replays), sum(r.branches[-1].course.samples for r in replays)
     if unexplained > _MANY_UNEXPLAINED * samples:
         message = (

@@ -18,6 +18,7 @@ from opportune.backtesting.result import (
     ReplayedHistory,
     ReplayedSaving,
 )
+from opportune.backtesting.starts import Start, at_entry, at_first_reading, once_settled
 from opportune.backtesting.verdict import judge
 from opportune.errors import Notice
 from opportune.gauge import check_policy
@@ -42,7 +43,8 @@ def backtest(
     records = given.histories(given.fixed_order())
     replays = list(replay_all(system, policy, records, portion(progress, 0, 0.9), records.reading_interval))
     warnings = (*left_out, *notices.about_channels(system.monitored, records), *notices.about_pace(policy, records))
-    result = assess(system, records, replays, given.ids, warnings)
+    starts = once_settled(policy, records, records.reading_interval, system.monitored.baseline_readings)
+    result = assess(system, records, replays, starts, given.ids, warnings)
     progress(1.0)
     return result
 
@@ -64,20 +66,26 @@ def _checked(
 
 
 def assess(
-    system: System, records: Records, replays: Sequence[Replay], order: Sequence[str], warnings: Sequence[Notice]
+    system: System,
+    records: Records,
+    replays: Sequence[Replay],
+    starts: Sequence[Start],
+    order: Sequence[str],
+    warnings: Sequence[Notice],
 ) -> Backtest:
     """Price one replay for each history, and list them in the `order` of these ids."""
     tariff, limit = Tariff(system, float(records.end_ages.max())), system.monitored.age_limit
-    blunt = Account(tariff, [replay.first_alarm or replay.median.course for replay in replays])
-    to_failure = Account(tariff, at_age(records, None, limit))
+    blunt = Account(tariff, [replay.first_alarm or replay.median.course for replay in replays], starts)
+    own, entries = Account.of(tariff, replays, starts), at_entry(records)
+    to_failure = Account(tariff, at_age(records, None, limit), entries)
     age = best_age(tariff, records)
-    comparison = _Comparison(Account.of(tariff, replays), len(replays))
+    comparison = _Comparison(own, len(replays))
     alternatives = ReplayedAlternatives(
         run_to_failure=comparison.beside(to_failure, LimitsPolicy()),
         age_replacement=comparison.beside(
-            Account(tariff, at_age(records, age, limit)), LimitsPolicy(replacement_age=age)
+            Account(tariff, at_age(records, age, limit), entries), LimitsPolicy(replacement_age=age)
         ),
-        hindsight=comparison.beside(Account(tariff, with_hindsight(records, limit)), None),
+        hindsight=comparison.beside(Account(tariff, with_hindsight(records, limit), at_first_reading(records)), None),
     )
     by_id = {history.id: history for history in _histories(tariff, records, replays)}
     histories = tuple(by_id[name] for name in order)
@@ -98,6 +106,7 @@ def assess(
             *notices.about_findings(replays),
             *notices.about_suspensions(system, records),
             *notices.about_records(tariff, records, replays, to_failure),
+            *notices.about_late_entries(records, own, to_failure),
         ),
     )
 
@@ -135,7 +144,7 @@ def _range(lows: Array, estimate: float, highs: Array) -> Range:
 
 
 def _histories(tariff: Tariff, records: Records, replays: Sequence[Replay]) -> Iterator[ReplayedHistory]:
-    costs = Account(tariff, [replay.median.course for replay in replays]).costs()
+    costs = Account(tariff, [replay.median.course for replay in replays], at_entry(records)).costs()
     lives = zip(records.ids, records.end_ages.tolist(), records.failed.tolist(), strict=True)
     for (name, end_age, failed), replay, cost in zip(lives, replays, costs.tolist(), strict=True):
         course, chance = replay.median

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from opportune.histories.records import Records
+from opportune.life_table import LifeTable
 from opportune.schema import Array
 
 Pricing = Callable[[Array, Array, Array], Array]
@@ -84,18 +85,17 @@ def best_age(records: Records, pricing: Pricing) -> Limit:
 
     The lives are weighed by the Kaplan-Meier estimate, which allows for suspensions and late entry.
     """
-    ends, entries = np.sort(records.end_ages), np.sort(records.entry_ages)
-    lives, counts = np.unique(records.end_ages[records.failed & (records.end_ages > 0)], return_counts=True)
-    survival = np.append(1.0, (1 - counts / (entries.searchsorted(lives) - ends.searchsorted(lives))).cumprod())
-    edges = np.concatenate([[0.0], lives, ends[-1:]])
+    ends, failed = records.end_ages, records.failed & (records.end_ages > 0)
+    lives, survival = LifeTable(ends, failed, records.entry_ages).survival()
+    edges = np.concatenate([[0.0], lives, [ends.max()]])
     worked = np.append(0.0, (survival * np.diff(edges)).cumsum())
     ever = 1 - survival[-1]
     never = Limit(np.inf, float(pricing(np.zeros(1), np.array([ever]), worked[-1:])[0]), ever * len(ends))
-    if not lives.size:
+    if not ever:
         return never
     shares = (np.arange(_MOST_PEAKS) + 0.5) / _MOST_PEAKS
     typical = np.log(lives[(1 - survival[1:]).searchsorted(shares * ever)])
-    width = max(bandwidth(typical, int(counts.sum())), 1e-3)
+    width = max(bandwidth(typical, int(failed.sum())), 1e-3)
     ages = np.exp(np.linspace(typical[0] - 8 * width, typical[-1], 4 * _LIMITS_TRIED))
     failing = ever * _missed(np.log(ages), typical, width)
     rates = pricing(1 - failing, failing, np.maximum(np.interp(ages, edges, worked), 1e-9 * worked[-1]))

@@ -13,6 +13,7 @@ import numpy as np
 
 from opportune.backtesting.accounts import Account, Tariff, resamples
 from opportune.backtesting.replay import Shared, count, replay_all
+from opportune.backtesting.starts import once_settled
 from opportune.errors import Notice
 from opportune.fitting.result import Fit
 from opportune.histories.records import Records
@@ -77,10 +78,11 @@ def _replay_ladder(
     tariff = Tariff(system, float(records.end_ages.max()))
     weights, rungs = resamples(len(records.ids), np.random.default_rng(0)), []
     shared = Shared(system, records)
+    starts = once_settled(policy, records, records.reading_interval, system.monitored.baseline_readings)
     for done, limit in enumerate(limits):
         tried = policy.model_copy(update={"control_limit": limit})
         report = portion(progress, done / len(limits), (done + 1) / len(limits))
         replays = list(replay_all(system, tried, records, report, records.reading_interval, shared))
-        account, missed = Account.of(tariff, replays), round(count(replays).failed)
+        account, missed = Account.of(tariff, replays, starts), round(count(replays).failed)
         rungs.append(_Rung(tried, account.performance().cost_rate, account.resampled(weights)[0], missed))
     return rungs

@@ -15,6 +15,7 @@ import numpy as np
 
 from opportune.backtesting.accounts import Account, Tariff, resamples
 from opportune.backtesting.replay import Replay, count
+from opportune.backtesting.starts import Start
 from opportune.schema import Array
 from opportune.study.result import CandidateName
 from opportune.study.validation import Trial, Validation
@@ -30,10 +31,10 @@ class Outcome:
     by_fold: list[CandidateName]
     """The candidate whose replays stand for each fold."""
 
-    def replays(self, validation: Validation) -> list[Replay]:
+    def replays(self, validation: Validation) -> tuple[list[Replay], list[Start]]:
         chosen = zip(self.by_fold, validation.folds, strict=True)
-        replays = {at: validation.trials[name].replays[at] for name, fold in chosen for at in fold}
-        return [replays[at] for at in range(len(replays))]
+        trials = sorted((at, validation.trials[name]) for name, fold in chosen for at in fold)
+        return [trial.replays[at] for at, trial in trials], [trial.starts[at] for at, trial in trials]
 
 
 class Contest:
@@ -61,8 +62,8 @@ class Contest:
 
     def _judged(self, trial: Trial, histories: Sequence[int], weights: Array) -> Array:
         """The cost rate on each resample."""
-        replays = [trial.replays[at] for at in histories]
-        account, counts = Account.of(self._tariff, replays), count(replays)
+        replays, starts = trial.of(histories)
+        account, counts = Account.of(self._tariff, replays, starts), count(replays)
         if trial.final.missed is None:
             return account.resampled(weights)[0]
         shift = float(np.clip(trial.final.missed * len(histories) - counts.failed, -1, 1))
@@ -70,11 +71,12 @@ class Contest:
         if shift >= 0:
             return with_more
         return np.asarray(
-            counted + (counted - Account.of(self._lenient, replays).resampled(weights)[0]) * shift / counts.failed
+            counted
+            + (counted - Account.of(self._lenient, replays, starts).resampled(weights)[0]) * shift / counts.failed
         )
 
     def _cost_rate(self, outcome: Outcome) -> float:
-        return Account.of(self._tariff, outcome.replays(self._validation)).performance().cost_rate
+        return Account.of(self._tariff, *outcome.replays(self._validation)).performance().cost_rate
 
 
 def _may_win(trial: Trial) -> bool:

@@ -25,6 +25,7 @@ from opportune.study.contest import Contest, Outcome
 from opportune.study.forecasts import check_forecasts
 from opportune.study.plant import Plant
 from opportune.study.result import Candidate, CandidateName, Fold, Study
+from opportune.study.secondary import about_secondary, fit_secondary, with_lifetime, with_stand_in
 from opportune.study.validation import Validation, cross_validate, deal, teaches
 from opportune.system import Monitored, System
 from opportune.validity import GivenRanges, GivenRunning
@@ -58,8 +59,14 @@ def run_study(
 
     `model`, `conditions`, `valid_ranges` and `running_when` outrank the plant's own. With "auto", models and plain
     rivals compete, and the study hands over the winner. Without `sampling_intervals`, multiples of the histories' own
-    interval are compared.
+    interval are compared. A lifetime learnt from `secondary_lifetimes` outranks the plant's `secondary`.
     """
+    progress = _never_falling(progress)
+    secondary_fit, of_secondary = None, []
+    if secondary_lifetimes is not None:
+        secondary_fit = fit_secondary(secondary_lifetimes, portion(progress, 0, 0))
+        of_secondary = list(about_secondary(plant, secondary_fit))
+        plant = with_lifetime(plant, secondary_fit.lifetime)
     plant = plant.with_rules(valid_ranges, running_when)
     given, left_out = by_the_rules(tabulate(histories, channels), plant.valid_ranges, plant.running_when)
     brief = Brief.of(
@@ -68,7 +75,6 @@ def run_study(
     _check(given, brief, folds)
     if plant.running_when is None and not brief.conditions:
         left_out += about_idling(given)
-    progress = _never_falling(progress)
     progress(0.0)
     records = given.histories(given.fixed_order())
     whole, dealt = Learner(records, brief, portion(progress, 0, 0)), deal(records, folds, baseline_readings)
@@ -85,7 +91,7 @@ def run_study(
     assert fit is not None
     system = plant.system(fit.monitored)
     optimization = _promise(whole, validation, fit, system, policy, portion(progress, 0.94, 0.98))
-    backtest = assess(system, records, outcome.replays(validation), given.ids, list(about_pace(policy, records)))
+    backtest = assess(system, records, *outcome.replays(validation), given.ids, list(about_pace(policy, records)))
     blind_age = candidates["age_replacement"].performance
     assert blind_age is not None
     verdict = conclude(backtest, blind_age, plant.time_unit)
@@ -105,6 +111,7 @@ def run_study(
     warnings: list[Notice] = [
         *left_out,
         *(notice for notice in fit.warnings if brief.model != "auto" or notice.code != "gradual_wear"),
+        *of_secondary,
         *(notice for code, notice in by_code.items() if code not in answered),
         *study_notices(system, optimization, backtest, validation, outcome.winner, remaining_life),
     ]
@@ -116,6 +123,7 @@ def run_study(
         policy=policy,
         candidates=tuple(candidates[name] for name in ENTRANTS[brief.model]),
         fit=fit,
+        secondary_fit=secondary_fit,
         optimization=optimization,
         backtest=backtest,
         cross_validated_age_replacement=blind_age,
@@ -143,6 +151,8 @@ def check_study(
     secondary_lifetimes: LifetimeRecords | None = None,
 ) -> None:
     """Raise at once what `run_study` would raise about its input, as far as that can be known before the fit."""
+    if secondary_lifetimes is not None:
+        plant = with_stand_in(plant, secondary_lifetimes)
     brief = Brief.of(
         plant, model, conditions, baseline_readings, sampling_intervals, policy_kind, cost_surface, sensitivity
     )
@@ -211,13 +221,14 @@ def _promise(
 
 def _candidates(validation: Validation, tariff: Tariff, winner: CandidateName) -> Iterator[Candidate]:
     for name, trial in validation.trials.items():
-        performance = Account.of(tariff, trial.in_order).performance()
+        replays, starts = trial.of(range(len(trial.replays)))
+        performance = Account.of(tariff, replays, starts).performance()
         yield Candidate(
             name=name,
             won=name == winner,
             cost_rate=performance.cost_rate,
             performance=performance,
-            failures=count(trial.in_order).failed,
+            failures=count(replays).failed,
             policy=_brief(trial.final.policy),
         )
     for name, reason in validation.withdrawn.items():

@@ -7,6 +7,7 @@ import numpy as np
 
 from opportune.backtesting.alternatives import at_age
 from opportune.backtesting.replay import Branch, Replay, replay_all
+from opportune.backtesting.starts import Start, once_settled
 from opportune.errors import InvalidInputError, OpportuneError
 from opportune.histories.records import Mask, Records
 from opportune.policy import LimitsPolicy
@@ -26,11 +27,11 @@ class Trial:
     """Learnt from all the histories."""
     by_fold: list[Entry] = field(default_factory=list)
     replays: dict[int, Replay] = field(default_factory=dict)
-    """By history."""
+    starts: dict[int, Start] = field(default_factory=dict)
+    """Both by history."""
 
-    @property
-    def in_order(self) -> list[Replay]:
-        return [self.replays[at] for at in range(len(self.replays))]
+    def of(self, histories: Sequence[int]) -> tuple[list[Replay], list[Start]]:
+        return [self.replays[at] for at in histories], [self.starts[at] for at in histories]
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,8 @@ def cross_validate(
             replays = _replay(entry, whole, testing, portion(report, 0.9, 1))
             found.trials[name].by_fold.append(entry)
             found.trials[name].replays.update(zip(held_out, replays, strict=True))
+            starts = once_settled(entry.policy, testing, records.reading_interval, brief.baseline_readings)
+            found.trials[name].starts.update(zip(held_out, starts, strict=True))
         if not any(trial.final.fit for trial in found.trials.values()):
             raise min(errors, key=lambda pair: pair[0])[1]
     return found

@@ -8,11 +8,13 @@ import pytest
 
 from opportune.backtesting.replay import SIMILAR_PACE
 from opportune.backtesting.result import Backtest, ReplayedAlternatives, Verdict
+from opportune.backtesting.starts import SETTLING_SAMPLES
 from opportune.fitting import Fit, diagnostics
 from opportune.fitting.estimation import TOLERANCE
 from opportune.fitting.levels import STAGES
 from opportune.fitting.staged import FEWEST_FAILURES
 from opportune.histories.history import MAX_HISTORIES, MAX_READINGS, MAX_VALUES
+from opportune.life_table import FEWEST_WATCHED
 from opportune.screen import bands, checks, resting
 from opportune.study import Study, contest
 from opportune.study.calibration import LADDER
@@ -79,6 +81,8 @@ def test_the_limits_and_thresholds():
     assert says(FITTING, f"clearly below {diagnostics.LEAST_VARIATION:.2f},")
     assert says(FITTING, f"by more than {diagnostics.STRONG_AUTOCORRELATION},")
     assert all(says(text, f"fewer than {diagnostics.FEW_FAILURES}.") for text in (FITTING, BACKTEST))
+    assert says(BACKTEST, f"only after its first {SETTLING_SAMPLES},")
+    assert says(BACKTEST, f"fewer than {FEWEST_WATCHED} units are under watch")
     assert says(BACKTEST, f"at least {SIMILAR_PACE} times")
     assert says(STUDY, f"{StudyRequest.model_fields['folds'].default} by default")
     assert says(STUDY, f"at most {MAX_STAGED_READINGS:,}.")
