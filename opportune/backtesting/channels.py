@@ -80,7 +80,8 @@ def _lined_up(monitored: MonitoredUnit, records: Records, *, listed_by_caller: b
             field=("channels",) if channels else ("histories",),
         )
     values = np.full((len(records.ages), len(names)), np.nan)
-    values[:, list(sources)] = records.values[:, list(sources.values())]
+    for at, source in sources.items():
+        values[:, at] = records.values[:, source]
     labels = {
         names[at]: known for at, source in sources.items() if (known := records.labels.get(records.channels[source]))
     }
@@ -89,7 +90,8 @@ def _lined_up(monitored: MonitoredUnit, records: Records, *, listed_by_caller: b
 
 def _with_its_labels(monitored: MonitoredUnit, records: Records) -> Records:
     """Records number their labels in their own order, which need not be the system's."""
-    positions, values = filter_for(monitored).conditioner.labels, records.values.copy()
+    positions = filter_for(monitored).conditioner.labels
+    values = records.values.copy() if positions else records.values
     for at, name in enumerate(records.channels):
         own, present = records.labels.get(name), ~np.isnan(values[:, at])
         if at in positions:

@@ -39,12 +39,12 @@ def backtest(
     progress: Progress = silent,
 ) -> Backtest:
     """What the policy would have cost. `channels` names the histories' values, if they are not the system's own."""
-    given, left_out = _checked(system, policy, histories, channels)
-    records = given.histories(given.fixed_order())
+    records, left_out = _checked(system, policy, histories, channels)
+    order, records = records.ids, records.histories(records.fixed_order())
     replays = list(replay_all(system, policy, records, portion(progress, 0, 0.9), records.reading_interval))
     warnings = (*left_out, *notices.about_channels(system.monitored, records), *notices.about_pace(policy, records))
     starts = once_settled(policy, records, records.reading_interval, system.monitored.baseline_readings)
-    result = assess(system, records, replays, starts, given.ids, warnings)
+    result = assess(system, records, replays, starts, order, warnings)
     progress(1.0)
     return result
 

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from opportune.errors import Notice
 from opportune.fitting.estimation import Estimator, Pass, borrowed_share
+from opportune.fitting.gaussians import Moments
 from opportune.fitting.lifetime import LifetimeRecords, fit_lifetime
 from opportune.histories.inspections import about_inspections
-from opportune.histories.records import Records, listed
+from opportune.histories.records import Mask, Records, listed
 from opportune.model.onset import ONSET, SUDDEN, WORN
 from opportune.schema import Array
 
@@ -87,9 +89,9 @@ def _variation_if_too_regular(records: Records) -> float | None:
     return 1 / math.sqrt(math.sqrt(shapes[0] * shapes[1]))
 
 
-def about_states(estimator: Estimator, peak: Pass) -> Iterator[Notice]:
+def about_states(estimator: Estimator, peak: Pass, in_warning: Array) -> Iterator[Notice]:
     rates, names = peak.model.rates, estimator.records.channels
-    fewest, state = peak.fewest_readings, "in warning" if peak.in_warning.mean() < 0.5 else "healthy"
+    fewest, state = peak.fewest_readings, "in warning" if in_warning.mean() < 0.5 else "healthy"
     if borrowed_share(len(names), fewest) > _MUCH_BORROWED:
         message = (
             f"Only about {fewest:,.0f} readings are {state}, which is few for {len(names)} channels. That state's "
@@ -123,12 +125,12 @@ def about_states(estimator: Estimator, peak: Pass) -> Iterator[Notice]:
         yield Notice(code="stuck_channel", message=message)
 
 
-def about_gradual_wear(estimator: Estimator, peak: Pass) -> Iterator[Notice]:
+def about_gradual_wear(estimator: Estimator, peak: Pass, in_warning: Array) -> Iterator[Notice]:
     """By the model, readings keep one level in warning. Wear shows as a rise from its first half to its second."""
     records, (_, healthy, warning) = estimator.records, peak.model
     shift = warning.mean - healthy.mean
     direction = shift / healthy.covariance.diagonal()
-    rows = np.flatnonzero((peak.in_warning > 0.9) & ~records.at_failure)
+    rows = np.flatnonzero((in_warning > 0.9) & ~records.at_failure)
     along = np.nan_to_num(records.values[rows] - warning.mean) @ direction / max(float(shift @ direction), 1e-300)
     warnings = np.split(along, np.flatnonzero(np.diff(records.owner[rows])) + 1)
     rises = np.array([x[-(half := len(x) // 2) :].mean() - x[:half].mean() for x in warnings if len(x) > 1])
@@ -140,18 +142,30 @@ def about_gradual_wear(estimator: Estimator, peak: Pass) -> Iterator[Notice]:
         yield Notice(code="gradual_wear", message=message)
 
 
-def residuals(estimator: Estimator, peak: Pass) -> Array:
-    """Each value's departure from its state's mean, in that state's standard deviations."""
-    states, state = (peak.model.healthy, peak.model.warning), (peak.in_warning > 0.5).astype(int)
-    means, spreads = np.array([mean for mean, _ in states]), np.sqrt([cov.diagonal() for _, cov in states])
-    return np.asarray((estimator.records.values - means[state]) / spreads[state])
+@dataclass(frozen=True)
+class Scores:
+    """Each value's departure from its state's mean, in that state's standard deviations, one channel at a time."""
+
+    records: Records
+    healthy: Moments
+    warning: Moments
+    in_warning: Mask | bool
+
+    def __getitem__(self, at: int) -> Array:
+        means, variances = zip(*((x.mean[at], x.covariance[at, at]) for x in (self.warning, self.healthy)), strict=True)
+        column = self.records.values[:, at] - np.where(self.in_warning, *means)
+        column /= np.where(self.in_warning, *np.sqrt(variances))
+        return np.asarray(column)
+
+    def __iter__(self) -> Iterator[Array]:
+        return (self[at] for at in range(len(self.records.channels)))
 
 
-def about_tails(records: Records, scores: Array, unexplained: int) -> Iterator[Notice]:
+def about_tails(records: Records, scores: Scores, unexplained: int) -> Iterator[Notice]:
     """`unexplained` counts the readings that neither state explains, but that stayed in the fit."""
-    squares = np.nan_to_num(scores) ** 2
-    counts = np.maximum(np.count_nonzero(~np.isnan(scores), axis=0), 1)
-    kurtosis = counts * (squares**2).sum(axis=0) / np.maximum(squares.sum(axis=0), 1e-9) ** 2
+    squares = (column[~np.isnan(column)] ** 2 for column in scores)
+    counts, second, fourth = np.array([(max(len(x), 1), x.sum(), x @ x) for x in squares]).T
+    kurtosis = counts * fourth / np.maximum(second, 1e-9) ** 2
     heavy = np.flatnonzero(kurtosis > _HEAVY_KURTOSIS + 3 * np.sqrt(24 / counts))
     if heavy.size or unexplained:
         where = f" on {listed([records.channels[at] for at in heavy])}" if heavy.size else ""
@@ -162,10 +176,10 @@ def about_tails(records: Records, scores: Array, unexplained: int) -> Iterator[N
         yield Notice(code="heavy_tails", message=message)
 
 
-def autocorrelations(records: Records, scores: Array) -> Array:
+def autocorrelations(records: Records, scores: Scores) -> Array:
     """For each channel, the correlation of successive residuals in a history. NaN if there are too few."""
-    result = np.full(scores.shape[1], np.nan)
-    for channel, column in enumerate(np.ascontiguousarray(scores.T)):
+    result = np.full(len(records.channels), np.nan)
+    for channel, column in enumerate(scores):
         present = ~np.isnan(column)
         follows = np.diff(records.owner[present]) == 0
         before, after = column[present][:-1][follows], column[present][1:][follows]
@@ -174,7 +188,7 @@ def autocorrelations(records: Records, scores: Array) -> Array:
     return result
 
 
-def about_residuals(records: Records, scores: Array, correlations: Array, *, own_levels: bool) -> Iterator[Notice]:
+def about_residuals(records: Records, scores: Scores, correlations: Array, *, own_levels: bool) -> Iterator[Notice]:
     strong = np.flatnonzero(np.abs(correlations) > STRONG_AUTOCORRELATION)
     if not strong.size:
         return
@@ -182,7 +196,7 @@ def about_residuals(records: Records, scores: Array, correlations: Array, *, own
         "Name load or season in `conditions`, leave out a channel that follows them, or average the readings over a "
         "longer interval. Trust a backtest over the model's own costs."
     )
-    if not own_levels and max(_share_of_levels(records, scores[:, at]) for at in strong) > 0.3:
+    if not own_levels and max(_share_of_levels(records, scores[at]) for at in strong.tolist()) > 0.3:
         advice = "Each unit seems to sit at its own level: try `baseline_readings`."
     message = (
         f"Successive residuals of {listed([records.channels[at] for at in strong])} are strongly correlated (up to "

@@ -18,7 +18,7 @@ import numpy as np
 from opportune.fitting.gaussians import Moments, Readings, Residuals, at_least
 from opportune.fitting.rates import RateSearch, bounds
 from opportune.histories.records import Records
-from opportune.model.onset import SUDDEN, Expectation, Slots
+from opportune.model.onset import SUDDEN, Slots
 from opportune.schema import Array
 
 TOLERANCE = 1e-5
@@ -40,13 +40,17 @@ class Model(NamedTuple):
 
 @dataclass(frozen=True)
 class Pass:
-    """One pass over the readings: how well a model fits, and the better one that follows from it."""
+    """One pass over the readings: how well a model fits, and the better one that follows from it.
+
+    It keeps nothing of each reading, as a search holds several passes at once.
+    """
 
     model: Model
     log_likelihood: float
-    slots: Slots
-    expectation: Expectation
-    in_warning: Array
+    events: Array
+    exposure: Array
+    fewest_readings: float
+    """In either state."""
     successor: Model
 
     @property
@@ -54,11 +58,6 @@ class Pass:
         """How many more numbers two states fit than one. A covariance that is borrowed counts for less."""
         size = len(self.model.healthy.mean)
         return size + size * (size + 1) / 2 * (1 - borrowed_share(size, self.fewest_readings) ** 2)
-
-    @property
-    def fewest_readings(self) -> float:
-        """In either state."""
-        return float(min(self.in_warning.sum(), (1 - self.in_warning).sum()))
 
 
 class Estimator:
@@ -73,28 +72,44 @@ class Estimator:
 
     def step(self, model: Model) -> Pass:
         self._on_pass()
-        healthy, warning = self.readings.seen_from(model.healthy), self.readings.seen_from(model.warning)
-        slots = self._slots.given(warning.log_densities - healthy.log_densities)
+        healthy, warning, slots, all_healthy = self._weigh(model)
         expectation = slots.expect(model.rates)
+        (log_likelihood, events, exposure, _), slots = expectation, self._slots
         in_warning = slots.in_warning(expectation)
-        rates = self._allowed(expectation.events / expectation.exposure)
-        successor = Model(rates, *self._states(healthy, warning, in_warning))
-        log_likelihood = expectation.log_likelihood + float(healthy.log_densities.sum())
-        return Pass(model, log_likelihood, slots, expectation, in_warning, successor)
+        del expectation
+        successor = Model(self._allowed(events / exposure), *self._states(healthy, warning, in_warning))
+        fewest = float(min(in_warning.sum(), (1 - in_warning).sum()))
+        return Pass(model, log_likelihood + all_healthy, events, exposure, fewest, successor)
 
-    def one_state(self) -> Residuals:
-        """The readings as seen from the single Gaussian that fits them best."""
+    def in_warning(self, model: Model) -> Array:
+        """The chance of warning at each reading, given its whole history."""
+        return self._slots.in_warning(self._weigh(model)[2].expect(model.rates))
+
+    def rate_search(self, model: Model) -> RateSearch:
+        return RateSearch(self._weigh(model)[2], self.limits, model.rates)
+
+    def _weigh(self, model: Model) -> tuple[Residuals, Residuals, Slots, float]:
+        """The readings as seen from each state; their evidence; and their log-likelihood if all were healthy."""
+        healthy, ratios = self.readings.seen_from(model.healthy)
+        warning, log_densities = self.readings.seen_from(model.warning)
+        all_healthy = float(ratios.sum())
+        np.subtract(log_densities, ratios, out=ratios)
+        del log_densities
+        return healthy, warning, self._slots.given(ratios), all_healthy
+
+    def one_state(self) -> tuple[Residuals, float]:
+        """The readings as seen from the single Gaussian that fits them best, and their log-likelihood."""
         size, ones = self.readings.channels, np.ones(self.readings.count)
-        seen = self.readings.seen_from(Moments(np.zeros(size), np.eye(size)))
+        seen, log_densities = self.readings.seen_from(Moments(np.zeros(size), np.eye(size)))
         for _ in range(100):
             self._on_pass()
             mean, covariance = self.readings.moments(seen, ones)
             covariance = _steadied(covariance, self.readings.count)
-            before = seen.log_densities.sum()
-            seen = self.readings.seen_from(Moments(mean, at_least(covariance, self.floor)))
-            if self.readings.present.min() == size or abs(seen.log_densities.sum() - before) < _TRIAL_TOLERANCE:
+            before = log_densities.sum()
+            seen, log_densities = self.readings.seen_from(Moments(mean, at_least(covariance, self.floor)))
+            if self.readings.present.min() == size or abs(log_densities.sum() - before) < _TRIAL_TOLERANCE:
                 break
-        return seen
+        return seen, float(log_densities.sum())
 
     def best_start(self, pooled: Residuals) -> Pass:
         """The best by Akaike's criterion, which with ample readings is the most likely."""
@@ -109,8 +124,9 @@ class Estimator:
         while True:
             current, rounds = self._climb(current, rounds, TOLERANCE)
             # Steps can only approach a rate of 0, and never leave it. A direct search does both.
-            rates, best = RateSearch(current.slots, self.limits, current.model.rates).maximum()
-            gain = best - current.expectation.log_likelihood
+            search = self.rate_search(current.model)
+            rates, best = search.maximum()
+            gain = best - search.at_start
             if gain > -10 * TOLERANCE:
                 current = self.step(current.model._replace(rates=rates))
             if rounds < 0 or gain < 10 * TOLERANCE:
@@ -154,8 +170,8 @@ class Estimator:
     def _guess(self, pooled: Residuals, share: float) -> Model:
         """The model if each unit that failed spent this share of its readings, and at least the last, in warning."""
         records = self.records
-        counts, left = np.diff(records.starts), records.starts[1:][records.owner] - np.arange(len(records.owner))
-        in_warning = (left <= np.ceil(share * counts)[records.owner]) & records.failed[records.owner]
+        late = np.ceil(share * np.diff(records.starts)) * records.failed
+        in_warning = np.arange(len(records.owner)) >= (records.starts[1:] - late)[records.owner]
         if records.findings:
             healthy_at, warning_at = (ages[records.owner] for ages in records.onset_bounds)
             in_warning = (in_warning & (records.ages > healthy_at)) | (records.ages >= warning_at)

@@ -10,11 +10,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from opportune.histories.records import Indices, Mask
 from opportune.schema import Array
 
 _BLOCK_ENTRIES = 1 << 20
+_PART_ENTRIES = 1 << 16
 _COMMON = 200
 """A pattern with so many rows gets a block to itself."""
 
@@ -29,10 +31,8 @@ class Residuals(NamedTuple):
 
     state: Moments
     precision: Array
-    filled: Array
-    """Departures from the state's mean, with each missing one at its conditional mean."""
-    distances: Array
-    log_densities: Array
+    imputed: Array
+    """For each missing value, row by row, its conditional departure from the state's mean."""
 
 
 class _Block(NamedTuple):
@@ -50,39 +50,55 @@ class Readings:
 
     def __init__(self, values: Array) -> None:
         missing = np.isnan(values)
-        self._missing = np.flatnonzero(missing)
-        self._values = np.ascontiguousarray(np.where(missing, 0.0, values))
-        self._blocks = list(_blocks(missing))
-        self.present = values.shape[1] - missing.sum(axis=1)
+        self._values, self._missing = values, np.flatnonzero(missing)
         self.count, self.channels = values.shape
-        self.work: int = self.count * (self.channels**2 + 30 * self.channels + 300) + sum(
-            4 * block.rows.size * block.patterns.shape[1] ** 2
-            + 4 * len(block.patterns) * (block.patterns.shape[1] + 8) ** 3
-            for block in self._blocks
-        )
-        """Roughly the arithmetic of one pass."""
+        absent = missing.sum(axis=1, dtype=np.int16)
+        self._blocks, self.present = list(_blocks(missing, absent)), self.channels - absent
+        length = _PART_ENTRIES // max(self.channels, 1)
+        self._parts = [slice(start, start + length) for start in range(0, self.count, length)]
 
-    def seen_from(self, state: Moments) -> Residuals:
+    def seen_from(self, state: Moments) -> tuple[Residuals, Array]:
+        """With the log-density of each reading."""
         factor = np.linalg.cholesky(state.covariance)
         whiten = np.linalg.inv(factor)
         precision = whiten.T @ whiten
-        filled = self._values - state.mean
-        log_volumes = np.full(self.count, 2 * np.log(factor.diagonal()).sum())
-        if self._blocks:
-            filled.put(self._missing, 0.0)
+        imputed = np.empty(len(self._missing))
+        log_densities = np.full(self.count, 2 * np.log(factor.diagonal()).sum())
         for block in self._blocks:
             part, columns = block.part(precision), block.patterns[block.pattern_of]
-            pull = np.take_along_axis(filled[block.rows] @ precision, columns, axis=1)
+            departures = self._values[block.rows] - state.mean
+            np.put_along_axis(departures, columns, 0.0, axis=1)
+            pull = np.take_along_axis(departures @ precision, columns, axis=1)
             inverse = np.linalg.inv(part)
+            places = self._missing.searchsorted(block.rows * self.channels)[:, None] + np.arange(columns.shape[1])
             if len(inverse) == 1:
-                filled[block.rows[:, None], columns] = -pull @ inverse[0]
+                imputed[places] = -pull @ inverse[0]
             else:
-                filled[block.rows[:, None], columns] = -np.einsum("rij,rj->ri", inverse[block.pattern_of], pull)
-            log_volumes[block.rows] += np.linalg.slogdet(part).logabsdet[block.pattern_of]
-        whitened = filled @ whiten.T
-        distances = np.einsum("rc,rc->r", whitened, whitened)
-        log_densities = -(distances + log_volumes + self.present * math.log(2 * math.pi)) / 2
-        return Residuals(state, precision, filled, distances, log_densities)
+                imputed[places] = -np.einsum("rij,rj->ri", inverse[block.pattern_of], pull)
+            log_densities[block.rows] += np.linalg.slogdet(part).logabsdet[block.pattern_of]
+        seen = Residuals(state, precision, imputed)
+        for rows, filled in self.filled(seen):
+            whitened = filled @ whiten.T
+            distances = np.einsum("rc,rc->r", whitened, whitened)
+            log_densities[rows] = -(distances + log_densities[rows] + self.present[rows] * math.log(2 * math.pi)) / 2
+        return seen, log_densities
+
+    def filled(self, residuals: Residuals) -> Iterator[tuple[slice, Array]]:
+        """Departures from the state's mean, with each missing one at its conditional mean, some rows at a time."""
+        for rows in self._parts:
+            filled, offset = self._values[rows] - residuals.state.mean, rows.start * self.channels
+            own = slice(*self._missing.searchsorted([offset, offset + filled.size]))
+            filled.put(self._missing[own] - offset, residuals.imputed[own])
+            yield rows, filled
+
+    def surprises(self, state: Moments) -> tuple[Array, Indices]:
+        """For each reading, its squared distance from the state, and the channel that the others least predict."""
+        seen, distances, worst = self.seen_from(state)[0], np.empty(self.count), np.empty(self.count, dtype=np.intp)
+        for rows, filled in self.filled(seen):
+            pull = filled @ seen.precision
+            distances[rows] = np.einsum("rc,rc->r", pull, filled)
+            worst[rows] = (np.abs(pull) / np.sqrt(seen.precision.diagonal())).argmax(axis=1)
+        return distances, worst
 
     def moments(self, residuals: Residuals, weights: Array) -> Moments:
         """The weighted mean and covariance, in expectation over the missing values."""
@@ -90,14 +106,27 @@ class Readings:
         total = weights.sum()
         if total < 1e-9:
             return residuals.state
-        scaled = residuals.filled * np.sqrt(weights)[:, None]
-        shift, scatter = weights @ residuals.filled / total, scaled.T @ scaled
+        shift, scatter = np.zeros(self.channels), np.zeros((self.channels, self.channels))
+        for rows, filled in self.filled(residuals):
+            shift += weights[rows] @ filled / total
+            filled *= np.sqrt(weights[rows])[:, None]
+            scatter += filled.T @ filled
         for block in self._blocks:
             shares = np.bincount(block.pattern_of, weights[block.rows])
             unseen = np.linalg.inv(block.part(residuals.precision)) * shares[:, None, None]
             cells = block.patterns[:, :, None] * self.channels + block.patterns[:, None, :]
             scatter += np.bincount(cells.ravel(), unseen.ravel(), scatter.size).reshape(scatter.shape)
         return Moments(residuals.state.mean + shift, scatter / total - np.outer(shift, shift))
+
+
+def pass_work(missing: Mask) -> int:
+    """Roughly the arithmetic of one pass over readings that lack these values."""
+    count, channels = missing.shape
+    work: int = count * (channels**2 + 30 * channels + 300)
+    for block in _blocks(missing, missing.sum(axis=1, dtype=np.int16)):
+        patterns, absent = block.patterns.shape
+        work += 4 * block.rows.size * absent**2 + 4 * patterns * (absent + 8) ** 3
+    return work
 
 
 def at_least(covariance: Array, floor: Array) -> Array:
@@ -108,8 +137,7 @@ def at_least(covariance: Array, floor: Array) -> Array:
     return np.asarray(symmetric + (directions * np.maximum(1 - spreads, 0)) @ directions.T * scale)
 
 
-def _blocks(missing: Mask) -> Iterator[_Block]:
-    counts = missing.sum(axis=1)
+def _blocks(missing: Mask, counts: NDArray[np.int16]) -> Iterator[_Block]:
     for count in np.unique(counts[counts > 0]).tolist():
         rows = np.flatnonzero(counts == count)
         packed = np.ascontiguousarray(np.packbits(missing[rows], axis=1))
@@ -118,7 +146,8 @@ def _blocks(missing: Mask) -> Iterator[_Block]:
         patterns = np.nonzero(missing[rows[firsts]])[1].reshape(-1, count)
         for common in np.flatnonzero(sizes >= _COMMON).tolist():
             members = rows[pattern_of == common]
-            yield _Block(members, patterns[common : common + 1], np.zeros(len(members), dtype=np.intp))
+            for some in np.array_split(members, 1 + len(members) * missing.shape[1] // _BLOCK_ENTRIES):
+                yield _Block(some, patterns[common : common + 1], np.broadcast_to(np.intp(0), len(some)))
         rare = np.flatnonzero(sizes[pattern_of] < _COMMON)
         rare = rare[np.argsort(pattern_of[rare], kind="stable")]
         length = max(1, _BLOCK_ENTRIES // count**2)

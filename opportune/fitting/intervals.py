@@ -12,7 +12,6 @@ import numpy as np
 from opportune.fitting.estimation import Estimator, Pass
 from opportune.fitting.rates import RateSearch
 from opportune.fitting.result import Interval, RateIntervals
-from opportune.model.onset import Expectation
 from opportune.schema import Array
 
 _NUDGE = 0.05
@@ -30,33 +29,32 @@ def rate_intervals(search: RateSearch, rates: Array, widening: Sequence[float] =
 def widening(estimator: Estimator, peak: Pass) -> list[float]:
     """By how much the doubt about the states multiplies the variance of each rate."""
     rates = peak.model.rates
-    free = np.flatnonzero(peak.expectation.events > 0.5)
+    free = np.flatnonzero(peak.events > 0.5)
     held, refitted = np.empty((2, 3, 3))
-    at_peak = _score(peak.expectation, rates)
+    at_peak = _score(peak, rates)
     for which in free.tolist():
         nudged = rates * np.exp(_NUDGE * (np.arange(3) == which))
         current = estimator.step(peak.model._replace(rates=nudged))
-        held[which] = refitted[which] = (at_peak - _score(current.expectation, nudged)) / _NUDGE
+        held[which] = refitted[which] = (at_peak - _score(current, nudged)) / _NUDGE
         for _ in range(_MOST_REFITS):
             current = estimator.step(current.successor._replace(rates=nudged))
             before = refitted[which, which]
-            refitted[which] = (at_peak - _score(current.expectation, nudged)) / _NUDGE
+            refitted[which] = (at_peak - _score(current, nudged)) / _NUDGE
             if abs(refitted[which, which] - before) < _SETTLED * abs(before):
                 break
     ratios = np.ones(3)
     if free.size:
         narrow, wide = (
-            _variances(information[np.ix_(free, free)], peak.expectation.events[free])
-            for information in (held, refitted)
+            _variances(information[np.ix_(free, free)], peak.events[free]) for information in (held, refitted)
         )
         ratios[:] = (wide / narrow).max()
         ratios[free] = wide / narrow
     return list(ratios.clip(1, _WIDEST))
 
 
-def _score(expectation: Expectation, rates: Array) -> Array:
+def _score(found: Pass, rates: Array) -> Array:
     """The slope of the log-likelihood in the log of each rate."""
-    return expectation.events - rates * expectation.exposure
+    return found.events - rates * found.exposure
 
 
 def _variances(information: Array, events: Array) -> Array:

@@ -8,11 +8,10 @@ import numpy as np
 
 from opportune.errors import InvalidInputError, LimitExceededError, Notice
 from opportune.fitting import diagnostics
-from opportune.fitting.gaussians import Moments, Readings
+from opportune.fitting.gaussians import Moments, pass_work
 from opportune.fitting.intervals import rate_intervals, widening
-from opportune.fitting.rates import RateSearch
 from opportune.fitting.result import ChannelFit, Fit, Outlier
-from opportune.fitting.search import Found, search
+from opportune.fitting.search import Found, Standard, search
 from opportune.fitting.sifting import Screened
 from opportune.histories.records import Records, listed
 from opportune.progress import Progress
@@ -20,7 +19,7 @@ from opportune.schema import SMALLEST, Array
 from opportune.system import MAX_BASELINE_READINGS, Gaussian, Monitored, Rates
 
 MAX_PASS_WORK = 1e10
-"""In the units of `Readings.work`. 100,000 complete readings of 200 channels are about half of it."""
+"""In the units of `pass_work`. 100,000 complete readings of 200 channels are about half of it."""
 
 _WORK_TO_CONVERGE = 2e11
 _FEWEST_ROUNDS, _MOST_ROUNDS = 8, 200
@@ -59,7 +58,7 @@ def check_records(records: Records, baseline_readings: int) -> None:
 def check_work(records: Records) -> float:
     """Refuse too much. Returns the work of one pass."""
     missing = np.isnan(records.values)
-    work = Readings(records.values[~missing.all(axis=1)][:, ~missing.all(axis=0)]).work
+    work = pass_work(missing[~missing.all(axis=1)][:, ~missing.all(axis=0)])
     if work > MAX_PASS_WORK:
         raise LimitExceededError(
             f"{len(missing):,} readings of {len(records.channels)} channels, {missing.mean():.0%} of them missing, are "
@@ -74,8 +73,7 @@ def fit_two_states(screened: Screened, progress: Progress) -> Fit:
     given, baseline_readings = screened.given, screened.baseline_readings
     work = check_work(given)
     scale = _Scale.of(screened)
-    standard = screened.records.columns(screened.used)
-    standard = standard.with_values((standard.values - scale.centres[scale.used]) / scale.spreads[scale.used])
+    standard = Standard(screened.records, scale.used, scale.centres[scale.used], scale.spreads[scale.used])
     passes = 0
 
     def on_pass() -> None:
@@ -88,12 +86,14 @@ def fit_two_states(screened: Screened, progress: Progress) -> Fit:
     iterations, estimator, peak = passes, found.estimator, found.peak
     if found.shows_warning:
         (rates, healthy, warning), log_likelihood = peak.model, peak.log_likelihood
-        intervals = rate_intervals(RateSearch(peak.slots, estimator.limits, rates), rates, widening(estimator, peak))
-        scores = diagnostics.residuals(estimator, peak)
+        intervals = rate_intervals(estimator.rate_search(peak.model), rates, widening(estimator, peak))
+        scores = diagnostics.Scores(estimator.records, healthy, warning, found.in_warning > 0.5)
     else:
         rates, log_likelihood = found.one_state.rates, found.one_state.log_likelihood
         healthy = warning = found.one_state.state
-        intervals, scores = rate_intervals(found.one_state.search, rates), estimator.records.values
+        intervals, size = rate_intervals(found.one_state.search, rates), len(screened.used)
+        as_given = Moments(np.zeros(size), np.eye(size))
+        scores = diagnostics.Scores(estimator.records, as_given, as_given, False)
 
     monitored = Monitored(
         channels=given.channels if given.named else None,
@@ -112,10 +112,10 @@ def fit_two_states(screened: Screened, progress: Progress) -> Fit:
         *diagnostics.about_tails(estimator.records, scores, found.unexplained),
         *diagnostics.about_records(given),
         *diagnostics.about_lives(given),
-        *(diagnostics.about_gradual_wear(estimator, peak) if found.shows_warning else ()),
+        *(diagnostics.about_gradual_wear(estimator, peak, found.in_warning) if found.shows_warning else ()),
         *diagnostics.about_residuals(estimator.records, scores, correlations, own_levels=baseline_readings > 0),
     )
-    values_used = np.count_nonzero(~np.isnan(estimator.records.values), axis=0)
+    values_used = np.array([np.count_nonzero(~np.isnan(column)) for column in estimator.records.values.T])
     progress(1.0)
     return Fit(
         monitored=monitored,
@@ -209,7 +209,7 @@ def _about_the_search(found: Found, iterations: int) -> Iterator[Notice]:
                 "well when a unit is about to fail. Add histories before you rely on it."
             )
             yield Notice(code="weak_warning_phase", message=message)
-        yield from diagnostics.about_states(found.estimator, found.peak)
+        yield from diagnostics.about_states(found.estimator, found.peak, found.in_warning)
     else:
         message = (
             "The readings show no sign of a warning phase, so the data cannot tell when a unit is about to fail. The "

@@ -29,7 +29,7 @@ def bounds(slots: Slots) -> tuple[Array, Array]:
 class RateSearch:
     def __init__(self, slots: Slots, limits: tuple[Array, Array], near: Array) -> None:
         expectation = slots.expect(near)
-        self._slots = slots.plausible(expectation)
+        self._slots, self.at_start = slots.plausible(expectation), expectation.log_likelihood
         self._exposure = np.maximum(expectation.exposure, 1e-6 * slots.end_ages.sum())
         self._low, self._high = (self._to_scale(limit) for limit in limits)
         self._start = np.maximum(self._to_scale(near), [0, 1, 0]).clip(self._low, self._high)

@@ -55,13 +55,14 @@ def fit(
     records, left_out = by_the_rules(tabulate(histories, channels), valid_ranges, running_when)
     check_fit_of(records, baseline_readings, model, conditions)
     progress(0.0)
-    screened = sift(records.histories(records.fixed_order()), baseline_readings, conditions, progress)
+    records = records.histories(records.fixed_order())
+    if running_when is None and not conditions:
+        left_out += about_idling(records)
+    screened = sift(records, baseline_readings, conditions, progress)
     if model == "auto":
         found = _either(screened, progress)
     else:
         found = fit_two_states(screened, progress) if model == "two_state" else fit_stages(screened, progress).fit
-    if running_when is None and not conditions:
-        left_out += about_idling(records)
     return found.model_copy(update={"warnings": (*found.warnings, *left_out)})
 
 

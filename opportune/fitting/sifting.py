@@ -16,6 +16,7 @@ from opportune.progress import Progress
 from opportune.schema import Array
 
 _FEWEST_VALUES = 3
+_ENOUGH_READINGS = 100_000
 _RISES = 30
 """For each fall, which in a counter is a reset."""
 
@@ -46,9 +47,9 @@ def sift(recorded: Records, baseline_readings: int, conditions: Sequence[str], p
     given, warnings = corrected.records, list(corrected.warnings)
     if leaps_at_failure(given):
         warnings.append(_too_late(given))
-        given = given.with_values(np.where(given.at_failure[:, None], np.nan, given.values))
+        given = given.without(given.at_failure[:, None])
     outliers = gross_values(given, own_levels=baseline_readings > 0)
-    clean = given.with_values(np.where(outliers, np.nan, given.values))
+    clean = given.without(outliers)
     used = corrected.sensors
 
     def set_aside(channels: Sequence[int], code: str, reason: str) -> None:
@@ -71,7 +72,7 @@ def sift(recorded: Records, baseline_readings: int, conditions: Sequence[str], p
 
     frozen = frozen_values(clean)
     warnings += [_frozen(given, at, frozen[:, at]) for at in used if frozen[:, at].any()]
-    clean.values[frozen] = np.nan
+    clean = clean.without(frozen)
 
     records = clean.departures(baseline_readings)
     if baseline_readings:
@@ -79,7 +80,7 @@ def sift(recorded: Records, baseline_readings: int, conditions: Sequence[str], p
         set_aside(unseen, "empty_channel", f"nothing new after the {baseline_readings:,} baseline readings")
     rounding = {at: _rounding(clean.values[:, at], records.values[:, at]) for at in used}
     sound = used.copy()
-    for copy, originals in _duplicates(records.columns(used), np.array(list(rounding.values()))):
+    for copy, originals in _duplicates(_some(records).columns(used), np.array(list(rounding.values()))):
         set_aside([given.channels.index(copy)], "duplicate_channel", f"only a duplicate of {listed(originals)}")
 
     if not used:
@@ -142,6 +143,11 @@ def _rounding(recorded: Array, departures: Array) -> float:
     return max(step**2 / 12, _LEAST_VARIANCE * float(np.nanvar(departures)))
 
 
+def _some(records: Records) -> Records:
+    """Readings enough to show how the channels go together."""
+    return records.rows(records.sample(_ENOUGH_READINGS))
+
+
 def _duplicates(records: Records, rounding: Array) -> list[tuple[str, list[str]]]:
     """Each channel that others determine to within its rounding, with those others. The fuller channel is kept."""
     values, names = records.values, records.channels
@@ -149,8 +155,9 @@ def _duplicates(records: Records, rounding: Array) -> list[tuple[str, list[str]]
     complete, enough = ~missing.any(axis=1), 2 * len(names) + 10
     if len(names) < 2 or np.count_nonzero(~missing.all(axis=1)) < enough:
         return []
-    spreads = np.nanstd(values, axis=0)
-    scores = (values - np.nanmean(values, axis=0)) / spreads
+    columns = (column[~np.isnan(column)] for column in values.T)
+    means, spreads = np.array([(x.mean(), x.std() or 1.0) if x.size else (0.0, 1.0) for x in columns]).T
+    scores = (values - means) / spreads
     scores = scores[complete] if np.count_nonzero(complete) >= enough else np.nan_to_num(scores)
     covariance = np.cov(scores, rowvar=False)
     kept: list[int] = []

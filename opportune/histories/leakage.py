@@ -40,7 +40,7 @@ def find_leakage(records: Records) -> Leakage:
     rows = rows[:: 1 + len(rows) // _ENOUGH_READINGS]
     ages, ends = records.ages[rows], records.end_ages[records.owner[rows]]
     measures = [(measure, np.argsort(measure)) for measure in (ends - ages, ages / np.maximum(ends, 1e-300))]
-    for channel, column in enumerate(np.ascontiguousarray(records.values.T)):
+    for channel, column in enumerate(records.values.T):
         by_time, by_share = (
             _fit(measure[order], column[rows[order]], records.owner[rows[order]]) for measure, order in measures
         )
@@ -86,7 +86,7 @@ def _pace(records: Records, column: Array) -> float:
     present = ~np.isnan(column)
     owner = records.owner[present]
     sizes = np.maximum(np.bincount(owner), 1)
-    if len(owner) - len(np.unique(owner)) < _FEWEST_READINGS:
+    if len(owner) - np.count_nonzero(np.bincount(owner)) < _FEWEST_READINGS:
         return 0.0
     ages, values = (x - (np.bincount(owner, x) / sizes)[owner] for x in (records.ages[present], column[present]))
     together, ages_alone = float(ages @ values), float(ages @ ages)

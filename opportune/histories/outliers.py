@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from opportune.codes import are_codes
-from opportune.histories.records import Mask, Records
+from opportune.histories.records import Indices, Mask, Records
 from opportune.schema import Array
 from opportune.screen.resting import KNOWN_CHANGES, QUANTISED_RUN, SHORTEST_RUN, frozen_run, may_be_count
 
@@ -23,44 +23,42 @@ _ABSURD = 1e40
 
 def gross_values(records: Records, *, own_levels: bool) -> Mask:
     """Spikes, and codes such as −9999. With `own_levels`, also those that are far only from their own unit's level."""
-    gross = np.abs(records.values) > _ABSURD
-    gross |= _codes(records.values)
-    gross |= _far_out(records, np.where(gross, np.nan, records.values))
-    if own_levels:
-        centred = np.where(gross, np.nan, records.values)
-        for rows in records.spans():
-            if len(part := centred[rows]):
-                middle = (np.count_nonzero(~np.isnan(part), axis=0) - 1) // 2
-                part -= np.sort(part, axis=0)[middle, np.arange(part.shape[1])]
-        gross |= _far_out(records, centred)
+    gross = np.zeros(records.values.shape, dtype=bool)
+    last_before_failure = records.starts[1:][records.failed & (np.diff(records.starts) > 0)] - 1
+    for channel in range(len(records.channels)):
+        column = records.values[:, channel].copy()
+        found = (np.abs(column) > _ABSURD) | _codes(column)
+        column[found] = np.nan
+        found |= _far_out(column, last_before_failure)
+        if own_levels:
+            column[found] = np.nan
+            for rows in records.spans():
+                if len(part := column[rows]):
+                    part -= np.sort(part)[(np.count_nonzero(~np.isnan(part)) - 1) // 2]
+            found |= _far_out(column, last_before_failure)
+        gross[:, channel] = found
     return gross
 
 
-def _codes(values: Array) -> Mask:
+def _codes(column: Array) -> Mask:
     """Loggers' codes that lie farther from all of their channel's other values than those lie from each other."""
-    codes = are_codes(values)
-    for channel in np.flatnonzero(codes.any(axis=0)):
-        column = values[:, channel]
-        others = column[~(codes[:, channel] | np.isnan(column))]
+    if (codes := are_codes(column)).any():
+        others = column[~(codes | np.isnan(column))]
         low, high = (others.min(), others.max()) if others.size else (-np.inf, np.inf)
-        codes[:, channel] &= (column < 2 * low - high) | (column > 2 * high - low)
+        codes &= (column < 2 * low - high) | (column > 2 * high - low)
     return codes
 
 
-def _far_out(records: Records, values: Array) -> Mask:
-    last_before_failure = records.starts[1:][records.failed & (np.diff(records.starts) > 0)] - 1
-    far = np.zeros(values.shape, dtype=bool)
-    for channel, column in enumerate(np.ascontiguousarray(values.T)):
-        if not (usual := _usual_range(column)):
-            continue
-        # Where several units go just before they fail is a sign of warning, however far out it is.
-        finals = column[last_before_failure]
-        usual += _usual_range(finals)
-        signs = np.unique(finals[_outside(finals, min(usual), max(usual))])
-        if len(signs) > 1:
-            usual.append(signs[np.argsort(np.abs(signs - usual[0]))[(len(signs) - 1) // 2]])
-        far[:, channel] = _outside(column, min(usual), max(usual))
-    return far
+def _far_out(column: Array, last_before_failure: Indices) -> Mask:
+    if not (usual := _usual_range(column)):
+        return np.zeros(len(column), dtype=bool)
+    # Where several units go just before they fail is a sign of warning, however far out it is.
+    finals = column[last_before_failure]
+    usual += _usual_range(finals)
+    signs = np.unique(finals[_outside(finals, min(usual), max(usual))])
+    if len(signs) > 1:
+        usual.append(signs[np.argsort(np.abs(signs - usual[0]))[(len(signs) - 1) // 2]])
+    return _outside(column, min(usual), max(usual))
 
 
 def _usual_range(column: Array) -> list[float]:
@@ -78,18 +76,17 @@ def _outside(column: Array, low: float, high: float) -> Mask:
 def spikes(records: Records) -> Mask:
     """The readings at which a channel leaps and comes straight back, amid calm. They are suspects, no more."""
     spiked = np.zeros(len(records.owner), dtype=bool)
-    for column in np.ascontiguousarray(records.values.T):
+    for column in records.values.T:
         rows = np.flatnonzero(~np.isnan(column))
         within = np.diff(records.owner[rows]) == 0
         steps = np.diff(column[rows]) * within
         if within.sum() <= 4 * _CALM_STEPS or not (usual := np.quantile(np.abs(steps[within]), 0.9)):
             continue
         leaps = np.abs(steps) > _SPIKE * usual
-        nearby = np.convolve(leaps, np.ones(2 * _CALM_STEPS + 2), "same")[1:]
+        calm = np.convolve(leaps, np.ones(2 * _CALM_STEPS + 2, dtype=np.int8), "same")[1:] == 2
         tall = np.abs(np.diff(steps)) > 3 * _SPIKE * usual
-        inner = rows[1:-1]
-        runs_on = inner + _CALM_STEPS + 1 < records.starts[records.owner[inner] + 1]
-        spiked[inner[leaps[:-1] & leaps[1:] & tall & (nearby == 2) & runs_on]] = True
+        found = rows[1:-1][leaps[:-1] & leaps[1:] & tall & calm]
+        spiked[found[found + _CALM_STEPS + 1 < records.starts[records.owner[found] + 1]]] = True
     return spiked
 
 
@@ -107,15 +104,17 @@ def leaps_at_failure(records: Records) -> bool:
 def frozen_values(records: Records) -> Mask:
     """Runs that the screen would hold frozen, by the whole fleet's past. What most units show is no fault."""
     frozen = np.zeros(records.values.shape, dtype=bool)
-    for channel, column in enumerate(np.ascontiguousarray(records.values.T)):
+    for channel, column in enumerate(records.values.T):
         rows = np.flatnonzero(~np.isnan(column))
         owner = records.owner[rows]
         opens = np.ones(len(rows), dtype=bool)
         opens[1:] = (np.diff(column[rows]) != 0) | (np.diff(owner) != 0)
-        run = opens.cumsum() - 1
-        lengths, most = np.bincount(run)[run], max(1, len(np.unique(owner)) / 2)
+        lengths = np.diff(np.flatnonzero(np.append(opens, True)))
+        if lengths.max(initial=0) < SHORTEST_RUN:
+            continue
+        lengths, most = lengths.repeat(lengths), max(1, len(np.unique(owner)) / 2)
         short = lengths < QUANTISED_RUN
-        if lengths.max(initial=0) < SHORTEST_RUN or len(np.unique(owner[~short])) > most:
+        if len(np.unique(owner[~short])) > most:
             continue
         values, changes = column[rows], int(np.count_nonzero(opens[short]))
         if changes < KNOWN_CHANGES or not (np.ptp(values[short]) and (spread := float(values[short].std()))):

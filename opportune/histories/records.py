@@ -105,19 +105,32 @@ class Records:
     def with_values(self, values: Array) -> Self:
         return replace(self, values=values)
 
+    def sample(self, most: int) -> Mask:
+        """About so many rows, drawn alike each time; or all, if there are no more."""
+        return np.random.default_rng(0).random(len(self.ages)) * len(self.ages) <= most
+
+    def without(self, cells: Mask) -> Self:
+        """With these values missing."""
+        return self.with_values(np.where(cells, np.nan, self.values)) if cells.any() else self
+
     def departures(self, baseline_readings: int) -> Self:
         """Each unit's departures from its own level, as the filter takes them."""
         if not baseline_readings:
             return self
-        empty = Baseline.empty(len(self.channels))
-        parts = [empty.absorb(self.values[rows], baseline_readings)[1] for rows in self.spans()]
-        return self.with_values(np.concatenate(parts))
+        empty, values = Baseline.empty(len(self.channels)), np.empty(self.values.shape)
+        for rows in self.spans():
+            values[rows] = empty.absorb(self.values[rows], baseline_readings)[1]
+        return self.with_values(values)
 
     def rows(self, chosen: Mask) -> Self:
         """All histories, with only these readings."""
+        if chosen.all():
+            return self
         return replace(self, owner=self.owner[chosen], ages=self.ages[chosen], values=self.values[chosen])
 
     def columns(self, chosen: Sequence[int]) -> Self:
+        if list(chosen) == list(range(len(self.channels))):
+            return self
         return replace(self, channels=tuple(self.channels[at] for at in chosen), values=self.values[:, list(chosen)])
 
     def histories(self, chosen: Sequence[int]) -> Self:

@@ -39,7 +39,7 @@ def by_the_rules(
             )
         low, high = np.array([valid_ranges.ends(name) for name in records.channels]).T
         if (invalid := (records.values < low) | (records.values > high)).any():
-            records = records.with_values(np.where(invalid, np.nan, records.values))
+            records = records.without(invalid)
             message = f"{counted(records, invalid)} outside `valid_ranges`, and taken as missing."
             notices.append(Notice(code="invalid_values", message=message))
     return records, notices

@@ -21,6 +21,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import exprel
 
 from opportune.histories.records import Indices, Mask, Records
@@ -52,11 +53,12 @@ class Expectation(NamedTuple):
 class Slots:
     end_ages: Array
     failed: Array
-    owner: Indices
+    counts: Indices
+    """How many slots each history has."""
     begins: Array
     widths: Array
     """Each distinct width once, as sampling is mostly regular."""
-    width_of: Indices
+    width_of: NDArray[np.integer]
     evidence: Array
     """The sum of the log-likelihood ratios of the readings after each slot."""
     before_entry: "Slots | None" = None
@@ -69,45 +71,48 @@ class Slots:
         """The slots of these histories, with no evidence yet. One ends at each reading, and one at each life's end."""
         begins = np.insert(records.ages, records.starts[:-1], 0.0)
         ends = np.insert(records.ages, records.starts[1:], records.end_ages)
-        owner = np.repeat(np.arange(len(records.ids)), np.diff(records.starts) + 1)
+        counts = np.diff(records.starts) + 1
         earliest, latest = records.onset_bounds
         warned = np.isfinite(latest) & (records.end_ages > 0)
         if records.findings:
             latest = np.where(latest > 0, latest, _AT_ONCE * records.end_ages)
             for ages in (begins, ends):
-                ages.clip(earliest[owner], latest[owner], out=ages)
+                ages.clip(earliest.repeat(counts), latest.repeat(counts), out=ages)
         ends -= begins
         widths = np.unique(ends)
-        width_of = widths.searchsorted(ends)
-        failed = records.failed.astype(float)
+        width_of = widths.searchsorted(ends).astype(np.min_scalar_type(len(widths)))
+        failed, evidence = records.failed.astype(float), np.broadcast_to(0.0, len(begins))
         entries = records.entry_ages
         before_entry = cls._unread(entries[entries > 0]) if entries.any() else None
-        return cls(
-            records.end_ages, failed, owner, begins, widths, width_of, np.zeros(len(owner)), before_entry, warned
-        )
+        return cls(records.end_ages, failed, counts, begins, widths, width_of, evidence, before_entry, warned)
 
     @classmethod
     def _unread(cls, ages: Array) -> Self:
         each, none = np.arange(len(ages)), np.zeros(len(ages))
-        return cls(ages, none, each, none, ages, each, none)
+        return cls(ages, none, np.ones_like(each), none, ages, each, none)
 
     @cached_property
     def _firsts(self) -> Indices:
-        return np.searchsorted(self.owner, np.arange(len(self.end_ages)))
+        return np.asarray(self.counts.cumsum() - self.counts)
 
     @cached_property
-    def _ending_in_a_reading(self) -> Indices:
-        return np.flatnonzero(self.owner[1:] == self.owner[:-1])
+    def _ending_in_a_reading(self) -> Mask:
+        ending = np.ones(len(self.begins), dtype=bool)
+        ending[self._firsts + self.counts - 1] = False
+        return ending
 
     def given(self, log_ratios: Array) -> Self:
         """The same slots, with each reading's log-likelihood ratio."""
-        terms = np.zeros(len(self.owner))
+        before = np.zeros(len(self.begins) + 1)
+        terms = before[1:]
         terms[self._ending_in_a_reading] = log_ratios
         totals = np.add.reduceat(terms, self._firsts)
         # Each history's last slot cancels its total, so that the running sum loses no digits to earlier histories.
-        terms[np.append(self._firsts[1:], len(terms)) - 1] = -totals
-        before = np.append(0.0, terms[:-1].cumsum())
-        return replace(self, evidence=(totals + before[self._firsts])[self.owner] - before)
+        terms[self._firsts + self.counts - 1] = -totals
+        terms.cumsum(out=terms)
+        evidence = (totals + before[self._firsts]).repeat(self.counts)
+        evidence -= before[:-1]
+        return replace(self, evidence=evidence)
 
     def expect(self, rates: Array) -> Expectation:
         whole = self._expect_from_new(rates)
@@ -128,17 +133,24 @@ class Slots:
             logs = np.log(rates).clip(_IMPOSSIBLE, None)
             across = np.log(self.widths * exprel(-np.abs(tilt))) + np.maximum(-tilt, 0)
         through_warning = logs[ONSET] + self.failed * logs[WORN] - rates[WORN] * self.end_ages
-        with_onset = through_warning[self.owner] - gap * self.begins + across[self.width_of] + self.evidence
+        # The slots are many, so their weights become their chances in place.
+        chances = through_warning.repeat(self.counts)
+        chances -= gap * self.begins
+        chances += across[self.width_of]
+        chances += self.evidence
         without = np.where(self.warned, -np.inf, self.failed * logs[SUDDEN] - leaving * self.end_ages)
 
-        peaks = np.maximum(np.maximum.reduceat(with_onset, self._firsts), without)
-        chances, never = np.exp(np.maximum(with_onset - peaks[self.owner], -700)), np.exp(without - peaks)
+        peaks = np.maximum(np.maximum.reduceat(chances, self._firsts), without)
+        chances -= peaks.repeat(self.counts)
+        np.exp(np.maximum(chances, -700, out=chances), out=chances)
+        never = np.exp(without - peaks)
         totals = np.add.reduceat(chances, self._firsts) + never
-        chances /= totals[self.owner]
+        chances /= totals.repeat(self.counts)
         never /= totals
 
         onsets = np.add.reduceat(chances, self._firsts)
-        onset_ages = self.begins + (self.widths * _mean_share(tilt))[self.width_of]
+        onset_ages = (self.widths * _mean_share(tilt))[self.width_of]
+        onset_ages += self.begins
         healthy = chances @ onset_ages + never @ self.end_ages
         in_warning = max(onsets @ self.end_ages - chances @ onset_ages, 1e-12 * healthy)
         return Expectation(
@@ -150,18 +162,19 @@ class Slots:
 
     def in_warning(self, expectation: Expectation) -> Array:
         """The chance that the unit was in warning at each reading, given its whole history."""
-        running = np.append(0.0, expectation.chances.cumsum())
-        within = running[1:] - running[self._firsts][self.owner]
-        return np.asarray(within[self._ending_in_a_reading].clip(0, 1))
+        within = expectation.chances.cumsum()
+        within -= np.append(0.0, within[self._firsts[1:] - 1]).repeat(self.counts)
+        return within.clip(0, 1, out=within)[self._ending_in_a_reading]
 
     def plausible(self, expectation: Expectation) -> Self:
         """Only the slots that matter near these rates. The result serves `expect` alone."""
         chances = expectation.chances
-        keep = chances >= _NEGLIGIBLE * np.maximum.reduceat(chances, self._firsts)[self.owner]
-        used, width_of = np.unique(self.width_of[keep], return_inverse=True)
+        keep = chances >= (_NEGLIGIBLE * np.maximum.reduceat(chances, self._firsts)).repeat(self.counts)
+        used = np.unique(self.width_of[keep])
+        width_of = used.searchsorted(self.width_of[keep]).astype(self.width_of.dtype)
         return replace(
             self,
-            owner=self.owner[keep],
+            counts=np.add.reduceat(keep, self._firsts, dtype=np.intp),
             begins=self.begins[keep],
             widths=self.widths[used],
             width_of=width_of,
