@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from redis.exceptions import RedisError
 
 from opportune.errors import OpportuneError
+from opportune.histories.parsing import parse_large
 from worker import logs
 from worker.jobs import JobClaim, Leases
 from worker.kinds import KINDS
@@ -58,7 +59,7 @@ class Execution:
     def _work(self) -> BaseModel | None:
         try:
             kind = KINDS[self._claim.kind]
-            request = kind.request.model_validate_json(_insist(lambda: self._leases.request(self._claim)))
+            request = _read(kind.request, _insist(lambda: self._leases.request(self._claim)))
             result: BaseModel = kind.run(request, self._report)
         except _Interrupted:
             return self._timeout() if self._overdue() > 0 else None
@@ -112,6 +113,10 @@ def execute(leases: Leases, settings: WorkerSettings, job_id: str, message_id: s
             origin = logs.request_id.set(claim.request_id or None)
             Execution(leases, settings, claim).run()
             logs.request_id.reset(origin)
+
+
+def _read(shape: type[BaseModel], raw: bytes) -> BaseModel:
+    return shape.model_validate_json(raw) if (data := parse_large(raw)) is None else shape.model_validate(data)
 
 
 def _insist(call: Callable[[], T]) -> T:

@@ -6,6 +6,7 @@ columns   a frame's columns, as arrays
 frames    histories from a frame
 tidy      histories as columns
 inspections  what they found, and where they disagree
+parsing   large JSON, a history at a time
 records   many lives, laid end to end in arrays
 running   a plant's valid ranges and running rule, applied
 outliers  values that are faults of the recording

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from pydantic_core import to_json
 from starlette.requests import Request
 
+from opportune.histories.parsing import parse_large
 from service import learning
 from service.batches import Body, Stored, fetch_system, run, with_body
 from service.bodies import parse_json, validate
@@ -31,7 +32,8 @@ class _Sent(NamedTuple):
     def read(self) -> Any:
         """A `SentTable`, or else JSON data."""
         content = self.body.read()
-        return learning.sent_table(self.kind, content, self.content_type, self.query) or parse_json(content)
+        table = learning.sent_table(self.kind, content, self.content_type, self.query)
+        return table or parse_large(content) or parse_json(content)
 
 
 async def submit(request: Request, kind: str, data: Any) -> JobRecord:
