@@ -24,6 +24,7 @@ from opportune.fitting.lifetime_likelihood import (
     find_peak,
 )
 from opportune.fitting.lifetime_records import MAX_RECORDS, Family, LifetimeRecords, shaped
+from opportune.histories.frames import GivenHistories, lifetime_fields
 from opportune.histories.provenance import Learnt
 from opportune.lifetimes import Lifetime
 from opportune.progress import Progress, silent
@@ -61,8 +62,10 @@ class LifetimeFit(Learnt):
     warnings: tuple[Notice, ...] = ()
 
 
-def fit_lifetime(records: LifetimeRecords, *, progress: Progress = silent) -> LifetimeFit:
+def fit_lifetime(records: LifetimeRecords | GivenHistories, *, progress: Progress = silent) -> LifetimeFit:
     """Fit every family to the records, and answer with the best or with the one that they ask for."""
+    if not isinstance(records, LifetimeRecords):
+        records = LifetimeRecords(**lifetime_fields(records))
     ages, failed, entries, counts = records.columns()
     sample, failures, steps = records.sample(), math.fsum(counts * failed), count()
 

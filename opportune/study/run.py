@@ -11,7 +11,7 @@ from opportune.fitting.lifetime import LifetimeRecords
 from opportune.fitting.model import MAX_PASS_WORK
 from opportune.fitting.result import Fit
 from opportune.fitting.run import ModelKind, check_fit_of
-from opportune.histories.history import History
+from opportune.histories.frames import GivenHistories
 from opportune.histories.records import Records, tabulate
 from opportune.histories.running import about_idling, by_the_rules
 from opportune.optimization import Optimization, PolicyKind, check_optimization
@@ -38,7 +38,7 @@ MAX_STAGED_READINGS = 3_000_000
 
 
 def run_study(
-    histories: Sequence[History],
+    histories: GivenHistories,
     plant: Plant,
     *,
     channels: Sequence[str] | None = None,
@@ -68,15 +68,17 @@ def run_study(
         of_secondary = list(about_secondary(plant, secondary_fit))
         plant = with_lifetime(plant, secondary_fit.lifetime)
     plant = plant.with_rules(valid_ranges, running_when)
-    given, left_out = by_the_rules(tabulate(histories, channels), plant.valid_ranges, plant.running_when)
+    records, left_out = by_the_rules(
+        tabulate(histories, channels, plant.time_unit), plant.valid_ranges, plant.running_when
+    )
     brief = Brief.of(
         plant, model, conditions, baseline_readings, sampling_intervals, policy_kind, cost_surface, sensitivity
     )
-    _check(given, brief, folds)
+    _check(records, brief, folds)
     if plant.running_when is None and not brief.conditions:
-        left_out += about_idling(given)
+        left_out += about_idling(records)
     progress(0.0)
-    records = given.histories(given.fixed_order())
+    order, records = records.ids, records.histories(records.fixed_order())
     whole, dealt = Learner(records, brief, portion(progress, 0, 0)), deal(records, folds, baseline_readings)
     validation = cross_validate(whole, ENTRANTS[brief.model], dealt, portion(progress, 0, 0.94))
     tariff = Tariff(plant.stand_in(mean_life=float(records.end_ages.mean())), float(records.end_ages.max()))
@@ -91,7 +93,7 @@ def run_study(
     assert fit is not None
     system = plant.system(fit.monitored)
     optimization = _promise(whole, validation, fit, system, policy, portion(progress, 0.94, 0.98))
-    backtest = assess(system, records, *outcome.replays(validation), given.ids, list(about_pace(policy, records)))
+    backtest = assess(system, records, *outcome.replays(validation), order, list(about_pace(policy, records)))
     blind_age = candidates["age_replacement"].performance
     assert blind_age is not None
     verdict = conclude(backtest, blind_age, plant.time_unit)
@@ -134,7 +136,7 @@ def run_study(
 
 
 def check_study(
-    histories: Sequence[History],
+    histories: GivenHistories,
     plant: Plant,
     *,
     channels: Sequence[str] | None = None,
@@ -157,7 +159,11 @@ def check_study(
         plant, model, conditions, baseline_readings, sampling_intervals, policy_kind, cost_surface, sensitivity
     )
     plant = plant.with_rules(valid_ranges, running_when)
-    _check(by_the_rules(tabulate(histories, channels), plant.valid_ranges, plant.running_when)[0], brief, folds)
+    _check(
+        by_the_rules(tabulate(histories, channels, plant.time_unit), plant.valid_ranges, plant.running_when)[0],
+        brief,
+        folds,
+    )
 
 
 def _never_falling(progress: Progress) -> Progress:
