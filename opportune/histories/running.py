@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from opportune.errors import InvalidInputError, Notice
-from opportune.histories.records import Mask, Records, listed
+from opportune.histories.records import Indices, Mask, Records, listed
 from opportune.schema import Array
 from opportune.validity import GivenRanges, GivenRunning, RunningRule, ValidRanges, as_rules
 
@@ -13,6 +13,12 @@ _NEAR_ZERO = 0.2
 """Of a channel's highest usual value."""
 _APART = 3.0
 """Standard deviations of the readings while the machine runs."""
+_AT_REST = 0.1
+"""Of a channel's median while the machine runs."""
+_AMBIENT = 35.0
+"""Degrees Celsius."""
+_MOSTLY = 0.6
+_FEWEST_LEVELS = 20
 _FEWEST_STOPS = 5
 _RAREST = 0.01
 _MOST_ROWS = 20_000
@@ -75,36 +81,60 @@ def counted(records: Records, cells: Mask) -> str:
 
 
 def about_idling(records: Records) -> Iterator[Notice]:
-    """Where no running rule is given: a channel keeps dropping to about 0 and coming back, and others with it."""
-    values, owner = records.values[:_MOST_ROWS], records.owner[:_MOST_ROWS]
+    """Where no running rule is given: a channel keeps dropping to rest, and coming back."""
+    records = records.rows(records.sample(_MOST_ROWS))
     numeric = [at for at, name in enumerate(records.channels) if name not in records.labels]
     for at in numeric:
-        rows = np.flatnonzero(~np.isnan(values[:, at]))
-        column = values[rows, at]
+        rows, name = np.flatnonzero(~np.isnan(records.values[:, at])), records.channels[at]
+        column, owner = records.values[rows, at], records.owner[rows]
         if not rows.size or (top := np.quantile(column, 0.9)) <= 0:
             continue
-        low = np.abs(column) < _NEAR_ZERO * top
-        steps = np.diff(low.astype(int))[np.diff(owner[rows]) == 0]
-        if min(np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)) < _FEWEST_STOPS or low.mean() < _RAREST:
-            continue
-        if _is_lower(column, low) and any(_is_lower(values[rows, other], low) for other in numeric if other != at):
+        low, sign = np.abs(column) < _NEAR_ZERO * top, None
+        if _comes_and_goes(low, owner):
+            rests = _rests(column, low)
+            others = (records.values[rows, other] for other in numeric if other != at)
+            if (rests or _is_lower(column, low)) and any(_is_lower(x, low) or _rests(x, low) for x in others):
+                sign = "drops to about 0 and other channels drop with it"
+            elif rests:
+                sign = "drops to about 0"
+        if sign is None and "temp" in name.lower() and _comes_and_goes(low := column < _AMBIENT, owner):
+            cold = low.mean() < _MOSTLY and _is_lower(column, low, 2 * _APART) and column[low].mean() < top / 2
+            sign = "drops to about that of the air" if cold else None
+        if sign is not None:
             message = (
-                f"In {low.mean():.0%} of the readings {listed([records.channels[at]])} drops to about 0 and other "
-                "channels drop with it, as when a machine stands still. Such readings hide wear and raise false "
-                "alarms. Give `running_when` to leave them out or, if the machine only runs lightly then, name its "
-                "duty in `conditions`."
+                f"In {low.mean():.0%} of the readings {listed([name])} {sign}, as when a machine stands still. Such "
+                "readings hide wear and raise false alarms. Give `running_when` to leave them out or, if the machine "
+                "only runs lightly then, name its duty in `conditions`."
             )
             yield Notice(code="idle_readings", message=message)
             return
 
 
-def _is_lower(column: Array, low: Mask) -> bool:
+def _comes_and_goes(low: Mask, owner: Indices) -> bool:
+    steps = np.diff(low.astype(int))[np.diff(owner) == 0]
+    return bool(min((steps > 0).sum(), (steps < 0).sum()) >= _FEWEST_STOPS and low.mean() >= _RAREST)
+
+
+def _is_lower(column: Array, low: Mask, apart: float = _APART) -> bool:
     """By quartiles, which a unit's last readings do not bend."""
     idle, running = (part[~np.isnan(part)] for part in (column[low], column[~low]))
     if not (idle.size and running.size):
         return False
     first, middle, third = np.quantile(running, [0.25, 0.5, 0.75])
-    return bool(middle - np.quantile(idle, 0.75) > _APART * (third - first) / 1.35)
+    return bool(middle - np.quantile(idle, 0.75) > apart * (third - first) / 1.35)
+
+
+def _rests(column: Array, low: Mask) -> bool:
+    """Whether a measurement's values in these rows are a cluster at about 0, with next to none just above it.
+
+    Skewed noise has no such gap, a count has too few values, and a channel of bursts is mostly low.
+    """
+    idle, running = (np.abs(part[~np.isnan(part)]) for part in (column[low], column[~low]))
+    if not 0 < idle.size < _MOSTLY * (idle.size + running.size) or len(np.unique(running)) < _FEWEST_LEVELS:
+        return False
+    shares = np.abs(column) / max(float(np.median(running)), 1e-300)
+    at_rest, just_above = np.count_nonzero(shares[low] < _AT_REST), ((shares >= _AT_REST) & (shares < 0.4)).sum()
+    return bool(at_rest > 0.75 * idle.size and just_above < 0.2 * at_rest)
 
 
 def _number(label: str) -> float:
