@@ -16,9 +16,9 @@ from opportune.schema import LARGEST, Input, NonNegative, Number, is_absent, pri
 from opportune.system import MAX_CHANNELS, ChannelName
 
 MAX_HISTORIES = 20_000
-MAX_READINGS = 2_000_000
+MAX_READINGS = 4_000_000
 MAX_VALUES = 25_000_000
-"""Readings times channels."""
+"""Readings times channels. At these limits a job, with its request, needs up to about 2 GB."""
 
 
 class _OneError:

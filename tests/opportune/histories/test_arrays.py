@@ -70,6 +70,12 @@ def test_a_fault_in_an_array_is_reported_as_in_a_list(ages, rows):
     assert faults(np.array) == faults(list)
 
 
+@pytest.mark.parametrize("cell", [float("nan"), True, 10**400, [1], ""])
+def test_a_list_may_hold_only_numbers_labels_and_nulls(cell):
+    with pytest.raises(ValidationError, match="A value is a finite number"):
+        History(**ENDS, ages=[1, 2], observations=[[None], [cell]])
+
+
 def peak_memory(call):
     tracemalloc.start()
     try:

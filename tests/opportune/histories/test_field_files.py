@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from opportune import History, Plant, fit, histories_from_frame, run_study
+from opportune import History, LimitsPolicy, Plant, backtest, fit, histories_from_frame, run_study
 from opportune.histories.records import tabulate
 from opportune.histories.running import about_idling
 from tests.histories import changed, messages, pumps
@@ -37,6 +37,8 @@ def test_idle_rows_raise_false_alarms_unless_they_are_left_out():
     left_in = run_study(frame, PLANT, channels=["vibration", "temperature"])
     left_out = run_study(frame, PLANT, running_when={"channel": "running", "above": 0.5})
     assert left_out.backtest.counts.false_alarms < 6 < 25 < left_in.backtest.counts.false_alarms
+    policy = LimitsPolicy(sampling_interval=4, control_limit=0.3)
+    assert backtest(left_out.system, policy, frame).counts.false_alarms <= 3
     assert "`running_when`" in messages(left_in)["idle_readings"]
     assert "idle_readings" not in messages(left_out)
 
