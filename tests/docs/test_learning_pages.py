@@ -47,7 +47,7 @@ def test_the_example_runs():
 @pytest.mark.parametrize(
     ("text", "heading", "expected"),
     [
-        (FITTING, "Field", FitRequest.model_fields.keys() - {"table_warnings"}),
+        (FITTING, "Field", FitRequest.model_fields.keys() - {"table_warnings", "tables_read"}),
         (FITTING, "Result", Fit.model_fields),
         (FITTING, "Code", warning_codes("fitting", "histories")),
         (BACKTEST, "Field", Backtest.model_fields),
