@@ -3,11 +3,12 @@
 from collections.abc import Iterable
 
 from opportune.filter import filter_for
+from opportune.fitting.lifetime import LifetimeFit
 from opportune.model.index import ChannelIndex
 from opportune.policy import LimitsPolicy, Policy, RiskPolicy
 from opportune.study.conclusions import TITLES
 from opportune.study.result import CandidateName, LifeCheck, Study
-from opportune.system import MonitoredUnit, Staged, System
+from opportune.system import MonitoredUnit, Staged, System, TimeUnit
 from opportune.wording import amount, duration
 
 LIMITS = {
@@ -92,3 +93,10 @@ def names(channels: Iterable[str]) -> str:
     listed = list(channels)
     more = len(listed) - _MOST_NAMES
     return ", ".join(listed[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
+
+
+def secondary_life(fit: LifetimeFit, unit: TimeUnit) -> str:
+    return (
+        f"The secondary unit had {fit.units:,} lives, of which {fit.failures:,} failed. Its lifetime is best described "
+        f"as {fit.lifetime.family}, with a mean of {duration(fit.lifetime.mean, unit)}."
+    )

@@ -11,6 +11,7 @@ from opportune.system import System
 ROOT = Path(__file__).parents[1]
 CASES = {path.stem: json.loads(path.read_text()) for path in sorted((ROOT / "tests" / "cases").glob("*.json"))}
 STAGED_CASES = {path.stem: json.loads(path.read_text()) for path in sorted(ROOT.glob("tests/cases/stages/*.json"))}
+INPUTS = ROOT / "tests" / "inputs"
 PUBLIC_DATA = Path(os.environ.get("OPPORTUNE_TEST_DATA", ROOT.parent / "shared" / "data"))
 
 

@@ -9,6 +9,7 @@ from opportune.backtesting.result import Backtest, Range
 from opportune.errors import Notice
 from opportune.fitting.lifetime import FamilyFit, LifetimeFit
 from opportune.fitting.result import ChannelFit, Fit, Interval
+from opportune.histories.provenance import TablesRead
 from opportune.model.closed_forms import mean_life
 from opportune.policy import Policy
 from opportune.schema import printable
@@ -16,7 +17,7 @@ from opportune.study import Study
 from opportune.study.result import Candidate
 from opportune.system import Staged, System
 from opportune.wording import amount, describe_policy, duration
-from service import wording
+from service import provenance, wording
 from service.cli.answers import Row, print_optimization, print_table
 from service.cli.table_flags import as_flags
 from service.cli.terminal import WIDTH, print_warnings
@@ -36,7 +37,18 @@ _COUNTS = {
 }
 
 
+def print_tables_read(read: TablesRead | None) -> None:
+    if read is None:
+        return
+    for table in read.tables:
+        print(f"{provenance.table_title(table)}:")
+        for part, columns in provenance.parts_played(table):
+            print(textwrap.fill(columns, WIDTH, initial_indent=f"  {part:20}", subsequent_indent=" " * 22))
+    print(textwrap.fill(" ".join(provenance.what_was_read(read)), WIDTH), end="\n\n")
+
+
 def print_fit(fit: Fit) -> None:
+    print_tables_read(fit.tables_read)
     _print_model(fit)
     if isinstance(monitored := fit.monitored, Staged):
         times = "Times are in the unit of the ages."
@@ -46,10 +58,11 @@ def print_fit(fit: Fit) -> None:
             f"{amount(1 / monitored.rates.warning_to_failed, 3)} on average, in the unit of the ages."
         )
     _say(f"{times} With --json, `monitored` is ready to go into a system.")
-    _warn(fit.warnings)
+    warn(fit.warnings)
 
 
 def print_lifetime(fit: LifetimeFit) -> None:
+    print_tables_read(fit.tables_read)
     print(f"Units: {fit.units:,}, of which {fit.failures:,} failed.")
     print_table([("Family", "AIC", "Mean life", "B10 life"), *map(_family_row, fit.ranking)], figures=True)
     chosen = next(each for each in fit.ranking if each.family == fit.lifetime.family)
@@ -57,19 +70,23 @@ def print_lifetime(fit: LifetimeFit) -> None:
     rows = [(name, amount(values[name]), _between(*chosen.intervals[name])) for name in values]
     print_table([(chosen.family.capitalize(), "Estimate", "95% interval"), *rows], figures=True)
     print(f'\nFor a system:\n  "secondary": {json.dumps({"lifetime": {"family": chosen.family, **values}})}')
-    _warn(fit.warnings)
+    warn(fit.warnings)
 
 
 def print_backtest(backtest: Backtest, system: System, policy: Policy) -> None:
+    print_tables_read(backtest.tables_read)
     print(textwrap.fill(describe_policy(policy, system), WIDTH))
     _print_replay(backtest, system)
     _say(f"Verdict: {backtest.verdict.message}")
-    _warn(backtest.warnings)
+    warn(backtest.warnings)
 
 
 def print_study(study: Study) -> None:
     """The verdict comes last, where a terminal leaves the eye."""
+    print_tables_read(study.tables_read)
     _print_model(study.fit)
+    if study.secondary_fit is not None:
+        _say(wording.secondary_life(study.secondary_fit, study.system.time_unit))
     if study.optimization.sensitivity and wording.hands_over_the_optimum(study):
         print("\nBy the model alone:")
         print_optimization(study.system, study.optimization.model_copy(update={"warnings": ()}))
@@ -85,7 +102,7 @@ def print_study(study: Study) -> None:
         "policy learnt without it:"
     )
     _print_replay(study.backtest, study.system)
-    _warn(study.warnings)
+    warn(study.warnings)
     _say(f"Policy: {describe_policy(study.policy, study.system)}")
     _say(f"Verdict: {study.verdict.message}")
 
@@ -159,7 +176,7 @@ def _between(low: float, high: float | None, digits: int = 4) -> str:
     return f"{amount(low, digits)} or more" if high is None else f"{amount(low, digits)} to {amount(high, digits)}"
 
 
-def _warn(notices: Iterable[Notice]) -> None:
+def warn(notices: Iterable[Notice]) -> None:
     print_warnings(Notice(code=notice.code, message=as_flags(notice.message)) for notice in notices)
 
 

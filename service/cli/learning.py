@@ -12,7 +12,13 @@ from service.tables import HistoryOptions, LifetimeOptions
 
 commands = typer.Typer()
 
-Histories = Annotated[Path, typer.Argument(help="A table of histories, as CSV or xlsx, or the job's request as JSON.")]
+_READINGS = "Tables of readings, as CSV, xlsx, Parquet, a zip or a folder"
+Histories = Annotated[list[Path], typer.Argument(help=f"{_READINGS}; or the job's request as JSON.")]
+Events = Annotated[list[Path] | None, flag("events", "A log with a type for each row.", metavar="FILE")]
+Failures = Annotated[list[Path] | None, flag("failures", "A log whose every row is a failure.", metavar="FILE")]
+Replacements = Annotated[
+    list[Path] | None, flag("replacements", "A log whose every row is a replacement.", metavar="FILE")
+]
 Suspended = Annotated[Path | None, flag("suspended", "A second table, of units that did not fail.", metavar="FILE")]
 Baseline = Annotated[
     int | None, flag("baseline-readings", "Let each unit's first N readings set its own level.", metavar="N")
@@ -37,10 +43,13 @@ RunningWhen = Annotated[
 
 
 @commands.command()
-@with_table_flags(HistoryOptions)
+@with_table_flags(HistoryOptions, without=("secondary",))
 def fit(
     histories: Histories,
     *,
+    events: Events = None,
+    failures: Failures = None,
+    replacements: Replacements = None,
     model: Model = None,
     conditions: Conditions = None,
     valid_range: ValidRange = None,
@@ -53,9 +62,9 @@ def fit(
     """Learn the monitored unit's model from histories of readings and failures."""
     from service.cli import findings, records
 
-    data = records.read_histories(histories, suspended, options, None, conditions)
-    rules = records.parse_rules(valid_range, running_when)
-    _, result = records.run("fit", data, model=model, baseline_readings=baseline_readings, **rules)
+    files = records.Files(histories, events, failures, replacements, suspended)
+    data = records.read_histories(files, options, records.parse_rules(valid_range, running_when), conditions)
+    _, result = records.run("fit", data, model=model, baseline_readings=baseline_readings)
     if as_json:
         print(result.model_dump_json(indent=2))
     else:
@@ -65,16 +74,23 @@ def fit(
 @commands.command()
 @with_table_flags(LifetimeOptions, without=("quality_scheme",))
 def fit_lifetime(
-    lifetimes: Annotated[Path, typer.Argument(help="A table of lifetimes, or the job's request as JSON.")],
+    lifetimes: Annotated[
+        Path | None, typer.Argument(help="A table of lifetimes, or the job's request as JSON. Logs need none.")
+    ] = None,
     *,
+    events: Events = None,
+    failures: Failures = None,
+    replacements: Replacements = None,
     family: Annotated[str | None, flag("family", "weibull, gamma, lognormal or exponential, if not the best.")] = None,
+    shape: Annotated[float | None, flag("shape", "Hold the Weibull's shape at this, where it is known.")] = None,
     as_json: AsJson = False,
     options: LifetimeOptions,
 ) -> None:
     """Learn the secondary unit's lifetime from ages at failure or suspension."""
     from service.cli import findings, records
 
-    _, result = records.run("fit-lifetime", records.read_lifetimes(lifetimes, options), family=family)
+    files = records.Files([lifetimes] if lifetimes else [], events, failures, replacements)
+    _, result = records.run("fit-lifetime", records.read_lifetimes(files, options, shape), family=family, shape=shape)
     if as_json:
         print(result.model_dump_json(indent=2))
     else:
@@ -82,11 +98,18 @@ def fit_lifetime(
 
 
 @commands.command()
-@with_table_flags(HistoryOptions, without=("time_unit",))
+@with_table_flags(HistoryOptions, without=("time_unit", "secondary"))
 def backtest(
-    histories: Histories,
-    system: Annotated[Path | None, typer.Argument(help="A system with its policy, as `study` writes them.")] = None,
+    paths: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="HISTORIES... SYSTEM", help=f"{_READINGS}; then a system with its policy, as `study` writes them."
+        ),
+    ],
     *,
+    events: Events = None,
+    failures: Failures = None,
+    replacements: Replacements = None,
     policy: Annotated[Path | None, flag("policy", "Replay this policy instead.", metavar="FILE")] = None,
     suspended: Suspended = None,
     as_json: AsJson = False,
@@ -95,8 +118,10 @@ def backtest(
     """Replay a policy on histories, and compare its cost with simpler ways."""
     from service.cli import findings, records
 
+    histories, system = records.split_document(paths)
+    files = records.Files(histories, events, failures, replacements, suspended)
     given = records.read_document(system, "system", "policy") | records.read_document(policy, "policy")
-    request, result = records.run("backtest", records.read_histories(histories, suspended, options, given))
+    request, result = records.run("backtest", records.read_histories(files, options, given))
     if as_json:
         print(result.model_dump_json(indent=2))
     else:
@@ -106,9 +131,16 @@ def backtest(
 @commands.command()
 @with_table_flags(HistoryOptions, without=("time_unit",))
 def study(
-    histories: Histories,
-    costs: Annotated[Path | None, typer.Argument(help="The costs file: a system without `monitored`.")] = None,
+    paths: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="HISTORIES... COSTS", help=f"{_READINGS}; then the costs file: a system without `monitored`."
+        ),
+    ],
     *,
+    events: Events = None,
+    failures: Failures = None,
+    replacements: Replacements = None,
     out: Annotated[
         Path | None,
         flag(
@@ -132,12 +164,16 @@ def study(
     """From histories and costs to a policy: fit, optimise, and backtest on units that the fit has not seen."""
     from service.cli import findings, records
 
-    out = out or Path(f"{'histories' if str(histories) == '-' else histories.name.partition('.')[0]}.system.json")
-    records.check_writable([out, report], [histories, costs, suspended])
+    histories, costs = records.split_document(paths)
+    files = records.Files(histories, events, failures, replacements, suspended)
+    name = histories[0].name.partition(".")[0] if len(histories) == 1 and str(histories[0]) != "-" else ""
+    out = out or Path(f"{name or 'histories'}.system.json")
+    records.check_writable([out, report], [*files.paths, costs])
+    given = records.read_document(costs, "plant") | records.parse_rules(valid_range, running_when)
     intervals = parse_intervals(sampling_intervals)
     _, result = records.run(
         "study",
-        records.read_histories(histories, suspended, options, records.read_document(costs, "plant"), conditions),
+        records.read_histories(files, options, given, conditions),
         model=model,
         baseline_readings=baseline_readings,
         sampling_intervals=intervals,
@@ -145,7 +181,6 @@ def study(
         cost_surface=True if report and intervals != [None] else None,
         sensitivity=sensitivity,
         folds=folds,
-        **records.parse_rules(valid_range, running_when),
     )
     if as_json:
         print(result.model_dump_json(indent=2))
@@ -156,3 +191,32 @@ def study(
         from service.pages.report import study_report
 
         write_file(report, study_report(result))
+
+
+@commands.command()
+@with_table_flags(HistoryOptions, without=("secondary",))
+def tidy(
+    histories: Annotated[list[Path], typer.Argument(help=f"{_READINGS}.")],
+    *,
+    events: Events = None,
+    failures: Failures = None,
+    replacements: Replacements = None,
+    out: Annotated[
+        Path | None,
+        flag("out", "Where to write them: a .csv or a .parquet file.", metavar="FILE", show_default="standard output"),
+    ] = None,
+    conditions: Conditions = None,
+    valid_range: ValidRange = None,
+    running_when: RunningWhen = None,
+    suspended: Suspended = None,
+    options: HistoryOptions,
+) -> None:
+    """Join a plant's records into one table of histories, to check by eye or to load into a notebook."""
+    from service.cli import records, tidying
+    from service.learning.fields import read_tables
+
+    files = records.Files(histories, events, failures, replacements, suspended)
+    records.check_writable([out], files.paths)
+    request = records.parse_rules(valid_range, running_when) | {"conditions": conditions or ()}
+    with records.opened(files) as tables:
+        tidying.write(read_tables(tables, options, request), out)

@@ -14,8 +14,9 @@ from service.tables.options import HistoryOptions, LifetimeOptions
 
 Command = Callable[..., None]
 
-_SETTINGS = ("model", "conditions", "baseline_readings", "running_when", "family", "folds")
-_OPTIONS = {*HistoryOptions.model_fields, *LifetimeOptions.model_fields, *_SETTINGS}
+_SETTINGS = ("model", "conditions", "baseline_readings", "running_when", "family", "folds", "shape")
+_LOGS = ("events", "failures", "replacements")
+_OPTIONS = {*HistoryOptions.model_fields, *LifetimeOptions.model_fields, *_SETTINGS, *_LOGS}
 
 
 def with_table_flags(model: type[BaseModel], *, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:
@@ -58,7 +59,11 @@ def _parameter(name: str, schema: dict[str, Any]) -> inspect.Parameter:
     option = flag(
         name.replace("_", "-"),
         schema["description"].replace("`", "") + (f" One of {', '.join(choices)}." if choices else ""),
-        metavar="COLUMN" if name.endswith("_column") or name == "ignore" else "VALUE",
+        metavar="COLUMN"
+        if name.endswith("_column") or name == "ignore"
+        else "COLUMN=VALUE"
+        if name == "where"
+        else "VALUE",
     )
     kind: Any = list[str] | None if schema.get("type") == "array" else str | None
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option])

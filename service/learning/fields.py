@@ -1,38 +1,70 @@
-"""The fields of a job's request that come from a table. Commands and uploads both build them here."""
+"""The fields of a job's request that come from tables. Commands, uploads and pages all build them here."""
 
+import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-from pydantic import TypeAdapter
+from pydantic import BaseModel, TypeAdapter
 
-from opportune.errors import InvalidInputError, Notice, OpportuneError
-from opportune.histories import History
+from opportune.errors import InvalidInputError
 from opportune.study import Plant
 from opportune.system import System, TimeUnit
+from opportune.validity import KnownRanges, KnownRunning
 from service.bodies import validate
-from service.tables import HistoryOptions, LifetimeOptions
-from service.tables.conditions import WantedConditions
+from service.learning.suspended import with_suspended
+from service.tables import File, HistoryOptions, LifetimeOptions
 from service.tables.histories import HistoryTable, read_histories
 from service.tables.lifetimes import read_lifetimes
+from service.tables.lives.averaging import Rules
+from service.tables.lives.conditions import WantedConditions
+from service.tables.lives.sources import NO_LOGS, LogFiles
 from service.tables.options import Names
-from service.tables.table import listed
 
 _NAMES = TypeAdapter(Names)
 
 
-def lifetime_fields(table: bytes, options: LifetimeOptions) -> dict[str, Any]:
-    read = read_lifetimes(table, options)
-    return {**read.records.model_dump(exclude={"family"}), "table_warnings": read.warnings}
+class Tables(NamedTuple):
+    """The files that a job is given."""
+
+    main: Sequence[File]
+    """Readings, or lifetimes."""
+    logs: LogFiles = NO_LOGS
+    suspended: File | None = None
+    """More readings, of units that did not fail."""
+    most_bytes: float = math.inf
 
 
-def history_fields(
-    table: bytes, options: HistoryOptions, request: Mapping[str, Any], *, suspended: bytes | None = None
-) -> dict[str, Any]:
-    """`request` has the job's other fields. Its system or plant sets the unit of time, and may name conditions.
+class _GivenRules(BaseModel):
+    valid_ranges: KnownRanges = None
+    running_when: KnownRunning = None
 
-    `suspended` is a second table, of units that did not fail.
-    """
-    time_unit, conditions = _settled_by(request)
+
+def lifetime_fields(tables: Tables, options: LifetimeOptions, request: Mapping[str, Any]) -> dict[str, Any]:
+    read = read_lifetimes(tables.main, options, logs=tables.logs, shape=request.get("shape"))
+    return {
+        **read.records.model_dump(exclude={"family"}),
+        "table_warnings": read.warnings,
+        "tables_read": read.tables_read,
+    }
+
+
+def history_fields(tables: Tables, options: HistoryOptions, request: Mapping[str, Any]) -> dict[str, Any]:
+    """`request` has the job's other fields."""
+    if options.secondary is not None and "plant" not in request:
+        raise InvalidInputError("Only a study learns the secondary unit. Leave `secondary` out.", field=("secondary",))
+    read = read_tables(tables, options, request)
+    return fields_of(read) | ({"conditions": read.conditions} if read.conditions and "system" not in request else {})
+
+
+def fields_of(read: HistoryTable) -> dict[str, Any]:
+    fields: dict[str, Any] = {"histories": read.histories, "channels": read.channels}
+    fields |= {} if read.secondary is None else {"secondary_lifetimes": read.secondary}
+    return {**fields, "table_warnings": read.warnings, "tables_read": read.tables_read}
+
+
+def read_tables(tables: Tables, options: HistoryOptions, request: Mapping[str, Any]) -> HistoryTable:
+    """The request's system or plant sets the unit of time, and may name conditions and rules."""
+    time_unit, conditions, rules = _settled_by(request)
     if time_unit is not None:
         if options.time_unit not in (None, time_unit):
             raise InvalidInputError(
@@ -41,55 +73,19 @@ def history_fields(
                 field=("time_unit",),
             )
         options = options.model_copy(update={"time_unit": time_unit})
-    read = read_histories(table, options, conditions)
-    if suspended is not None:
-        read = with_suspended(read, suspended, options, conditions)
-    fields = {"histories": read.histories, "channels": read.channels, "table_warnings": read.warnings}
-    return fields | {"conditions": read.conditions} if read.conditions and "system" not in request else fields
+
+    def read(files: Sequence[File], options: HistoryOptions, logs: LogFiles = NO_LOGS) -> HistoryTable:
+        return read_histories(files, options, conditions, logs=logs, rules=rules, most_bytes=tables.most_bytes)
+
+    first, second = read(tables.main, options, tables.logs), tables.suspended
+    return first if second is None else with_suspended(first, lambda options: read([second], options), options)
 
 
-def _settled_by(request: Mapping[str, Any]) -> tuple[TimeUnit | None, WantedConditions]:
+def _settled_by(request: Mapping[str, Any]) -> tuple[TimeUnit | None, WantedConditions, Rules]:
     if "system" in request:
         system = validate(System, request["system"], under=("system",))
-        return system.time_unit, WantedConditions.of(system.monitored)
+        return system.time_unit, WantedConditions.of(system.monitored), Rules(system.valid_ranges, system.running_when)
     plant = validate(Plant, request["plant"], under=("plant",)) if "plant" in request else None
     names = validate(_NAMES, request.get("conditions", plant.conditions if plant else ()), under=("conditions",))
-    return (plant.time_unit if plant else None), WantedConditions(names)
-
-
-def with_suspended(
-    first: HistoryTable, table: bytes, options: HistoryOptions, conditions: WantedConditions
-) -> HistoryTable:
-    """Both tables' histories, on the channels that they share."""
-    changes = {"outcome": "suspended", "event_column": None, "time_unit": first.time_unit}
-    try:
-        second = read_histories(table, options.model_copy(update=changes), conditions)
-    except OpportuneError as error:
-        raise type(error)(f"In the table of suspended units: {error}", field=error.field) from None
-    channels = tuple(name for name in first.channels if name in second.channels)
-    if not channels:
-        raise InvalidInputError(
-            f"The two tables share no channel: one has {listed(first.channels)}, the other {listed(second.channels)}."
-        )
-    warnings = [*first.warnings]
-    warnings += [
-        Notice(code=notice.code, message=f"In the table of suspended units: {notice.message}")
-        for notice in second.warnings
-        if notice not in first.warnings
-    ]
-    if unshared := [name for name in (*first.channels, *second.channels) if name not in channels]:
-        warnings.append(
-            Notice(code="columns_left_out", message=f"Left out, as only one table has them: {listed(unshared)}.")
-        )
-    histories = (*_on_channels(first, channels, ""), *_on_channels(second, channels, "suspended "))
-    return HistoryTable(histories, channels, first.time_unit, tuple(warnings), first.conditions)
-
-
-def _on_channels(table: HistoryTable, channels: Sequence[str], prefix: str) -> list[History]:
-    columns = [table.channels.index(name) for name in channels]
-
-    def narrowed(history: History) -> History:
-        rows = tuple(tuple(row[at] for at in columns) for row in history.observations if isinstance(row, tuple))
-        return history.model_copy(update={"id": prefix + history.id, "observations": rows})
-
-    return list(map(narrowed, table.histories))
+    given = validate(_GivenRules, {name: request.get(name, getattr(plant, name, None)) for name in Rules._fields})
+    return (plant.time_unit if plant else None), WantedConditions(names), Rules(given.valid_ranges, given.running_when)

@@ -7,6 +7,14 @@ from service.tables import TABLE_MEDIA_TYPES, HistoryOptions
 from worker.kinds import KINDS
 
 _FILE = {"type": "string", "format": "binary"}
+_FILES = {
+    "histories": "The readings, as CSV, xlsx, Parquet or a zip. Repeat the part for each file.",
+    "lifetimes": "The lifetimes. Logs may stand in their place.",
+    "events": "A log with a type for each row.",
+    "failures": "A log whose every row is a failure.",
+    "replacements": "A log whose every row is a replacement.",
+    "suspended": "A second table of readings, of units that did not fail.",
+}
 _DOCUMENTS = {
     "system": "The id of a stored system, or a system as JSON. It may be the file that `opportune study` writes.",
     "policy": "A policy as JSON. By default, the one that comes with the system.",
@@ -27,10 +35,8 @@ def table_openapi(kind: str) -> dict[str, Any]:
     fields |= {name: {"type": "string", "description": text} for name, text in _RULES.items()}
     named = documents | {name: fields[name] for name in upload.settings}
     named |= upload.options.model_json_schema()["properties"]
-    parts = {upload.table: _FILE | {"description": "The table, as CSV or xlsx."}, **documents}
-    if upload.options is HistoryOptions:
-        parts["suspended"] = _FILE | {"description": "A second table, of units that did not fail."}
-    form = {"type": "object", "properties": parts, "required": [upload.table]}
+    parts = {name: _FILE | {"description": _FILES[name]} for name in upload.files} | documents
+    form = {"type": "object", "properties": parts, "required": [upload.table] * (upload.options is HistoryOptions)}
     return {
         "content": {"multipart/form-data": {"schema": form}} | {name: {"schema": _FILE} for name in TABLE_MEDIA_TYPES},
         "parameters": [_parameter(name, schema) for name, schema in named.items()],

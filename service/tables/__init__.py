@@ -4,7 +4,7 @@ What a file marks, or proves by its other cells, is detected. What stays ambiguo
 option that settles it. The readers in `histories` and `lifetimes` load the fitting code, so import them by module.
 """
 
-from service.tables.files import TABLE_MEDIA_TYPES, looks_like_table
+from service.tables.formats.files import TABLE_MEDIA_TYPES, File, looks_like_table
 from service.tables.instants import parse_instant, parse_meter
 from service.tables.options import CellOptions, HistoryOptions, LifetimeOptions, ReadingOptions, TableOptions, ZoneName
 from service.tables.quality import is_good
@@ -16,6 +16,7 @@ __all__ = [
     "TABLE_MEDIA_TYPES",
     "CellOptions",
     "Clocks",
+    "File",
     "HistoryOptions",
     "LifetimeOptions",
     "ReadingOptions",

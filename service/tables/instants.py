@@ -8,8 +8,10 @@ import re
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import NamedTuple
 
+import numpy as np
+
 from opportune.errors import InvalidInputError
-from opportune.schema import printable
+from opportune.schema import Array, printable
 from service.tables.dates import Meanings, customary_order, is_clock, meanings
 from service.tables.options import NO_OPTIONS, CellOptions, DateOrder
 from service.tables.values import parse_value
@@ -19,6 +21,8 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _EPOCH_SECONDS = (315_532_800, 4_102_444_800)  # 1980 and 2100
 _SERIAL_DAYS = (29_221, 73_051)
+_PER_SECOND = (1, 1e3, 1e6, 1e9)
+_PER_DAY = (1, 1e6)  # WinCC's `Time_ms` counts millionths of a day.
 _COMPACT_DATES = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 # The count is in UTC. The offset only tells where the sender was.
 _DOTNET = re.compile(r"\\?/Date\((\d{1,15})(?:[-+]\d{4})?\)\\?/", re.ASCII)
@@ -111,10 +115,10 @@ def iso_moment(text: str) -> datetime | None:
 
 def numbered_moment(number: float) -> datetime | None:
     """The moment that a bare number stands for, if any."""
-    for per_second in (1, 1e3, 1e6, 1e9):
+    for per_second in _PER_SECOND:
         if _EPOCH_SECONDS[0] <= number / per_second < _EPOCH_SECONDS[1]:
             return _EPOCH + timedelta(seconds=number / per_second)
-    for per_day in (1, 1e6):  # WinCC's `Time_ms` counts millionths of a day.
+    for per_day in _PER_DAY:
         if _SERIAL_DAYS[0] <= number / per_day < _SERIAL_DAYS[1]:
             return _SERIAL_ZERO + timedelta(milliseconds=round(number / per_day * 86_400_000))
     digits = f"{number:.0f}"
@@ -123,6 +127,20 @@ def numbered_moment(number: float) -> datetime | None:
             return datetime.strptime(digits, _COMPACT_DATES[len(digits)])
         except ValueError:
             return None
+    return None
+
+
+def numbered_instants(numbers: Array, *, is_utc: bool) -> Array | None:
+    """`numbered_moment` for many numbers of one kind at once, in seconds since 1970. None if they are not."""
+    low, high = np.nanmin(numbers), np.nanmax(numbers)
+    for per_second in _PER_SECOND:
+        if _EPOCH_SECONDS[0] <= low / per_second and high / per_second < _EPOCH_SECONDS[1]:
+            return numbers / per_second
+    for per_day in _PER_DAY if is_utc else ():
+        if _SERIAL_DAYS[0] <= low / per_day and high / per_day < _SERIAL_DAYS[1]:
+            return np.asarray(
+                np.round(numbers / per_day * 86_400_000) / 1000 + _SERIAL_ZERO.replace(tzinfo=UTC).timestamp()
+            )
     return None
 
 

@@ -26,7 +26,15 @@ def _known_zone(name: str) -> str:
     return name
 
 
+def _paired(pairs: tuple[str, ...]) -> tuple[str, ...]:
+    for pair in pairs:
+        if "=" not in pair[1:-1]:
+            reject((), f"Write '{printable(pair)}' as two names with = between them, such as Component=Engine.")
+    return pairs
+
+
 ZoneName = Annotated[Name, AfterValidator(_known_zone)]
+Pairs = Annotated[Names, AfterValidator(_paired)]
 
 
 class CellOptions(Input):
@@ -54,9 +62,13 @@ class TableOptions(CellOptions):
     separator: Name | None = Field(
         default=None, description="`comma`, `semicolon`, `tab`, `pipe`, `space`, or any one character."
     )
-    sheet: Name | None = Field(default=None, description="The workbook's sheet, by name or by number from 1.")
+    sheet: Name | None = Field(default=None, description="The workbook's sheet, or the archive's file, to read alone.")
     header_row: int | None = Field(
         default=None, ge=0, description="The line that names the columns, counted from 1. With 0 there is none."
+    )
+    ignore: Names = Field(default=(), description="A column to leave out, once for each.")
+    where: Pairs = Field(
+        default=(), description="`COLUMN=VALUE` keeps only such rows, in each table that has the column. * is any text."
     )
 
     @field_validator("encoding")
@@ -85,16 +97,10 @@ class ChannelOptions(TableOptions):
     tag_column: Name | None = Field(default=None, description="With one tag to a row, the column of channel names.")
     value_column: Name | None = Field(default=None, description="With one tag to a row, the column of values.")
     quality_column: Name | None = Field(default=None, description="The column of quality flags.")
-    rename: Names = Field(default=(), description="`COLUMN=CHANNEL` or `TAG=CHANNEL`, once for each.")
-    ignore: Names = Field(default=(), description="Columns that hold no channel.")
-
-    @field_validator("rename")
-    @classmethod
-    def _check_pairs(cls, pairs: tuple[str, ...]) -> tuple[str, ...]:
-        for pair in pairs:
-            if not all(pair.rpartition("=")):
-                reject((), f"Write '{printable(pair)}' as COLUMN=CHANNEL.")
-        return pairs
+    rename: Pairs = Field(default=(), description="`COLUMN=CHANNEL` or `TAG=CHANNEL`, once for each.")
+    tag_separator: Name | None = Field(
+        default=None, description="Splits a tag such as `P-101.vibration`, at its last match, into machine and channel."
+    )
 
 
 class ReadingOptions(ChannelOptions):
@@ -103,45 +109,99 @@ class ReadingOptions(ChannelOptions):
     asset: Name | None = Field(default=None, description="The asset of every row, for a table that names none.")
     asset_column: Name | None = Field(default=None, description="The column of asset ids.")
     time_column: Name | None = Field(default=None, description="The column of times or meter readings.")
-    tag_separator: Name | None = Field(
-        default=None, description="Splits a tag such as `P-101.vibration`, at its last match, into asset and channel."
+
+
+class EventOptions(TableOptions):
+    """Which column says what happened, and in which words."""
+
+    event_column: Name | None = Field(default=None, description="The column that says whether the unit failed.")
+    failed_value: Names = Field(
+        default=(), description="What the event column holds for a failure, once for each. Nothing else then is one."
+    )
+    replaced_value: Names = Field(
+        default=(), description="What it holds for a replacement that no failure forced, once for each."
+    )
+    neutral_value: Names = Field(default=(), description="What it holds for work that renews nothing, once for each.")
+    finding_column: Name | None = Field(default=None, description="The column of what inspections found.")
+    worn_value: Names = Field(
+        default=(), description="What it holds for a unit found worn, once for each. Anything else then is healthy."
     )
 
 
-class LifeOptions(TableOptions):
+class LifeOptions(EventOptions):
     """Which columns tell how long each unit lived, and how its life ended."""
 
+    unit_column: Name | None = Field(default=None, description="The column that says whose row it is.")
     age_column: Name | None = Field(default=None, description="The column of ages, or of dates and times.")
     start_column: Name | None = Field(
         default=None, description="The column with the date, or the meter reading, at which the unit was new."
     )
-    event_column: Name | None = Field(default=None, description="The column that says whether the unit failed.")
-    failed_value: Names = Field(
-        default=(), description="What the event column holds for a failure, once for each. Nothing else then is one."
+    entry_column: Name | None = Field(
+        default=None, description="The column with the age or date at which the unit entered the records."
     )
     outcome: Literal["failed", "suspended"] | None = Field(
         default=None, description="How every life ended, for a table with no event column."
     )
     time_unit: TimeUnit | None = Field(default=None, description="The unit in which to count ages.")
+    clock: Literal["calendar", "meter"] | None = Field(
+        default=None, description="Whether bare numbers such as `44211` are dates or meter readings."
+    )
+    as_of: Name | None = Field(
+        default=None, description="The date up to which the records are complete. Lives still running end there."
+    )
+    component: Name | None = Field(
+        default=None, description="The component to study, such as `bearing`, where the records name several."
+    )
+    first_life: Literal["new", "unknown"] | None = Field(
+        default=None, description="Whether a unit was new when its records began, where no log says when it was."
+    )
+    logged_from: Name | None = Field(
+        default=None, description="The date from which failures were logged, if replacements reach further back."
+    )
+    log_unit_column: Names = Field(default=(), description="A log's column of units, once for each name.")
+    log_time_column: Names = Field(default=(), description="A log's column of dates or meter readings, likewise.")
+    events_sheet: Name | None = Field(default=None, description="The sheet, or file in an archive, with the events.")
+    failures_sheet: Name | None = Field(default=None, description="The one that lists failures.")
+    replacements_sheet: Name | None = Field(default=None, description="The one that lists replacements.")
 
 
 class HistoryOptions(ChannelOptions, LifeOptions):
     """Which columns of a table of histories hold what."""
 
-    unit_column: Name | None = Field(default=None, description="The column that says whose reading a row is.")
+    unit_from: Literal["file", "tag"] | None = Field(
+        default=None, description="Where the unit is named, if no column does: in the file's name, or in each tag."
+    )
+    unit: Name | None = Field(default=None, description="The unit of every row, for a table that names none.")
     end_column: Name | None = Field(
         default=None, description="The column with the age or date at which the life ended, if not at its last row."
     )
     channel: Names = Field(default=(), description="A channel to use, once for each. By default, all.")
+    average_over: Name | None = Field(
+        default=None, description="Average the readings over this span, such as `1h` or `1d`, as they are read."
+    )
+    secondary: Name | None = Field(
+        default=None, description="The component in the logs, such as `belt`, that is a study's secondary unit."
+    )
 
 
 class LifetimeOptions(LifeOptions):
     """Which columns of a table of lifetimes hold what."""
 
-    entry_column: Name | None = Field(
-        default=None, description="The column with the age or date at which the unit entered the records."
+    last_ok_column: Name | None = Field(
+        default=None, description="The column with the last age at which a unit that was found failed still worked."
     )
     count_column: Name | None = Field(default=None, description="The column of how many units a row stands for.")
+    layout: Literal["lives", "log"] | None = Field(
+        default=None, description="Where a unit repeats: whether each row is a life, or an event on a meter."
+    )
+
+
+class LogOptions(EventOptions):
+    """The options that concern one log, as they hold for it."""
+
+    log_unit_column: Name | None = None
+    log_time_column: Name | None = None
+    date_column: Name | None = None
 
 
 NO_OPTIONS = CellOptions()

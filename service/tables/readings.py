@@ -6,23 +6,29 @@ A fault in one row stays with that row. Only a table whose columns cannot be tol
 from dataclasses import dataclass
 from typing import NamedTuple, get_args
 
+import numpy as np
+
 from opportune.errors import InvalidInputError, Notice
 from opportune.schema import printable
 from opportune.system import TimeUnit
 from opportune.tracking.reports import Values
-from service.tables.ages import unit_named
 from service.tables.channels import (
     CHANNEL_NAMES,
-    ChannelSource,
+    ValueColumn,
+    channel_of,
     quality_scheme,
+    read_values,
     tag_columns,
-    tagged_source,
-    wide_sources,
+    wide_columns,
 )
+from service.tables.column import Coded
 from service.tables.header import key
+from service.tables.measures import unit_named
+from service.tables.numbers import Numeric
+from service.tables.opening import read_table
 from service.tables.options import QualityScheme, ReadingOptions
 from service.tables.quality import is_good
-from service.tables.table import Table, read_table
+from service.tables.table import Table
 from service.tables.timeline import (
     METER_NAMES,
     TIME_NAMES,
@@ -38,7 +44,6 @@ ASSET_NAMES = (
     "asset assetid assetname",
     "machine machineid equipment equipmentid device deviceid anlage maschine",
 )
-_WINCC_MARKERS = ("$RT_OFF$", "$RT_ON$", "$RT_DIS$", "$RT_ERR$", "$RT_COUNT$")
 
 
 class ReadingRow(NamedTuple):
@@ -75,21 +80,34 @@ class ReadingTable:
     clocks: Clocks
 
 
+class _Source(NamedTuple):
+    """A column of values, with each row's channel and quality flag."""
+
+    channels: list[str]
+    cells: list[Cell]
+    numbers: list[Numeric]
+    flags: list[Cell] | None
+
+
 def read_readings(data: bytes, options: ReadingOptions) -> ReadingTable:
     """One reading for each row of a table, in the file's order."""
     table = read_table(data, options, (*ASSET_NAMES, *TIME_NAMES, *CHANNEL_NAMES))
-    table.skip([row for row, cells in enumerate(table.rows) if cells[0] in _WINCC_MARKERS], "WinCC's own markers")
-    ignored = table.ignored(options.ignore)
+    ignored = table.ignored()
     time_column, date_column = time_columns(table, "time_column", TIME_NAMES, ignored)
     asset_column = table.find("asset_column", ASSET_NAMES, ignored)
-    taken = {*ignored, time_column, date_column, asset_column}
+    taken = {*ignored, *table.filters, time_column, date_column, asset_column}
     tagged = tag_columns(table, options, taken)
     if tagged is None:
         tags = None
-        sources = list(wide_sources(table, options, taken))
+        for pair in options.rename:
+            table.named(pair.rpartition("=")[0], "rename")
+        sources = [_source(table, column) for column in wide_columns(table, options, taken)]
     else:
-        tags = table.texts(tagged[0])
-        sources = [tagged_source(table, options, tags, tagged[1], taken, options.tag_separator)]
+        tags, mark = _texts(table, tagged[0]), options.tag_separator
+        channels = table.columns[tagged[0]].names.changed(
+            lambda tag: channel_of(tag, options, tag.rpartition(mark)[2] if mark else None)
+        )
+        sources = [_source(table, tagged[1], channels)]
     assets = _assets(table, options, asset_column, tags)
     times = read_times(table, time_column, date_column)
     mark_turns(times, assets if tags is None else zip(assets, tags, strict=True))
@@ -102,10 +120,26 @@ def read_readings(data: bytes, options: ReadingOptions) -> ReadingTable:
     clocks = Clocks(key(table.names[at_column]) in METER_NAMES.split(), _unit(table.names[at_column]), names)
     scheme = quality_scheme(table)
     rows = [
-        _reading(row, line, asset, at, sources, scheme, table.problems.get(line))._replace(time=walls[row] or None)
-        for row, (line, asset, at) in enumerate(zip(table.lines, assets, times, strict=True))
+        _reading(row, line, asset, at, sources, scheme, table.block.problems.get(line))._replace(
+            time=walls[row] or None
+        )
+        for row, (line, asset, at) in enumerate(zip(table.block.lines.tolist(), assets, times, strict=True))
     ]
     return ReadingTable(rows, tags is not None, table.warnings, clocks)
+
+
+def _source(table: Table, column: ValueColumn, channels: Coded | None = None) -> _Source:
+    read = read_values(table, column, channels)
+    numbers: list[Numeric] = [None if value != value else value for value in read.values.tolist()]
+    for row in np.flatnonzero(read.ambiguous).tolist():
+        numbers[row] = table.ambiguity(column.column, row)
+    names = [column.name] * len(table) if channels is None else channels.each(str, object).tolist()
+    flags = None if column.quality is None else table.columns[column.quality].cells()
+    return _Source(names, table.columns[column.column].cells(), numbers, flags)
+
+
+def _texts(table: Table, column: int) -> list[str]:
+    return list(table.columns[column].names.each(str, object))
 
 
 def _second_clock(table: Table, first: int, taken: set[int | None]) -> int | None:
@@ -138,13 +172,13 @@ def _reading(
     line: int,
     asset: str,
     at: object,
-    sources: list[ChannelSource],
+    sources: list[_Source],
     scheme: QualityScheme | None,
     problem: str | None,
 ) -> ReadingRow:
     values: Values = {}
     missing, written = {}, {}
-    for _, channels, cells, numbers, flags in sources:
+    for channels, cells, numbers, flags in sources:
         channel, number = channels[row], numbers[row]
         values[channel] = None
         try:
@@ -170,9 +204,9 @@ def _reading(
 
 def _assets(table: Table, options: ReadingOptions, column: int | None, tags: list[str] | None) -> list[str]:
     if column is not None:
-        return [asset or options.asset or "" for asset in table.texts(column)]
+        return [asset or options.asset or "" for asset in _texts(table, column)]
     if tags is not None and options.tag_separator:
         return [tag.rpartition(options.tag_separator)[0] or options.asset or "" for tag in tags]
     if options.asset is None:
         raise table.absent("the asset", "asset_column", ", or give the asset of every row as `asset`")
-    return [options.asset] * len(table.rows)
+    return [options.asset] * len(table)

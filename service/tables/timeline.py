@@ -8,10 +8,16 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from itertools import islice, pairwise
 from statistics import median
+from typing import cast
+
+import numpy as np
 
 from opportune.errors import InvalidInputError
+from service.tables.clocks import without_clocks
+from service.tables.column import Column
 from service.tables.dates import Meanings, is_clock, meanings
 from service.tables.instants import NearTurn, choose_meaning, iso_moment, numbered_moment, possible_orders
 from service.tables.options import DateOrder
@@ -41,17 +47,17 @@ def time_columns(
     table: Table, option: str, usual_names: Sequence[str], taken: Collection[int | None]
 ) -> tuple[int, int | None]:
     """The column of times, and that of dates if they stand apart."""
-    free = [column for column in range(len(table.names)) if column not in taken]
     column = table.find(option, usual_names, taken)
     if column is None:
-        dated = [each for each in free if holds_dates(table, each)]
+        dated = [each for each in table.free(taken) if holds_dates(table, each)]
         if len(dated) != 1:
-            raise table.absent(f"the {option.removesuffix('_column')}", option)
+            raise table.absent(f"the {option.removesuffix('_column').rpartition('_')[2]}", option)
         column = dated[0]
-    only_clocks = any(isinstance(row[column], time) or is_clock(str(row[column])) for row in table.rows[:20])
+    only_clocks = any(isinstance(row[column], time) or is_clock(str(row[column])) for row in table.head)
     date_column = table.find("date_column", _DATE_NAMES if only_clocks else (), {*taken, column})
     if date_column is None:
         # A date with its time of day beside it, under whatever names, must not be read as midnight.
+        free = {*table.free(taken), column}
         for day, clock in ((column, column + 1), (column - 1, column)):
             if day in free and clock in free and _are_halves(table, day, clock):
                 return clock, day
@@ -59,43 +65,53 @@ def time_columns(
 
 
 def holds_dates(table: Table, column: int) -> bool:
-    cells = list(islice((str(row[column]) for row in table.rows if row[column] != ""), 20))
+    cells = list(map(str, table.columns[column].filled(20)))
     return 2 * sum(bool(meanings(cell)) or "/Date(" in cell for cell in cells) > len(cells)
 
 
 def holds_numbered_times(table: Table, column: int) -> bool:
-    cells = islice((row[column] for row in table.rows if row[column] != ""), 20)
-    numbers = [table.number(cell) for cell in cells]
+    numbers = [table.number(column, cell) for cell in table.columns[column].filled(20)]
     return 2 * sum(isinstance(each, float) and numbered_moment(each) is not None for each in numbers) > len(numbers)
 
 
 def _are_halves(table: Table, day: int, clock: int) -> bool:
-    rows = table.rows[:20]
-    return holds_dates(table, day) and all(":" not in str(row[day]) and is_clock(str(row[clock])) for row in rows)
+    return holds_dates(table, day) and all(":" not in str(row[day]) and is_clock(str(row[clock])) for row in table.head)
+
+
+def time_cells(table: Table, column: int, date_column: int | None) -> Column:
+    """A column of times, joined with its dates if they stand apart."""
+    if date_column is None:
+        return table.columns[column]
+    days, clocks = table.columns[date_column].coded, table.columns[column].coded
+    pairs, rows = np.unique(days.codes.astype(np.int64) * len(clocks.distinct) + clocks.codes, return_inverse=True)
+    halves = (divmod(pair, len(clocks.distinct)) for pair in pairs.tolist())
+    return Column.of([_join(days.distinct[day], clocks.distinct[clock]) for day, clock in halves]).take(rows)
 
 
 def read_times(table: Table, column: int, date_column: int | None = None) -> list[object]:
     """A column's cells as moments or numbers. An ambiguous one becomes its error, which its parser will raise."""
-    cells = table.column(column)
-    if date_column is not None:
-        cells = [_join(day, clock) for day, clock in zip(table.column(date_column), cells, strict=True)]
-    texts = {cell for cell in cells if isinstance(cell, str)}
-    settled: dict[Cell, object] = {text: moment for text in texts if (moment := iso_moment(text))}
-    spelt = {text: found for text in texts if text not in settled and (found := meanings(text))}
-    order = table.options.date_order or _proven_order(table, cells, spelt)
-    for text, found in spelt.items():
-        try:
-            settled[text] = choose_meaning(text, found, order)
-        except InvalidInputError as error:
-            settled[text] = error
-    if len(settled) < len(texts):
-        for cell, number in zip(cells, table.numbers(column), strict=True):
-            if number is not None and cell not in settled:
-                settled[cell] = number
-    times = [settled.get(cell, cell) for cell in cells]
-    if _SAYS_UTC.search(table.names[column]) and not table.options.timezone:
-        return [at.replace(tzinfo=UTC) if isinstance(at, datetime) and not at.tzinfo else at for at in times]
-    return times
+    cells = time_cells(table, column, date_column).coded
+    times = [settle(table, column, date_column, cell) for cell in cells.distinct]
+    return [times[code] for code in cells.codes.tolist()]
+
+
+def settle(table: Table, column: int, date_column: int | None, cell: Cell) -> object:
+    """One cell's moment or number, in the light of its column."""
+    settled: object = cell
+    if isinstance(cell, str):
+        if (moment := iso_moment(cell)) is not None:
+            settled = moment
+        elif found := meanings(cell):
+            try:
+                settled = choose_meaning(cell, found, None if None in found else _order(table, column, date_column))
+            except InvalidInputError as error:
+                settled = error
+        elif (number := table.number(column, cell)) is not None:
+            settled = number
+    is_naive = isinstance(settled, datetime) and not settled.tzinfo
+    if is_naive and not table.options.timezone and _SAYS_UTC.search(table.names[column]):
+        return cast(datetime, settled).replace(tzinfo=UTC)
+    return settled
 
 
 def mark_turns(times: list[object], series: Iterable[Hashable]) -> None:
@@ -134,33 +150,47 @@ def _turns(moments: Sequence[datetime]) -> dict[int, NearTurn]:
     return marks
 
 
-def _proven_order(table: Table, cells: Sequence[Cell], spelt: dict[str, Meanings]) -> DateOrder | None:
+def _order(table: Table, column: int, date_column: int | None) -> DateOrder | None:
+    if ("order", column) not in table.memory:
+        table.memory["order", column] = table.options.date_order or _proven_order(table, column, date_column)
+    order: DateOrder | None = table.memory["order", column]
+    return order
+
+
+def _proven_order(table: Table, column: int, date_column: int | None) -> DateOrder | None:
     """The order in which every date of the column holds, if there is just one."""
-    possible = {text: possible_orders(text, found) for text, found in spelt.items() if None not in found}
-    every_order: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
-    orders = [order for order in every_order if all(order in found for found in possible.values() if found)]
-    if possible and len(orders) > 1:
-        doubtful = {text for text, found in possible.items() if len(set(found.values())) > 1}
-        rows = [row for row, cell in enumerate(cells) if cell in doubtful][:_WITNESS_ROWS]
-        if rows:
-            dated = {order: {row: possible[str(cells[row])][order] for row in rows} for order in orders}
-            orders = [order for order in orders if _has_witness(table, dated[order])]
+    orders: list[DateOrder] = ["dmy", "mdy", "ymd"]
+    for block in table.blocks():
+        days = without_clocks(time_cells(block, column, date_column), keep_hours=False)[0].distinct
+        orders = [order for order in orders if all(order in found for found in map(_possible, days) if found)]
+        if len(orders) < 2:
+            break
+    else:
+        cells = enumerate(map(_possible, time_cells(table, column, date_column).cells()))
+        doubtful = dict(islice(((row, found) for row, found in cells if len(set(found.values())) > 1), _WITNESS_ROWS))
+        dated = {order: {row: found[order] for row, found in doubtful.items()} for order in orders}
+        orders = [order for order in orders if _has_witness(table, dated[order])]
     return orders[0] if len(orders) == 1 else None
+
+
+@lru_cache(maxsize=4096)
+def _possible(cell: Cell) -> Meanings:
+    """The meanings of a date that does not show its order."""
+    found = meanings(cell) if isinstance(cell, str) else {}
+    return {} if None in found else possible_orders(str(cell), found)
 
 
 def _has_witness(table: Table, moments: dict[int, datetime]) -> bool:
     """Whether another column gives these rows the same moments, to within a difference of zones."""
 
-    def agrees(cell: Cell, moment: datetime) -> bool:
+    def agrees(column: int, row: int, moment: datetime) -> bool:
+        cell = table.columns[column][row]
         other = cell if isinstance(cell, datetime) else iso_moment(str(cell))
-        if other is None and isinstance(number := table.number(cell), float):
+        if other is None and isinstance(number := table.number(column, cell), float):
             other = numbered_moment(number)
         return other is not None and abs(other.replace(tzinfo=None) - moment.replace(tzinfo=None)) < _WIDEST_OFFSET
 
-    return any(
-        all(agrees(table.rows[row][column], moment) for row, moment in moments.items())
-        for column in range(len(table.names))
-    )
+    return any(all(agrees(column, *each) for each in moments.items()) for column in range(len(table.names)))
 
 
 def _join(day: Cell, clock: Cell) -> Cell:

@@ -6,7 +6,7 @@ read both ways, and it needs the evidence of other cells, or the `decimal` optio
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date, time, timedelta
 from math import isfinite
 
@@ -82,6 +82,12 @@ def as_text(cell: Cell) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return str(cell)
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    """A user's names or cells, for a message."""
+    shown = ", ".join(f"'{printable(name, 40)}'" for name in names[:most])
+    return shown + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def as_label(cell: object) -> str | None:

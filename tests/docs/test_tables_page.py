@@ -5,15 +5,15 @@ import re
 from datetime import UTC, datetime
 
 import pytest
+from service.tables.lives.history_columns import HISTORY_NAMES
 
 from opportune.fitting.lifetime import MAX_RECORDS, LifetimeRecords, fit_lifetime
 from service.learning.uploads import UPLOADS
 from service.tables import HistoryOptions, LifetimeOptions, ReadingOptions, parse_instant, parse_value, read_readings
-from service.tables.ages import START_NAMES
 from service.tables.header import key
 from service.tables.histories import read_histories
-from service.tables.history_columns import HISTORY_NAMES
 from service.tables.lifetimes import LIFETIME_NAMES, read_lifetimes
+from service.tables.lives.ages import START_NAMES
 from service.tables.raw_table import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 from tests.reference import ROOT, public_data
 

@@ -21,13 +21,13 @@ from service.bodies import validate
 from service.context import context_of
 from service.fleet import api
 from service.learning import example
-from service.learning.fields import with_suspended
-from service.learning.multipart import read_parts
+from service.learning.fields import fields_of, read_tables
+from service.learning.multipart import read_named_parts
+from service.learning.uploads import tables_in
 from service.pages.forms import PageForm
 from service.pages.table_options import chosen_options, form_of_parts
 from service.problems import ProblemError
 from service.tables import HistoryOptions
-from service.tables.conditions import WantedConditions
 from service.tables.histories import HistoryTable, read_histories
 from worker.examples import example_path
 
@@ -36,7 +36,7 @@ UPLOAD_SECONDS = 24 * 3600
 
 _KEPT = "opportune:study:1:"
 _LARGE_REQUEST = 1 << 20
-_FROM_TABLE = ("histories", "channels", "table_warnings")
+_FROM_TABLE = ("histories", "channels", "table_warnings", "tables_read", "secondary_lifetimes")
 _MOST_WARNINGS = 100
 _SYNTHETIC = Notice(code="synthetic_data", message="These histories are synthetic. No plant measured them.")
 
@@ -110,16 +110,16 @@ async def _read_in_helper(request: Request, body: Body) -> bytes | PageForm:
 
 
 def _read_upload(content_type: str, body: Body) -> bytes | PageForm:
-    parts = dict(read_parts(body.read(), content_type))
+    sent = read_named_parts(body.read(), content_type)
+    parts = {part.name: part.value for part in sent}
     names = (*HistoryOptions.model_fields, "conditions")
     form = form_of_parts(parts, names)
-    conditions, options = WantedConditions([form.text("conditions")]), chosen_options(HistoryOptions, form)
+    conditions, options = list(filter(None, [form.text("conditions")])), chosen_options(HistoryOptions, form)
     with form.catching(("histories", *names)):
         if not parts.get("histories"):
             raise InvalidInputError("Choose a file that is not empty.", field=("histories",))
-        table = read_histories(parts["histories"], chosen := validate(HistoryOptions, options), conditions)
-        if parts.get("suspended"):
-            table = with_suspended(table, parts["suspended"], chosen, conditions)
+        tables = tables_in(sent, "histories")
+        table = read_tables(tables, validate(HistoryOptions, options), {"conditions": conditions})
         return zlib.compress(_from_table(table, {"model": "auto"}), 1)
     return form
 
@@ -132,8 +132,13 @@ def _example_histories() -> bytes:
 
 def _from_table(table: HistoryTable, plant: dict[str, Any], *remarks: Notice) -> bytes:
     warnings = (*remarks, *table.warnings[:_MOST_WARNINGS])
-    records = zip(_FROM_TABLE, (table.histories, table.channels, warnings), strict=True)
-    return to_json({**dict(records), "plant": {"time_unit": table.time_unit, "conditions": table.conditions, **plant}})
+    return to_json(
+        {
+            **fields_of(table),
+            "table_warnings": warnings,
+            "plant": {"time_unit": table.time_unit, "conditions": table.conditions, **plant},
+        }
+    )
 
 
 def _unpack(packed: bytes) -> Source:
@@ -144,7 +149,7 @@ def _split(text: bytes) -> Source:
     given = from_json(text)
     if "histories" not in given:
         return Source(given, None)
-    table = {name: given.pop(name) for name in _FROM_TABLE}
+    table = {name: given.pop(name) for name in _FROM_TABLE if name in given}
     histories = table["histories"]
     records = TableRecords(
         json=to_json(table),

@@ -3,10 +3,12 @@
 import json
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
+from opportune import fit
 from service.learning.example import COSTS, HISTORIES, LIFETIMES
-from tests.reference import public_data, system_json
+from tests.reference import INPUTS, public_data, system_json
 from tests.stack import run_command
 
 SMALL = "unit,age,vibration,temperature,current,failed\nA,2,0,0,0,0\nA,4,4,3,3,0\nA,6,4,3,3,1\nB,2,0,0,0,0\n"
@@ -54,7 +56,7 @@ def test_a_table_and_its_json_give_one_backtest():
         {"id": "B", "ages": [2], "observations": [[0, 0, 0]], "end_age": 2, "failed": False},
     ]
     Path("all.json").write_text(json.dumps({"system": system_json("pump"), "policy": POLICY, "histories": histories}))
-    assert answer("backtest", "all.json") == from_table
+    assert answer("backtest", "all.json") == from_table | {"tables_read": None}
     assert from_table["histories"][0]["warning_time"] == 2
 
 
@@ -105,3 +107,36 @@ def test_refusals_say_what_to_do(arguments, words):
 def test_the_filters_countdown_column_is_named_with_no_flags():
     warnings = answer("fit", public_data("filters/Train_Data_CSV.csv"))["warnings"]
     assert any("'Dust_feed'" in each["message"] and "gives the answer away" in each["message"] for each in warnings)
+
+
+JOINED = [
+    "--failures",
+    INPUTS / "plant/failures.csv",
+    "--replacements",
+    INPUTS / "plant/maint.csv",
+    "--component",
+    "bearing",
+]
+
+
+def test_an_answer_opens_with_how_the_tables_were_read():
+    printed = run_command("fit", INPUTS / "plant/machine_1.csv", INPUTS / "plant/machine_2.csv", *JOINED).out
+    assert printed.startswith("Read as readings from")
+    assert "2 units, 7 lives and 4 failures. Ages are in days." in printed
+    known = answer("fit-lifetime", INPUTS / "known-shape.csv", "--shape", "2")
+    assert (next(iter(known)), known["lifetime"]["scale"]) == ("tables_read", pytest.approx(2557, abs=0.5))
+
+
+@pytest.mark.parametrize("name", ["tidy.csv", "tidy.parquet"])
+def test_the_tidy_histories_give_the_same_fit(name):
+    assert run_command("tidy", INPUTS / "plant/telemetry.csv", *JOINED, "--out", name).code == 0
+    direct = answer("fit", INPUTS / "plant/telemetry.csv", *JOINED)["monitored"]
+    assert answer("fit", name)["monitored"] == direct
+    frame = pd.read_csv(name) if name.endswith("csv") else pd.read_parquet(name)
+    assert fit(frame).model_dump(mode="json")["monitored"] == direct
+
+
+def test_a_units_name_is_no_formula_in_the_tidy_table():
+    Path("odd.csv").write_text(SMALL.replace("A,", "=1+1,"))
+    assert run_command("tidy", "odd.csv", "--out", "tidy.csv").code == 0
+    assert Path("tidy.csv").read_text().splitlines()[1].startswith('"\'=1+1",2,')

@@ -9,8 +9,8 @@ import pytest
 from opportune.errors import InvalidInputError
 from service.learning import sent_table
 from service.tables import HistoryOptions
-from service.tables.conditions import WantedConditions
 from service.tables.histories import read_histories
+from service.tables.lives.conditions import WantedConditions
 from tests.service.fleet.plant import Plant, rows
 from tests.service.pages.markup import form_of, words
 from tests.service.pages.test_report import sections

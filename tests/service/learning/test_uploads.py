@@ -6,7 +6,7 @@ import pytest
 
 from service.learning import sent_table
 from service.learning.example import COSTS, HISTORIES, LIFETIMES
-from tests.reference import system_json
+from tests.reference import INPUTS, system_json
 
 WAIT = {"Prefer": "wait=100"}
 DATED = b"unit,date,vibration,temperature,current,failed\nA,2025-01-01,0,0,0,0\nA,2025-01-03,1,1,1,1\n"
@@ -25,7 +25,7 @@ def test_a_table_gives_what_its_json_gives_and_its_warnings_too(live):
     table = post(content="Life;Note\n120,5;worn\n150;\n90;\n", params={"family": "weibull"})
     plain = post(json={"ages": [120.5, 150, 90], "failed": [True] * 3, "family": "weibull"})
     assert table["warnings"].pop(0)["code"] == "outcome_assumed"
-    assert table == plain
+    assert table | {"tables_read": None} == plain
 
 
 def test_options_may_repeat_and_come_in_the_query_or_the_form(live):
@@ -93,3 +93,28 @@ def test_openapi_offers_tables_for_these_jobs_only(live):
     assert {"text/csv", "multipart/form-data", "application/json"} <= set(study["requestBody"]["content"])
     assert {"unit_column", "folds", "plant"} <= {parameter["name"] for parameter in study["parameters"]}
     assert list(paths["/v1/jobs/optimize"]["post"]["requestBody"]["content"]) == ["application/json"]
+
+
+def test_one_study_learns_both_units_from_readings_and_logs(live):
+    parts = [
+        ("histories", "machine_1.csv"),
+        ("histories", "machine_2.csv"),
+        ("failures", "failures.csv"),
+        ("replacements", "maint.csv"),
+    ]
+    files = [(part, (name, (INPUTS / "plant" / name).read_bytes())) for part, name in parts]
+    plant = json.loads((INPUTS / "plant/costs.json").read_text())
+    plant["costs"] |= {"secondary_preventive": 100, "secondary_failure": 900}
+    data = {
+        "component": "bearing",
+        "secondary": "belt",
+        "folds": "2",
+        "sampling_intervals": "7",
+        "plant": json.dumps(plant),
+    }
+    study = result_of(live.client.post("/v1/jobs/study", files=files, data=data, headers=WAIT))
+    belts = result_of(
+        live.client.post("/v1/jobs/fit-lifetime?component=belt&as_of=2024-07-08 06:00", files=files[2:], headers=WAIT)
+    )
+    assert (study["tables_read"]["units"], study["tables_read"]["lives"]) == (2, 7)
+    assert study["system"]["secondary"]["lifetime"] == belts["lifetime"]

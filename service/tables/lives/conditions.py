@@ -9,9 +9,10 @@ import numpy as np
 from opportune.errors import InvalidInputError
 from opportune.schema import Array, printable
 from opportune.system import MonitoredUnit
+from service.tables.column import Column
 from service.tables.header import key
-from service.tables.table import Numeric, listed
-from service.tables.values import Cell, as_label
+from service.tables.measures import split_unit
+from service.tables.values import Cell, as_label, is_number, listed
 
 _FEW_LABELS = 16
 
@@ -41,13 +42,20 @@ class WantedConditions(NamedTuple):
                 raise InvalidInputError(message, field=("conditions",))
         return list(dict.fromkeys(found))
 
-    def is_text(self, channel: str, cells: Sequence[Cell], numbers: Sequence[Numeric]) -> bool:
+    def means(self, channel: str) -> bool:
+        return any(match(name, [channel]) for name in split_names(self.names, [channel]))
+
+    def is_text(self, channel: str, cells: Column) -> bool:
         """Text is most of its cells, or a good part of a few values, as in 1, 2 and 'idle'. A rare 'Bad' is not."""
         if self.labelled is not None:
             return key(channel) in self.labelled
-        labels = [(label, number) for label, number in zip(map(as_label, cells), numbers, strict=True) if label]
-        words = sum(number is None for _, number in labels)
-        return 2 * words > len(labels) or (20 * words > len(labels) and len(dict(labels)) <= _FEW_LABELS)
+        counts = zip(map(as_label, cells.coded.distinct), np.bincount(cells.coded.codes).tolist(), strict=True)
+        labels = {label: count for label, count in counts if label}
+        words, filled = (
+            sum(n for label, n in labels.items() if not is_number(split_unit(label)[0])),
+            sum(labels.values()),
+        )
+        return 2 * words > filled or (20 * words > filled and len(labels) <= _FEW_LABELS)
 
 
 NO_CONDITIONS = WantedConditions()
@@ -69,11 +77,25 @@ def looks_like_a_duty(cells: Iterable[Cell]) -> bool:
     return 1 < len(set(filter(None, map(as_label, cells)))) <= _FEW_LABELS
 
 
-def number_labels(cells: Iterable[Cell | None]) -> tuple[Array, list[str]]:
-    """Each cell's position among the labels, or NaN. Those that differ only in case are one, as it was first spelt."""
-    first_of: dict[str, tuple[int, str]] = {}
-    positions = [
-        np.nan if label is None else first_of.setdefault(label.casefold(), (len(first_of), label))[0]
-        for label in map(as_label, cells)
-    ]
-    return np.array(positions, dtype=float), [label for _, label in first_of.values()]
+class Labels:
+    """A condition's labels. Those that differ only in case are one, as it was first spelt."""
+
+    def __init__(self) -> None:
+        self._first_of: dict[str, tuple[int, str]] = {}
+
+    def positions(self, cells: Column) -> Array:
+        """Each cell's position among the labels, or NaN."""
+
+        def position(cell: Cell) -> float:
+            label = as_label(cell)
+            return (
+                np.nan
+                if label is None
+                else self._first_of.setdefault(label.casefold(), (len(self._first_of), label))[0]
+            )
+
+        return cells.coded.each(position, float)
+
+    @property
+    def names(self) -> list[str]:
+        return [label for _, label in self._first_of.values()]

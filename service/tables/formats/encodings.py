@@ -1,7 +1,9 @@
 """From bytes to text. Unicode proves itself. A legacy code page cannot, so the one assumed is named in a warning."""
 
 import codecs
+import io
 import re
+from collections.abc import Iterator
 from itertools import pairwise
 
 from charset_normalizer import from_bytes
@@ -29,25 +31,38 @@ _OTHERS = ["cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp874", "cp932", "
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
-def decode(data: bytes, encoding: str | None) -> tuple[str, list[Notice]]:
-    """The file's text. A byte-order mark outranks `encoding`."""
+def decode(pieces: Iterator[bytes], encoding: str | None, warnings: list[Notice]) -> Iterator[str]:
+    """The file's text, piece by piece, with every line ending in a newline. A byte-order mark outranks `encoding`."""
+    newlines = io.IncrementalNewlineDecoder(None, translate=True)
+    for number, text in enumerate(_decoded(pieces, encoding, warnings)):
+        if number == 0 and len(_CONTROL.findall(text.rstrip("\x1a\x00"), 0, 2000)) > 10:
+            raise InvalidInputError("The file is neither text nor a workbook. Save the table as CSV or xlsx.")
+        # Joined files keep their marks, and loggers pad theirs with zeros.
+        yield newlines.decode(text.replace("\ufeff", "").replace("\x00", ""))
+
+
+def _decoded(pieces: Iterator[bytes], encoding: str | None, warnings: list[Notice]) -> Iterator[str]:
+    """Until a byte outside ASCII comes, any encoding would do, so the choice waits for it."""
+    data = next(pieces, b"")
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_utf16(data)
-    warnings: list[Notice] = []
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeError as error:
-        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        if encoding is not None:
-            raise InvalidInputError(
-                f"Line {line} is not {printable(encoding)} text. Set `encoding`, or save the file as UTF-8."
-            ) from None
-        text, warnings = _decode_legacy(data, line)
-    # Joined files keep their marks, DOS ends a file with Ctrl-Z, and loggers pad theirs with zeros.
-    text = text.replace("\ufeff", "").rstrip("\x1a\x00")
-    if len(_CONTROL.findall(text, 0, 2000)) > 10:
-        raise InvalidInputError("The file is neither text nor a workbook. Save the table as CSV or xlsx.")
-    return text.replace("\x00", ""), warnings
+    decoder, lines = codecs.getincrementaldecoder(encoding or "utf-8")(), 1
+    while data:
+        following = next(pieces, b"")
+        try:
+            text = decoder.decode(data, final=not following)
+        except UnicodeError as error:
+            line = lines + data.count(b"\n", 0, getattr(error, "start", 0))
+            if encoding is not None:
+                raise InvalidInputError(
+                    f"Line {line} is not {printable(encoding)} text. Set `encoding`, or save the file as UTF-8."
+                ) from None
+            encoding, text, notice = _decode_legacy(data, line)
+            decoder = codecs.getincrementaldecoder(encoding)()
+            warnings.append(notice)
+        encoding = encoding or (None if text.isascii() else "utf-8")
+        yield text
+        data, lines = following, lines + data.count(b"\n")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -59,7 +74,8 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return None
 
 
-def _decode_legacy(data: bytes, line: int) -> tuple[str, list[Notice]]:
+def _decode_legacy(data: bytes, line: int) -> tuple[str, str, Notice]:
+    """The code page, the text, and the warning that names it."""
     lines = [each[:2000] for each in data.splitlines() if not each.isascii()][:200]
     words = list(dict.fromkeys(word for each in lines for word in re.findall(rb"[\w\x80-\xff]+", each)))
     words = [word for word in words if not word.isascii()]
@@ -72,7 +88,7 @@ def _decode_legacy(data: bytes, line: int) -> tuple[str, list[Notice]]:
                 f"The file is not Unicode. It was read as {encoding}, which gives "
                 f"'{printable(words[0].decode(encoding, 'replace'))}'. If that is wrong, set `encoding`."
             )
-            return data.decode(encoding), [Notice(code="encoding_assumed", message=message)]
+            return encoding, data.decode(encoding), Notice(code="encoding_assumed", message=message)
     except UnicodeError:
         pass
     raise InvalidInputError(

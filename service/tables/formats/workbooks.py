@@ -1,4 +1,4 @@
-"""From a workbook to the rows of one sheet.
+"""From a workbook to the cells of its sheets.
 
 A workbook of a few kilobytes can unfold into gigabytes: one cell in the far corner, or one long text shared by a
 million cells. So it is opened in a process of its own, with limits on memory and time.
@@ -11,8 +11,8 @@ from pathlib import Path
 
 from opportune.errors import InvalidInputError, LimitExceededError
 from opportune.schema import printable
-from service.tables.raw_table import MAX_BYTES, MAX_CELLS, RawTable, is_datum
-from service.tables.values import Cell
+from service.tables.raw_table import MAX_BYTES, MAX_CELLS, Block, is_datum
+from service.tables.values import Cell, listed
 
 _LOADER = Path(__file__).with_name("workbook_loader.py")
 _MEMORY = 2**30
@@ -21,18 +21,22 @@ _SECONDS = 120
 Sheets = dict[str, list[list[Cell]]]
 
 
-def read_workbook(data: bytes, sheet: str | None) -> RawTable:
+def read_workbook(data: bytes, sheet: str | None) -> dict[str, Block]:
+    """The sheet that is asked for, or else each visible one that holds a table."""
     names, sheets = _load(data, sheet)
     if sheet is not None and not sheets:
-        raise InvalidInputError(f"There is no sheet '{printable(sheet)}'. Set `sheet` to one of {_listed(names)}.")
+        raise InvalidInputError(f"There is no sheet '{printable(sheet)}'. The workbook has {listed(names, 20)}.")
     if len(sheets) > 1:
         sheets = {name: rows for name, rows in sheets.items() if _holds_data(rows)}
-        if len(sheets) != 1:
-            raise InvalidInputError(f"The workbook has several sheets. Set `sheet` to one of {_listed(names)}.")
-    raw = RawTable()
-    for line, row in enumerate(next(iter(sheets.values()), []), 1):
-        raw.add(line, [cell.strip() if isinstance(cell, str) else cell for cell in row])
-    return raw
+    if not sheets:
+        raise InvalidInputError(f"No sheet seems to hold a table. Set `sheet` to one of {listed(names, 20)}.")
+    return {
+        name: Block.of_rows(
+            (line, [cell.strip() if isinstance(cell, str) else cell for cell in row])
+            for line, row in enumerate(rows, 1)
+        )
+        for name, rows in sheets.items()
+    }
 
 
 def _load(data: bytes, sheet: str | None) -> tuple[list[str], Sheets]:
@@ -57,7 +61,3 @@ def _load(data: bytes, sheet: str | None) -> tuple[list[str], Sheets]:
 def _holds_data(rows: list[list[Cell]]) -> bool:
     """Whether a sheet is a table, as against a cover or a page of notes."""
     return sum(sum(cell != "" for cell in row) > 1 and any(map(is_datum, row)) for row in rows[:100]) > 0
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(f"'{printable(name)}'" for name in names[:20])
