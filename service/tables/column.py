@@ -36,12 +36,14 @@ class Coded(NamedTuple):
 
     def each(self, function: Callable[[Any], object], dtype: DTypeLike) -> NDArray[Any]:
         """The function's value for each cell."""
-        return np.array([function(cell) for cell in self.distinct], dtype=dtype)[self.codes]
+        values = np.array([function(cell) for cell in self.distinct], dtype=dtype)
+        are_alike = len(values) and values.dtype == bool and values.min() == values.max()
+        return np.full(len(self.codes), values[0]) if are_alike else values.take(self.codes)
 
     def changed(self, function: Callable[[Any], Cell]) -> Self:
         """With the function applied to each cell."""
         merged = self.of(map(function, self.distinct))
-        return merged._replace(codes=merged.codes[self.codes])
+        return merged._replace(codes=merged.codes.take(self.codes))
 
     def first_row(self, cell: Cell) -> int:
         return int(np.argmax(self.codes == self.distinct.index(cell)))

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 import numpy as np
-from pyarrow import types
+from pyarrow import ArrowInvalid, types
 
 from opportune.errors import InvalidInputError
 from opportune.schema import Array, Mask
@@ -21,7 +21,7 @@ _PLAIN = {
     decimal: re.compile(rf"-?\d{{1,30}}{fraction}(?:[eE][-+]?\d{{1,3}})?", re.ASCII)
     for decimal, fraction in ((None, ""), ("point", r"(?:\.\d{1,30})?"), ("comma", r"(?:,\d{1,30})?"))
 }
-_COMMA_TO_POINT = bytes.maketrans(b",", b".")
+_SWAPPED_MARKS = bytes.maketrans(b",.", b".,")
 _NUMERIC_TYPES = (types.is_floating, types.is_integer, types.is_decimal)
 
 
@@ -51,6 +51,21 @@ def read_number(cell: Cell, decimal: DecimalMark | None) -> Numeric:
         return error
 
 
+def read_plain_numbers(column: Column, decimal: DecimalMark) -> Numbers | None:
+    """The quick way, once the decimal mark is settled. None unless each cell is a plain number, or has no digit."""
+    if (text := column.text) is None or not text.data.size:
+        return None
+    firsts = text.data.take(text.offsets[:-1], mode="clip")
+    plain = (firsts <= ord("9")) & (firsts >= ord("-")) & ~column.empty
+    if any(map(_has_digits, column.take(np.flatnonzero(~plain)).coded.distinct)):
+        return None
+    try:
+        values = arrow.floats((text.translated(_SWAPPED_MARKS) if decimal == "comma" else text).array(plain))
+    except ArrowInvalid:
+        return None
+    return Numbers(values, nowhere := np.zeros(len(column), dtype=bool), nowhere)
+
+
 def read_numbers(column: Column, decimal: DecimalMark | None) -> Numbers:
     nowhere = np.zeros(len(column), dtype=bool)
     if (array := column.typed(*_NUMERIC_TYPES)) is not None:
@@ -58,7 +73,7 @@ def read_numbers(column: Column, decimal: DecimalMark | None) -> Numbers:
     if (text := column.text) is None:
         return _one_by_one(column.coded, decimal)
     plain = column.shapes.each(lambda shape: _PLAIN[decimal].fullmatch(shape) is not None, bool)
-    text = text.translated(_COMMA_TO_POINT) if decimal == "comma" else text
+    text = text.translated(_SWAPPED_MARKS) if decimal == "comma" else text
     if plain.all():
         return Numbers(arrow.floats(text.array()), nowhere, nowhere)
     values, garbled = arrow.floats(text.array(plain)), column.shapes.each(_has_digits, bool) & ~plain

@@ -18,7 +18,7 @@ from opportune.schema import Array, Mask, printable
 from service.tables.column import Column
 from service.tables.header import key
 from service.tables.measures import split_unit
-from service.tables.numbers import Numbers, Numeric, marks_in, read_number, read_numbers
+from service.tables.numbers import Numbers, Numeric, marks_in, read_number, read_numbers, read_plain_numbers
 from service.tables.options import DecimalMark, TableOptions
 from service.tables.raw_table import Block
 from service.tables.values import Cell, as_text, is_number, listed, parse_value
@@ -118,7 +118,11 @@ class Table:
 
     def numbers(self, column: int) -> Numbers:
         if column not in self._numbers:
-            self._numbers[column] = read_numbers(self.columns[column], self._decimal_of(column))
+            cells, settled = self.columns[column], self.memory.get(("decimal", column))
+            if settled is None or (numbers := read_plain_numbers(cells, settled)) is None:
+                decimal = self.memory["decimal", column] = self._decimal_of(column)
+                numbers = read_numbers(cells, decimal)
+            self._numbers[column] = numbers
         return self._numbers[column]
 
     @cached_property

@@ -40,7 +40,11 @@ def read_delimited(pieces: Iterator[bytes], options: TableOptions) -> Iterator[B
         else:
             block = Block.joined(list(_parse(text, line, separator)))
         yield replace(block, separator=separator, is_last=is_last, warnings=tuple(warnings))
-        line += text.count("\n")
+        line += _count_lines(text)
+
+
+def _count_lines(text: str) -> int:
+    return int(np.count_nonzero(np.frombuffer(text.encode(errors="replace"), np.uint8) == ord("\n")))
 
 
 def _with_separator(text: str, given: str | None) -> tuple[str, str]:
@@ -56,15 +60,15 @@ def _with_separator(text: str, given: str | None) -> tuple[str, str]:
 
 def _stretches(texts: Iterator[str]) -> Iterator[tuple[str, bool]]:
     """The text in whole rows, and whether each stretch is the last. That one is long enough to hold any totals."""
-    held = ""
+    pieces: list[str] = []
     for text in texts:
-        held += text
-        while len(held) > BLOCK_SIZE + LONGEST_LINE:
-            if not (cut := _row_end(held, BLOCK_SIZE)):
+        pieces.append(text)
+        while sum(map(len, pieces)) > BLOCK_SIZE + LONGEST_LINE:
+            if not (cut := _row_end(held := "".join(pieces), BLOCK_SIZE)):
                 check_size(0, len(held), 0)
+            pieces = [held[cut:]]
             yield held[:cut], False
-            held = held[cut:]
-    yield held.rstrip("\x1a"), True  # DOS ends a file with Ctrl-Z.
+    yield "".join(pieces).rstrip("\x1a"), True  # DOS ends a file with Ctrl-Z.
 
 
 def _row_end(text: str, near: int) -> int:
@@ -106,7 +110,7 @@ def _in_bulk(text: str, line: int, separator: str) -> Block | None:
         )
     except pa.ArrowInvalid:
         return None
-    if table.num_rows != data.count(b"\n"):
+    if b'"' in data and table.num_rows != data.count(b"\n"):
         return None
     block = Block([_trimmed(column.chunk(0)) for column in table.columns], line + np.arange(table.num_rows))
     return block.keep(block.filled())

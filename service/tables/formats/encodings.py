@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
+import numpy as np
 from charset_normalizer import from_bytes
 
 from opportune.errors import InvalidInputError, Notice
@@ -38,7 +39,9 @@ def decode(pieces: Iterator[bytes], encoding: str | None, warnings: list[Notice]
         if number == 0 and len(_CONTROL.findall(text.rstrip("\x1a\x00"), 0, 2000)) > 10:
             raise InvalidInputError("The file is neither text nor a workbook. Save the table as CSV or xlsx.")
         # Joined files keep their marks, and loggers pad theirs with zeros.
-        yield newlines.decode(text.replace("\ufeff", "").replace("\x00", ""))
+        yield newlines.decode(
+            text.replace("\ufeff", "").replace("\x00", "") if "\x00" in text or "\ufeff" in text else text
+        )
 
 
 def _decoded(pieces: Iterator[bytes], encoding: str | None, warnings: list[Notice]) -> Iterator[str]:
@@ -62,7 +65,7 @@ def _decoded(pieces: Iterator[bytes], encoding: str | None, warnings: list[Notic
             warnings.append(notice)
         encoding = encoding or (None if text.isascii() else "utf-8")
         yield text
-        data, lines = following, lines + data.count(b"\n")
+        data, lines = following, lines + int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -12,16 +12,19 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from itertools import islice
 
+from service.tables import raw_table
 from service.tables.dates import is_clock, meanings
 from service.tables.options import SEPARATORS
-from service.tables.raw_table import MAX_COLUMNS, Block, check_size, is_datum
+from service.tables.raw_table import MAX_COLUMNS, Block, check_size
 from service.tables.values import Cell
 
 LONGEST_LINE = 100 * MAX_COLUMNS
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+_DIGITS = str.maketrans("23456789", "1" * 8)
 _SAMPLE_LINES = 60
 
 
@@ -49,12 +52,15 @@ def find_clock_apart(text: str) -> int | None:
     for last in reversed(rows[-10:]):
         for at in range(1, len(last)):
             if is_clock(str(last[at])) and meanings(str(last[at - 1])):
-                return None if any(len(row) == len(last) and not any(map(is_datum, row)) for row in rows) else at
+                return (
+                    None if any(len(row) == len(last) and not any(map(raw_table.is_datum, row)) for row in rows) else at
+                )
     return None
 
 
 def detect_separator(text: str) -> str:
-    sample = [line[:2000] for line in _sample(text)]
+    # With their digits made more alike, most cells repeat, and are judged once.
+    sample, is_datum = [line[:2000].translate(_DIGITS) for line in _sample(text)], cache(raw_table.is_datum)
     best, best_score, best_has_header = "\t", (0.0, 0), False
     for separator in SEPARATORS.values():
         rows = [row for row in (_split(line, separator) for line in sample) if len(row) > 1]

@@ -156,7 +156,7 @@ class Gathering:
             numbers = (
                 self._numbers(table, source, good) if labels is None else labels.positions(table.columns[source.column])
             )
-            values[:, at] = np.where(good, self._screened(source.name, numbers), np.nan)
+            values[:, at] = self._screened(source.name, numbers if good.all() else np.where(good, numbers, np.nan))
         if self.averager is not None:
             self.averager.drop_idle(names, values)
         return replace(rows, values=values, series=np.full(len(table), self._series(names), np.int32))
@@ -251,6 +251,6 @@ def _register(known: dict[str, int], name: str) -> int:
 def _rows_by_cell(cells: Coded, chosen: Mask) -> list[tuple[str, Indices]]:
     """The chosen rows of each distinct cell, in the order in which they first appear."""
     rows = np.flatnonzero(chosen)
-    rows = rows[np.argsort(cells.codes[rows], kind="stable")]
+    rows = rows[np.argsort(cells.codes[rows].astype(np.min_scalar_type(len(cells.distinct))), kind="stable")]
     groups = np.split(rows, np.flatnonzero(np.diff(cells.codes[rows])) + 1) if rows.size else []
     return [(str(cells.distinct[cells.codes[own[0]]]), own) for own in sorted(groups, key=lambda own: own[0])]

@@ -49,9 +49,8 @@ class Rows:
 
     @cached_property
     def has_values(self) -> Mask:
-        has_values = np.zeros(len(self), dtype=bool)
-        for column in self.values.T:
-            has_values |= ~np.isnan(column)
+        has_values = np.asarray(~np.isnan(self.values[:, 0]))
+        has_values[~has_values] = ~np.isnan(self.values[~has_values]).all(axis=1)
         return has_values
 
     @property
@@ -59,8 +58,8 @@ class Rows:
         return self.times if self.firsts is None else self.firsts
 
     def by_unit(self) -> Iterator[tuple[int, Indices]]:
-        """Each unit's rows, in the order of the tables."""
-        order = np.argsort(self.units, kind="stable")
+        """Each unit's rows, in the order of the tables. NumPy sorts 16-bit numbers fastest, and they suffice."""
+        order = np.argsort(self.units.astype(np.uint16), kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(self.units[order])) + 1) if len(self) else ():
             yield int(self.units[rows[0]]), rows
 
@@ -75,10 +74,13 @@ class Rows:
 
     def in_order(self, rows: Indices) -> Indices:
         """By time, and without exact repeats of a row, such as two overlapping exports leave."""
-        if (np.diff(self.times[rows]) > 0).all():
+        times, series = self.times[rows], self.series[rows]
+        if (np.diff(times) > 0).all():
             return rows
-        distinct = np.sort(rows[np.unique(self.contents(rows), return_index=True)[1]])
-        return distinct[np.argsort(self.times[distinct], kind="stable")]
+        by_series = np.argsort(series.astype(np.uint16), kind="stable")
+        if ((np.diff(times[by_series]) <= 0) & (np.diff(series[by_series]) == 0)).any():
+            rows = np.sort(rows[np.unique(self.contents(rows), return_index=True)[1]])
+        return rows[np.argsort(self.times[rows], kind="stable")]
 
 
 def _joined(parts: Sequence[Rows], name: str) -> Any:

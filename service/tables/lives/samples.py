@@ -34,7 +34,7 @@ def as_history(name: str, life: Life, rows: Rows, gathering: Gathering) -> Histo
     divisor, channels = gathering.clock.divisor, gathering.channels
     # A mean that reaches back into the life before is of neither.
     read = life.rows[rows.has_values[life.rows] & (rows.first_times[life.rows] >= life.start)]
-    ages, values = (rows.times[read] - life.start) / divisor, rows.values[read]
+    ages, values = (rows.times[read] - life.start) / divisor, rows.values.take(read, axis=0)
     if len(gathering.series) > 1:
         positions = [[channels[channel] for channel in series] for series in gathering.series]
         ages, values = _joined(ages, rows.series[read], values, positions, len(channels))
@@ -60,7 +60,7 @@ def _joined(
     ages: Array, series: NDArray[np.int32], values: Array, positions: list[list[int]], width: int
 ) -> tuple[Array, Array]:
     """Rows of different series are one sample if they lie within a tenth of the usual time between a series' rows."""
-    rows_of = {each: np.flatnonzero(series == each) for each in np.unique(series).tolist()}
+    rows_of = {each: np.flatnonzero(series == each) for each in np.flatnonzero(np.bincount(series)).tolist()}
     gaps = np.concatenate([np.zeros(0), *(np.diff(ages[rows]) for rows in rows_of.values())])
     tolerance = _JOINED_WITHIN * float(np.median(gaps)) if gaps.size else 0.0
     opens = np.diff(ages, prepend=-np.inf) > tolerance
@@ -71,8 +71,9 @@ def _joined(
     count = int(sample_of.max(initial=-1)) + 1
     joined, joined_ages = np.full((count, width), np.nan), np.zeros(count)
     for each, rows in rows_of.items():
-        cells, own = np.ix_(sample_of[rows], positions[each]), values[rows, : len(positions[each])]
-        joined[cells] = np.where(np.isnan(own), joined[cells], own)
+        for column, own in zip(positions[each], values[rows].T, strict=False):
+            is_there = ~np.isnan(own)
+            joined[sample_of[rows[is_there]], column] = own[is_there]
     np.maximum.at(joined_ages, sample_of, ages)
     return joined_ages, joined
 
