@@ -2,7 +2,7 @@
 
 The plant is simulated: machines read hourly for a year, in a historian's order, with a log of their failures. One
 value in 2,000 is `Bad`. Reading is timed whole, from the files to checked histories. pandas' `read_csv` is told the
-decimal mark and the word for a missing value, and leaves the times as text. Times are the least processor time of three
+decimal mark and the word for a missing value, and leaves the times as text. Times are the least of three
 turns. Memory is the high-water mark of a command in a process of its own, interpreter and libraries included; it needs
 Linux. The 2 GB file is the same plant read every few minutes, and needs that much room in the temporary folder.
 """
@@ -73,9 +73,9 @@ def _write(folder: Path, name: str, machines: int, channels: int, per_hour: int 
 def _least(*calls: Callable[[], object]) -> list[float]:
     times = []
     for call in calls * 3:
-        started = time.process_time()
+        started = time.perf_counter()
         call()
-        times.append(time.process_time() - started)
+        times.append(time.perf_counter() - started)
     return np.reshape(times, (3, -1)).min(axis=0).tolist()
 
 
@@ -104,9 +104,8 @@ def _speed(folder: Path) -> None:
     print("Reading, with 8 channels:")
     small = _race("10 machines", *_write(folder, "small.csv", 10, 8))
     readings, log = _write(folder, "year.csv", 100, 8)
-    print(
-        f"  Ten times the rows take {_race('100 machines', readings, log) / small:.1f} times as long (target at most 12)"
-    )
+    large = _race("100 machines", readings, log)
+    print(f"  Ten times the rows take {large / small:.1f} times as long (target at most 12)")
     frame = pd.read_csv(readings, na_values=["Bad"], parse_dates=["timestamp"], nrows=300_000)
     frame.to_csv(german := folder / "german.csv", index=False, sep=";", decimal=",", date_format="%d.%m.%Y %H:%M")
     _race("Decimal commas and day-first dates", german, log, sep=";", decimal=",")
@@ -118,21 +117,17 @@ def _memory(folder: Path) -> None:
     print("Peak memory of `opportune fit` for 100 machines (target at most 10 times the numbers held):")
     for channels in (4, 8):
         readings, log = _write(folder, "year.csv", 100, channels)
-        (peak, seconds), held = _peak("fit", readings, "--failures", log), 100 * HOURS * (channels + 1) * 8 / 1e6
+        (peak, _), held = _peak("fit", readings, "--failures", log), 100 * HOURS * (channels + 1) * 8 / 1e6
         size = readings.stat().st_size / 1e6
-        print(
-            f"  {channels} channels, {size:.0f} MB: {peak:.0f} MB, {peak / held:.1f} times {held:.0f} MB, in {seconds:.0f} s"
-        )
+        print(f"  {channels} channels, {size:.0f} MB: {peak:.0f} MB, {peak / held:.1f} times {held:.0f} MB")
 
 
 def _large(folder: Path) -> None:
-    print("The same with --average-over 1d (target under 1,000 MB):")
+    print(f"The same for {3000 * HOURS:,} rows, with --average-over 1d (target under 1,000 MB):")
     for name in ("large.csv", "large.parquet"):
         readings, log = _write(folder, name, 100, 8, per_hour=30)
         peak, seconds = _peak("fit", readings, "--failures", log, "--average-over", "1d")
-        print(
-            f"  {name}, {3000 * HOURS:,} rows, {readings.stat().st_size / 1e6:,.0f} MB: {peak:.0f} MB, in {seconds:.0f} s"
-        )
+        print(f"  {name}, {readings.stat().st_size / 1e6:,.0f} MB: {peak:.0f} MB, in {seconds:.0f} s")
         readings.unlink()
 
 

@@ -8,7 +8,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import partial
 from typing import NamedTuple
+
+import pyarrow as pa
 
 from opportune.errors import InvalidInputError, LimitExceededError, Notice
 from opportune.fitting.lifetime import LifetimeRecords
@@ -91,7 +94,9 @@ def read_histories(
         raise LimitExceededError(TOO_MANY_LIVES)
     warn_of_averaging(gathering, rows, lives)
     channels, clock = _checked_channels(gathering), gathering.clock
-    histories = tuple(as_history(name, life, rows, gathering) for name, life in zip(_ids(lives), lives, strict=True))
+    histories = tuple(map(partial(as_history, rows=rows, gathering=gathering), _ids(lives), lives))
+    del rows, reader
+    pa.default_memory_pool().release_unused()  # The fit that follows needs the room.
     units, failures = len({life.unit for life in lives}), sum(life.failed for life in lives)
     return HistoryTable(
         histories=histories,

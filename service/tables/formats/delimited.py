@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 from pyarrow import compute, csv
 
 from opportune.errors import InvalidInputError, Notice
@@ -35,16 +36,9 @@ def read_delimited(pieces: Iterator[bytes], options: TableOptions) -> Iterator[B
         if separator is None:
             text, separator = _with_separator(text, options.separator)
             clock_at = find_clock_apart(text) if separator == " " else None
-        if separator == " ":
-            block = read_lines(text, line, separator, clock_at)
-        else:
-            block = Block.joined(list(_parse(text, line, separator)))
-        yield replace(block, separator=separator, is_last=is_last, warnings=tuple(warnings))
-        line += _count_lines(text)
-
-
-def _count_lines(text: str) -> int:
-    return int(np.count_nonzero(np.frombuffer(text.encode(errors="replace"), np.uint8) == ord("\n")))
+        blocks: list[Block] = []
+        line = _parse(text, line, separator, clock_at, blocks)
+        yield replace(Block.joined(blocks), separator=separator, is_last=is_last, warnings=tuple(warnings))
 
 
 def _with_separator(text: str, given: str | None) -> tuple[str, str]:
@@ -84,18 +78,20 @@ def _row_end(text: str, near: int) -> int:
     return first
 
 
-def _parse(text: str, line: int, separator: str) -> Iterator[Block]:
-    if (block := _in_bulk(text, line, separator)) is not None:
-        yield block
-    elif len(text) > _SHORT and 0 < (cut := _row_end(text, len(text) // 2)) < len(text):
-        yield from _parse(text[:cut], line, separator)
-        yield from _parse(text[cut:], line + text.count("\n", 0, cut), separator)
-    else:
-        yield read_lines(text, line, separator)
+def _parse(text: str, line: int, separator: str, clock_at: int | None, blocks: list[Block]) -> int:
+    """Adds the text's rows to `blocks`, and returns the number of the line that follows it."""
+    if separator != " ":
+        if (block := _in_bulk(text, line, separator)) is not None:
+            blocks.append(block.keep(block.filled()))
+            return line + len(block)
+        if len(text) > _SHORT and 0 < (cut := _row_end(text, len(text) // 2)) < len(text):
+            return _parse(text[cut:], _parse(text[:cut], line, separator, None, blocks), separator, None, blocks)
+    blocks.append(read_lines(text, line, separator, clock_at))
+    return line + text.count("\n")
 
 
 def _in_bulk(text: str, line: int, separator: str) -> Block | None:
-    """None unless Arrow reads the text just as `read_lines` would."""
+    """None unless Arrow reads the text just as `read_lines` would. Blank lines are kept."""
     if not separator.isascii() or ('"' in text and (text.count('"') % 2 or ' "' in text or '="' in text)):
         return None
     data = (text if text.endswith("\n") else text + "\n").encode(errors="replace")
@@ -112,13 +108,16 @@ def _in_bulk(text: str, line: int, separator: str) -> Block | None:
         return None
     if b'"' in data and table.num_rows != data.count(b"\n"):
         return None
-    block = Block([_trimmed(column.chunk(0)) for column in table.columns], line + np.arange(table.num_rows))
-    return block.keep(block.filled())
+    return Block([_trimmed(column.chunk(0)) for column in table.columns], line + np.arange(table.num_rows))
 
 
 def _trimmed(array: pa.Array) -> Column:
     column = Column(array)
-    if (text := column.text) is None or not text.data.size:
+    if (text := column.text) is None or not text.data.size or _is_visible(text.data):
         return column
     ends = text.data.take(np.concatenate([text.offsets[:-1], text.offsets[1:] - 1]), mode="clip")
-    return column if ends.min() > ord(" ") and ends.max() < 0x80 else Column(compute.utf8_trim_whitespace(array))
+    return column if _is_visible(ends) else Column(compute.utf8_trim_whitespace(array))
+
+
+def _is_visible(data: NDArray[np.uint8]) -> bool:
+    return bool(data.min() > ord(" ") and data.max() < 0x80)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -57,7 +58,7 @@ class Gathering:
         """Returns how many rows the table has."""
         self.prefixes.append(prefix)
         count = 0
-        for block in table.blocks():
+        for block in _one_ahead(table.blocks()):
             count += len(block) + block.filtered_out
             self.journal.left_out["not chosen"] += block.filtered_out
             if len(block):
@@ -172,11 +173,12 @@ class Gathering:
         values = np.where(good, self._numbers(table, source, good & ~is_condition, channels), np.nan)
         for row in np.flatnonzero(table.columns[tag].empty & ~np.isnan(values))[:1].tolist():
             raise table.fault(row, "The row has a value, and names no tag.")
-        series = np.zeros(len(table), np.int32)
         for name, own in _rows_by_cell(channels, ~np.isnan(values) | (is_condition & good)):
             if (labels := self._labels(name, cells := table.columns[source.column].take(own))) is not None:
                 values[own] = labels.positions(cells)
-            values[own], series[own] = self._screened(name, values[own]), self._series([name])
+            values[own] = self._screened(name, values[own])
+            self._series([name])
+        series = channels.each(lambda name: self.series.get((name,), 0), np.int32)
         if layout.split is not None:
             units = tags.changed(lambda tag: split(tag)[0])
             for row in np.flatnonzero(units.each(lambda unit: not unit, bool))[:1].tolist():
@@ -240,6 +242,15 @@ class Gathering:
                 "names tell the machine too, say what parts them with `tag_separator`."
             )
         return self.series.setdefault(tuple(names), len(self.series))
+
+
+def _one_ahead(blocks: Iterator[Table]) -> Iterator[Table]:
+    """Arrow parses without the interpreter's lock, so a second core can work on the next block."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, blocks, None)
+        while (block := coming.result()) is not None:
+            coming = pool.submit(next, blocks, None)
+            yield block
 
 
 def _register(known: dict[str, int], name: str) -> int:

@@ -44,8 +44,9 @@ class Rows:
         return len(self.times)
 
     def take(self, rows: Indices | Mask) -> Self:
+        chosen = np.flatnonzero(rows) if rows.dtype == bool else rows.astype(np.intp, copy=False)
         arrays = {each.name: getattr(self, each.name) for each in fields(self)}
-        return type(self)(**{name: array[rows] for name, array in arrays.items() if array is not None})
+        return type(self)(**{name: array.take(chosen, axis=0) for name, array in arrays.items() if array is not None})
 
     @cached_property
     def has_values(self) -> Mask:

@@ -32,13 +32,14 @@ class Life(NamedTuple):
 
 def as_history(name: str, life: Life, rows: Rows, gathering: Gathering) -> History:
     divisor, channels = gathering.clock.divisor, gathering.channels
+    read = life.rows[rows.has_values[life.rows]]
     # A mean that reaches back into the life before is of neither.
-    read = life.rows[rows.has_values[life.rows] & (rows.first_times[life.rows] >= life.start)]
+    read = read if rows.firsts is None else read[rows.firsts[read] >= life.start]
     ages, values = (rows.times[read] - life.start) / divisor, rows.values.take(read, axis=0)
     if len(gathering.series) > 1:
         positions = [[channels[channel] for channel in series] for series in gathering.series]
         ages, values = _joined(ages, rows.series[read], values, positions, len(channels))
-    found = life.rows[rows.findings[life.rows] != Found.NOTHING]
+    found = life.rows[rows.findings[life.rows] != 0]
     findings = sorted({*zip(rows.times[found].tolist(), rows.findings[found].tolist(), strict=True), *life.findings})
     labels = {channels[channel]: own.names for channel, own in gathering.labels.items() if own is not None}
     return History.model_validate(

@@ -130,7 +130,7 @@ CELLS = st.sampled_from(["1", "", " a ", '"b,c"', '""', '"d""e"', "é\u00a0", '5
 def test_arrow_reads_text_as_the_line_reader_does(rows):
     text = "\n".join(map(",".join, rows))
     if (bulk := delimited._in_bulk(text, 1, ",")) is not None:
-        careful = read_lines(text, 1, ",")
+        bulk, careful = bulk.keep(bulk.filled()), read_lines(text, 1, ",")
         assert (bulk.rows(0, 9), bulk.lines.tolist()) == (careful.rows(0, 9), careful.lines.tolist())
 
 
