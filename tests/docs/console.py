@@ -1,6 +1,7 @@
 """Runs the `console` blocks of a page. What a block shows must be in the output, in order, with numbers within 1%.
 
 `...` in a block stands for any output. A command is `opportune`, `cat` or `curl`, and may end with `> FILE`.
+An `opportune` command must succeed, unless the page shows an error under it.
 """
 
 import re
@@ -17,7 +18,7 @@ from tests.stack import run_command
 def check_console(page, *, url=None):
     """Run the page's commands from top to bottom, in the current folder. `url` stands for `localhost:8000`."""
     for words, shown in steps_of(page):
-        assert_shows(output_of(words, url), shown)
+        assert_shows(refusal_of(words) if shown.startswith("Error:") else output_of(words, url), shown)
 
 
 def steps_of(page):
@@ -45,6 +46,13 @@ def output_of(words, url=None):
         case ["curl", *arguments]:
             return _curl(arguments, url)
     pytest.fail(f"Teach tests/docs/console.py to run {words}")
+
+
+def refusal_of(words):
+    program, *arguments = words
+    outcome = run_command(*arguments)
+    assert (program, outcome.code) == ("opportune", 1), outcome
+    return outcome.err
 
 
 def assert_shows(output, shown):
