@@ -17,7 +17,7 @@ from service.tables.lives.ages import Clock, find_clock, scale_note
 from service.tables.lives.journal import Journal
 from service.tables.lives.lifetime_columns import LIFETIME_NAMES, LifetimeColumns, find_columns, is_log, with_clock
 from service.tables.lives.logged_lifetimes import logged_lifetimes
-from service.tables.lives.logs import component_column, open_logs, read_entries
+from service.tables.lives.logs import component_column, merged, open_logs, read_entries
 from service.tables.lives.outcomes import (
     ALL_FAILED,
     FOUND_LATER,
@@ -28,6 +28,7 @@ from service.tables.lives.outcomes import (
     possible_event_columns,
 )
 from service.tables.lives.sources import NO_LOGS, LogFiles, sort_sources
+from service.tables.lives.units import plain_name
 from service.tables.opening import held_whole, narrowed
 from service.tables.options import LifetimeOptions
 from service.tables.raw_table import MAX_BYTES
@@ -101,7 +102,7 @@ def _as_log(source: Source, table: Table, columns: LifetimeColumns, options: Lif
     journal = Journal(options, has_several=False)
     for notice in table.warnings:
         journal.warn(notice.code, notice.message)
-    found = {"age_column": str(columns.age + 1)} | (
+    found = {"age_column": str((columns.age if columns.start is None else columns.start) + 1)} | (
         {} if columns.unit is None else {"unit_column": str(columns.unit + 1)}
     )
     role: Role = "failures" if options.outcome == "failed" else "events"
@@ -113,7 +114,7 @@ def _from_logs(sources: Sequence[tuple[Role, Source]], options: LifetimeOptions,
     journal.check_names()
     with journal.about(logs[0].source):
         clock = find_clock(logs[0].table, *logs[0].time_columns(dated=all(log.is_dated for log in logs)), options)
-    entries, _ = read_entries(logs, clock, journal)
+    entries = merged(read_entries(logs, clock, journal)[0], plain_name)
     return _answer(logged_lifetimes(entries, clock, journal), clock, journal, len(entries))
 
 
@@ -207,6 +208,12 @@ def _last_ok(
             "column with `last_ok_column`.",
         )
     lower = np.where(failed, np.where(is_left, 0.0, lower), np.nan)
+    if last_ok is not None and (exact := int((failed & np.isnan(lower)).sum())):
+        table.warn(
+            "exact_failures_assumed",
+            f"Failures with no last inspection were taken to be known exactly: {exact:,}. If one was found at its "
+            "unit's first inspection, write 0 there.",
+        )
     return None if np.isnan(lower).all() else lower
 
 

@@ -10,6 +10,7 @@ from difflib import get_close_matches
 from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any, Self
+from unicodedata import normalize
 
 import numpy as np
 
@@ -81,7 +82,23 @@ class Table:
                 f"No row has {listed(values)} under {self.listed([column])}. "
                 f"It holds {listed(list(self.words(column)))}."
             )
+        self._warn_of_near_misses(column, values, set(first.words(column)))
         return first
+
+    def _warn_of_near_misses(self, column: int, values: Sequence[str], kept: set[str]) -> None:
+        """Such as `bearings` or `Bearing DE` beside `bearing`. `comp1` beside `comp2` is none."""
+        wanted = [key(value) for value in values if key(value).isalpha() and len(key(value)) > 2]
+        others = [word for word in self.words(column) if word not in kept]
+        if near := [
+            word
+            for word in others
+            if any(own in key(word) for own in wanted) or get_close_matches(key(word), wanted, cutoff=0.85)
+        ]:
+            self.warn(
+                "similar_values_left_out",
+                f"Rows with {listed(near, 5)} under {self.listed([column])} were left out. If they mean "
+                f"{listed(values, 1)} too, give each with `where`, in which * stands for any text.",
+            )
 
     def words(self, column: int) -> Counter[str]:
         """How often each text stands in a column. Where there are very many, only this block's are counted."""
@@ -271,7 +288,7 @@ def holding(column: Column, values: Iterable[str]) -> Mask:
 
 def _comparable(text: str) -> str:
     number = parse_value(text, "point") if "." in text else None
-    return " ".join(text.casefold().split()) if number is None else as_text(number)
+    return " ".join(normalize("NFKC", text).casefold().split()).rstrip(".,;") if number is None else as_text(number)
 
 
 def _counted(column: Column) -> Counter[str]:

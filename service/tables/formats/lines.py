@@ -64,7 +64,9 @@ def detect_separator(text: str) -> str:
     best, best_score, best_has_header = "\t", (0.0, 0), False
     for separator in SEPARATORS.values():
         rows = [row for row in (_split(line, separator) for line in sample) if len(row) > 1]
-        if not rows or (separator == " " and best_has_header):
+        if not rows or (
+            separator == " " and (best_has_header or (len(rows) == 1 < len(sample) and not any(map(is_datum, rows[0]))))
+        ):
             continue
         width, alike = Counter(map(len, rows)).most_common(1)[0]
         digits = sum(sum(map(str.isdigit, str(cell))) for row in rows for cell in row if is_datum(cell))

@@ -10,7 +10,7 @@ from opportune.schema import Indices
 from service.tables.lives.ages import DAY
 from service.tables.lives.gathering import Gathering
 from service.tables.lives.journal import Journal
-from service.tables.lives.logs import Entries, Entry
+from service.tables.lives.logs import Entries, Entry, merged
 from service.tables.lives.outcomes import Mark
 from service.tables.lives.rows import Rows
 from service.tables.lives.samples import Life
@@ -25,7 +25,7 @@ _GRACE = 2.5
 def named_as_read(entries: Entries, units: Sequence[str]) -> Entries:
     """Under the names that the readings give their units, where they have any."""
     matched = match_units(entries, units)
-    return {matched.get(name, name): own for name, own in entries.items()}
+    return merged(entries, lambda name: matched.get(name, name))
 
 
 def join(gathering: Gathering, rows: Rows, logged: Entries) -> list[Life]:
@@ -72,10 +72,10 @@ def _of_units_read(logged: Entries, units: Sequence[str], journal: Journal) -> E
         raise InvalidInputError(
             f"The logs name {listed(list(logged), 3)}, and the readings {listed(units, 3)}: no unit is in both. "
             "Choose the "
-            "columns with `log_unit_column` and `unit_column`, or say with `unit_from` where the readings name theirs.",
+            "columns with `log_unit_column` and `unit_column`, or name the readings' unit with `unit` or `unit_from`.",
             field=("log_unit_column",),
         )
-    if pairs := [pair for pair in zip(logged, entries, strict=True) if pair[0] != pair[1]]:
+    if pairs := [pair for pair in sorted(match_units(logged, units).items()) if pair[0] != pair[1]]:
         journal.warn(
             "units_matched",
             f"Units were matched across their spellings, such as {listed(pairs[0][:1])} in the logs with "

@@ -158,11 +158,11 @@ def _unit_and_times(table: Table, setting: Setting, taken: Taken) -> tuple[int |
     taken = {*taken, unit, table.find("start_column", START_NAMES, taken)}
     if options.age_column is None and (side_by_side := own_time_columns(table, taken)):
         return unit, [(column, None) for column in side_by_side]
-    names = (*TIME_NAMES, *_AGE_NAMES) if setting.logs_are_dated else _AGE_NAMES
+    names = TIME_NAMES if setting.logs_are_dated else (*AGE_NAMES, METER_NAMES) if setting.has_logs else ()
     if setting.logs_are_dated and any(holds_dates(table, column) for column in table.free(taken)):
         taken |= {column for column in table.free(taken) if table.keys[column] in _METERS}
     try:
-        return unit, [time_columns(table, "age_column", names, taken)]
+        return unit, [time_columns(table, "age_column", (*names, *_AGE_NAMES), taken)]
     except NoSuchPartError as error:
         raise NoReadingsError(str(error), field=error.field) from None
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from opportune.errors import InvalidInputError
 from opportune.histories.provenance import Part
-from opportune.schema import Array, Mask
+from opportune.schema import Array, Indices, Mask
 from service.tables.channels import measure_columns
 from service.tables.lives.ages import AGE_NAMES, START_NAMES, Beside, could_be_dates, is_dated, with_units
 from service.tables.lives.journal import parts_of
@@ -17,12 +17,14 @@ from service.tables.lives.outcomes import EVENT_NAMES, find_event_column
 from service.tables.lives.units import UNIT_NAMES
 from service.tables.measures import unit_named
 from service.tables.options import LifetimeOptions
+from service.tables.stamps import read_instants
 from service.tables.table import Table
 from service.tables.timeline import METER_NAMES, holds_dates
 
 _END_NAMES = "removed removedat removedon removaldate dateremoved enddate lastseen ausbaudatum"
 _AGE_NAMES = (
-    with_units("life lifetime duration endage ageatfailure timetofailure failuretime ttf stateendtime") + " ages",
+    with_units("life lifetime duration endage ageatfailure timetofailure failuretime ttf stateendtime lebensdauer")
+    + " ages",
     *AGE_NAMES,
     with_units("time") + " days weeks years months miles km kilometers kilometres distance t",
     _END_NAMES + " date",
@@ -38,6 +40,7 @@ _START = re.compile(r"\b(?:install\w*|fitted|mounted|einbau\w*)\b|\b(?:in|on)$")
 _BEGIN = re.compile(r"\b(?:start|begin|from)\b")
 _END = re.compile(r"\b(?:remov\w*|ausbau\w*)\b|\b(?:out|off)$")
 _TIME = re.compile(r"\b(?:time|life\w*|age|km|miles|rev\w*|meter|odometer|end|stop|to)\b")
+_BRIEF = 0.1
 _SURE = 0.01
 """The chance below which a pattern in a unit's rows is no accident."""
 
@@ -76,6 +79,9 @@ def find_columns(table: Table, options: LifetimeOptions) -> LifetimeColumns:
     taken.add(event)
     entry, last_ok = find("entry_column", ENTRY_NAMES, _ENTRY), find("last_ok_column", (), _LOWER)
     start = find("start_column", START_NAMES, _START)
+    if start is None and len(dated := [at for at in table.free(taken) if holds_dates(table, at)]) > 1:
+        start = table.one_of([at for at in _worded(table, _BEGIN, taken) if at in dated], "start_column")
+        taken.add(start)
     unit = _unit_column(table, options, taken)
     age = table.find("age_column", _AGE_NAMES, {*taken, unit})
     if options.age_column is None and last_ok is not None and (upper := _worded(table, _UPPER, taken)):
@@ -110,31 +116,42 @@ def with_clock(table: Table, columns: LifetimeColumns, options: LifetimeOptions)
 
 
 def is_log(table: Table, columns: LifetimeColumns, options: LifetimeOptions, failed: Mask | None) -> bool:
-    """Whether each row is an event on its unit's clock, and not a life of its own.
-
-    In a log a unit's rows rise, and any row that is no failure tends to be its last. Lives do so only by chance.
-    """
+    """Whether each row is an event on its unit's clock, and not a life of its own."""
     if options.layout is not None:
         return options.layout == "log"
-    if columns.unit is None or any(
-        column is not None for column in (columns.start, columns.entry, columns.counts, columns.last_ok)
-    ):
+    if columns.unit is None or columns.entry is not None or columns.last_ok is not None:
         return False
-    if is_dated(table, columns.age, options):
-        return True
-    units, ages = table.columns[columns.unit].names.codes, table.floats(columns.age)
+    units = table.columns[columns.unit].names.codes
     order = np.argsort(units, kind="stable")
     repeated = [rows for rows in np.split(order, np.flatnonzero(np.diff(units[order])) + 1) if len(rows) > 1]
-    rise = all(_is_sorted(ages[rows]) for rows in repeated)
+    if not is_dated(table, columns.age, options):
+        return columns.start is None and _is_on_a_meter(table, columns, repeated, failed)
+    if columns.start is not None and repeated:
+        starts, ends = (read_instants(table, column) for column in (columns.start, columns.age))
+        between = np.concatenate([np.diff(np.sort(starts[rows])) for rows in repeated])
+        if not np.isnan(ends).any() and np.median(ends - starts) < _BRIEF * np.median(between):
+            raise InvalidInputError(
+                f"From {table.listed([columns.start])} to {table.listed([columns.age])} is brief beside the time "
+                "between a unit's rows. If the rows are work orders, set `layout` to log. If they are lives, set it "
+                "to lives.",
+                field=("layout",),
+            )
+    return columns.start is None and not any(holds_dates(table, at) for at in table.free(columns.parts))
+
+
+def _is_on_a_meter(table: Table, columns: LifetimeColumns, repeated: list[Indices], failed: Mask | None) -> bool:
+    """In a log a unit's rows rise, and any row that is no failure tends to be its last. Lives do so only by chance."""
+    ages = table.floats(columns.age)
+    rise = all(_is_sorted(ages[rows]) for rows in repeated) and any(np.ptp(ages[rows]) > 0 for rows in repeated)
     by_chance = [-math.lgamma(len(rows) + 1) for rows in repeated if rise and not _is_sorted(ages)]
-    if failed is not None and all(
-        (~failed[rows]).sum() == 1 and ages[rows][~failed[rows]] == ages[rows].max() for rows in repeated
-    ):
+    last_ages = ([] if failed is None else ages[rows][~failed[rows]].tolist() for rows in repeated)
+    if repeated and all(last == [ages[rows].max()] for rows, last in zip(repeated, last_ages, strict=True)):
         rise, by_chance = True, [*by_chance, *(-math.log(len(rows)) for rows in repeated)]
-    if not (repeated and rise) or table.keys[columns.age] in _AGE_NAMES[0].split():
+    if not rise or table.keys[columns.age] in _AGE_NAMES[0].split():
         return False
-    what = f"Units repeat under {table.listed([columns.unit])}, with {table.listed([columns.age])} rising"
-    if sum(by_chance) > math.log(_SURE) and table.keys[columns.age] not in METER_NAMES.split():
+    what = f"Units repeat under {table.listed([columns.unit or 0])}, with {table.listed([columns.age])} rising"
+    is_sure = sum(by_chance) <= math.log(_SURE) or table.keys[columns.age] in METER_NAMES.split()
+    if not is_sure or (columns.counts is not None and (table.floats(columns.counts) != 1).any()):
         raise InvalidInputError(
             f"{what}. If that is a meter, so that the lives are the gaps between a unit's rows, set `layout` to log. "
             "If each row is a life of its own, set it to lives.",

@@ -14,6 +14,7 @@ from service.tables.lives.logs import Entries
 from service.tables.lives.outcomes import Mark
 from service.tables.lives.spans import first_start, repair_time, tidied, unit_spans
 from service.tables.stamps import as_date
+from service.tables.values import listed
 
 
 class Watched(NamedTuple):
@@ -48,6 +49,11 @@ def logged_lifetimes(
                 lives.append(((end - start) / clock.divisor, failed, (entry - start) / clock.divisor))
             elif failed:
                 journal.left_out["failures of units whose start is not on record"] += 1
+    if not watched and (apart := _units_apart(entries)):
+        raise InvalidInputError(
+            f"The failures are of units such as {listed(apart[:1])}, and the replacements of others, such as "
+            f"{listed(apart[1:])}. Spell the units alike in both logs, or choose the columns with `log_unit_column`."
+        )
     if not lives:
         raise InvalidInputError("No unit has a life with a known start. A life needs the entry before it, too.")
     ages, failures, entry_ages = zip(*lives, strict=True)
@@ -58,6 +64,16 @@ def logged_lifetimes(
             "" if any(failures) else " Give the `failures` too, or say which entries are failures with `failed_value`."
         )
         raise InvalidInputError(error.errors()[0]["msg"] + advice) from None
+
+
+def _units_apart(entries: Entries) -> list[str]:
+    """One unit that only fails and one that is only replaced, if all are so. Then two logs name them differently."""
+    failed, replaced = (
+        [unit for unit, own in entries.items() if any(e.mark == mark for e in own)]
+        for mark in (Mark.FAILED, Mark.REPLACED)
+    )
+    are_repeated = all(sum(len(entries[unit]) for unit in units) > 1.5 * len(units) > 4 for units in (failed, replaced))
+    return [failed[0], replaced[0]] if are_repeated and set(failed).isdisjoint(replaced) else []
 
 
 def _with_failures(entries: Entries, journal: Journal) -> Entries:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import time
 from typing import Any, NamedTuple
@@ -70,8 +70,11 @@ class Log:
         of_the_other_kind = [column for column in table.free(()) if is_dated(table, column, self.given) != dated]
         if dated:  # A time of day may stand apart from its date.
             of_the_other_kind = [column for column in of_the_other_kind if not table.holds_text(column)]
+        any_date = " ".join(table.keys[column] for column in table.free(()) if is_dated(table, column, self.given))
         try:
-            return time_columns(table, "log_time_column", TIME_NAMES if dated else _METER_NAMES, of_the_other_kind)
+            return time_columns(
+                table, "log_time_column", (*TIME_NAMES, any_date) if dated else _METER_NAMES, of_the_other_kind
+            )
         except InvalidInputError as error:
             if self.is_dated == dated:
                 raise
@@ -136,6 +139,14 @@ def read_entries(
     return chosen, second
 
 
+def merged(entries: Entries, rename: Callable[[str], str]) -> Entries:
+    """Under new names. Units that come to share one are one unit."""
+    renamed: Entries = {}
+    for name, own in entries.items():
+        renamed.setdefault(rename(name), []).extend(own)
+    return renamed
+
+
 def component_column(table: Table, component: str) -> int | None:
     """The column that names this component. One whose name says so outranks the others."""
     columns = [
@@ -195,6 +206,7 @@ class _Reader:
                 and _COMPONENT.fullmatch(table.keys[column])
                 and table.holds_text(column)
             ):
+                table.warn("log_not_used", f"No row is about {listed([component])}, so this log was not used for it.")
                 return None
             self._ask_about(table, column)
         return table

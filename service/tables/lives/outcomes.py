@@ -60,7 +60,7 @@ _MEANINGS = {
         r"|(?:left|interval)(?:censored)?"
     ),
     Mark.SUSPENDED: re.compile(
-        r"[sc]|right|(?:right)?censored|cens|suspen(?:ded|sion)|removed|retired|survived|end|nonfailure|notfailed"
+        r"[sc]|right|(?:right)?censored|cens|suspen(?:d|ded|sion)|removed|retired|survived|end|nonfailure|notfailed"
     ),
     Mark.REPLACED: re.compile(
         r"(?:monitored|planned|preventive|scheduled)?(?:replace(?:d|ment)?|renew(?:ed|al)|rebuil[dt]|overhaul(?:ed)?)"
@@ -69,7 +69,7 @@ _MEANINGS = {
     Mark.INSTALLED: re.compile(r"install(?:ed|ation)?|commissioned|fitted|new"),
     Mark.NONE: re.compile(
         r"|(?:still)?(?:running|working)|operating|inservice|alive|active|ok|good|normal|healthy|none|reading|sample"
-        r"|inspect(?:ed|ion)"
+        r"|inspect(?:ed|ion)|current|lastseen"
     ),
 }
 _SAID = {Mark.FAILED: "a failure", Mark.SUSPENDED: "a suspension", Mark.REPLACED: "a replacement"}
@@ -218,7 +218,7 @@ def as_word(cell: str) -> str:
 def _which_way(table: Table, column: int) -> InvalidInputError:
     return InvalidInputError(
         f"{table.listed([column])} holds {listed(list(table.words(column)))}, and programs differ on which means "
-        "failed. Give that one as `failed_value`.",
+        "failed. Give each that does as `failed_value`.",
         field=("failed_value",),
     )
 

@@ -1,15 +1,15 @@
 """Whose row it is, and which names in two tables mean one machine."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Collection, Sequence
+from itertools import pairwise
+from unicodedata import normalize
 
 import numpy as np
 
 from opportune.schema import printable
 from service.tables.channels import holds_measures
 from service.tables.column import Coded
-from service.tables.header import key
 from service.tables.readings import ASSET_NAMES
 from service.tables.table import Table
 
@@ -53,16 +53,22 @@ def read_units(table: Table, column: int) -> Coded:
 
 
 def match_units(logged: Collection[str], read: Collection[str]) -> dict[str, str]:
-    """For each unit in the logs, its name among the readings. `7` is `M7` only if no other name has that number."""
-    matched: dict[str, str] = {}
-    for simplify in _SIMPLER:
-        theirs, ours = _by_form(logged, simplify), _by_form(read, simplify)
-        taken = set(matched.values())
-        pairs = ((name, ours.get(form)) for form, name in theirs.items() if name not in matched)
-        matched |= {name: own for name, own in pairs if own is not None and own not in taken}
-        if simplify is _last_part and matched:  # Where names agree in full, a shared number is chance.
-            break
+    """For each unit in the logs, its name among the readings. `7` is `M7` only if no other name could be."""
+    matched = {name: name for name in set(logged) & set(read)}
+    for simplify in (plain_name, _last_part, _numbers):
+        ours, theirs = _by_form(read, simplify), _by_form(logged, simplify)
+        for form in ours.keys() & theirs.keys():
+            names = [*ours[form], *theirs[form]]
+            are_alike = _are_abbreviations(names) if simplify is _numbers else simplify is plain_name or len(names) == 2
+            if len(ours[form]) == 1 and are_alike:
+                matched = dict.fromkeys(theirs[form], ours[form][0]) | matched
     return matched
+
+
+def plain_name(name: str) -> str:
+    """`P-007` and `p7` are one name, as are `7.0` and `7`, but not `1-1` and `11`."""
+    text = re.sub(r"^(\d+)[.,]0+$", r"\1", normalize("NFKC", name).casefold())
+    return " ".join(part.lstrip("0") or "0" for part in re.findall(r"\d+|[^\W\d_]+", text)) or name
 
 
 def _squeezed(name: str) -> str:
@@ -70,17 +76,23 @@ def _squeezed(name: str) -> str:
 
 
 def _last_part(name: str) -> str:
-    return key(re.split(r"[\\/|:.]", name)[-1]).lstrip("0")
+    """Of a path such as `Plant/Line 2/P-7`."""
+    return plain_name(re.split(r"[\\/|:]|\.(?=\D)", name)[-1])
 
 
 def _numbers(name: str) -> str:
-    return " ".join(digits.lstrip("0") or "0" for digits in re.findall(r"\d+", re.split(r"[\\/]", name)[-1]))
+    return " ".join(filter(str.isdigit, _last_part(name).split()))
 
 
-_SIMPLER: tuple[Callable[[str], str], ...] = (str, key, _last_part, _numbers)
+def _are_abbreviations(names: Sequence[str]) -> bool:
+    """Whether each name's letters begin the next's, as with `7`, `M7` and `machine_7`."""
+    letters = sorted("".join(filter(str.isalpha, _last_part(name))) for name in names)
+    return all(longer.startswith(shorter) for shorter, longer in pairwise(letters))
 
 
-def _by_form(names: Collection[str], simplify: Callable[[str], str]) -> dict[str, str]:
-    """The names whose simpler form no other has."""
-    counts = Counter(map(simplify, names))
-    return {form: name for name in names if (form := simplify(name)) and counts[form] == 1}
+def _by_form(names: Collection[str], simplify: Callable[[str], str]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for name in names:
+        found.setdefault(simplify(name), []).append(name)
+    found.pop("", None)
+    return found

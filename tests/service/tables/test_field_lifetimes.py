@@ -99,6 +99,16 @@ def test_a_unit_or_a_multiplier_beside_an_age_is_applied(text):
     assert read(text, time_unit="day").records.ages == pytest.approx((2, 100))
 
 
+def test_columns_under_unusual_names():
+    assert read("Millions of Revolutions|17.5|28.5").records.ages == (17.5e6, 28.5e6)
+    assert read("Pump,Start,End,Reason|A,2024-01-01,2024-03-01,failure|B,2024-01-01,2024-01-09,pm").records.ages == (
+        60,
+        8,
+    )
+    rows = "|".join(f"{unit},5,Failure,1|{unit},9,Failure,1|{unit},12,End,1" for unit in "AB")
+    assert read(f"Unit,Days,Event,Count|{rows}").records.ages[:3] == (5, 4, 3)
+
+
 def test_a_spreadsheets_durations():
     assert read("duration.xlsx").records.ages[:2] == (410.5, 620)
 
@@ -114,6 +124,7 @@ def test_a_spreadsheets_durations():
         ("hours,state|5,Interval|9,Right", "`last_ok_column`"),
         ("hours,kaputt|5,1|9,0", "which means failed"),
         ("hours,reason|5,leak|9,upgrade", "`failed_value`"),
+        ("asset,start,end,failed|A,2025-01-01,2025-01-02,1|A,2025-06-01,2025-06-02,1", "work orders, set `layout`"),
         ("dated-work-orders.csv", "'PM01' .* `failed_value`"),
     ],
 )
@@ -206,3 +217,14 @@ def test_the_azure_work_orders_agree_with_a_plain_join():
     ages = ((ends - both["at"]).dt.total_seconds() / 86_400).to_numpy()
     assert np.sort(table.records.ages) == pytest.approx(np.sort(ages[ages > 0]))
     assert table.tables_read.failures == both["failed"].sum()
+
+
+def test_a_log_with_a_spreadsheets_serials_for_dates():
+    given = logs(failures="Equipment,Basic start date|X1,44242|x-1,44459")
+    assert read_lifetimes([], LifetimeOptions(), logs=given).records.ages == (217,)
+
+
+def test_two_logs_that_name_their_units_differently_are_refused():
+    rows = "asset,date|" + "|".join(f"{{0}}{unit},2025-0{month}-01" for unit in "123" for month in "12")
+    with pytest.raises(InvalidInputError, match="Spell the units alike"):
+        read_lifetimes([], LifetimeOptions(), logs=logs(failures=rows.format("M"), replacements=rows.format("")))

@@ -10,6 +10,7 @@ from opportune.errors import InvalidInputError
 from service.tables import File, HistoryOptions
 from service.tables.histories import read_histories
 from service.tables.lives.sources import LogFiles
+from service.tables.lives.units import match_units
 from tests.reference import INPUTS
 
 PLANT = INPUTS / "plant"
@@ -223,3 +224,24 @@ def test_trends_side_by_side_keep_their_own_times():
     (history,) = read("side-by-side.csv", unit="P", outcome="suspended", time_unit="hour").histories
     assert history.ages == (0, 1, 2, 24, 48)
     assert history.observations[::4] == ((2.1, 61), (None, 75))
+
+
+def test_names_are_matched_only_where_no_other_could_be_meant():
+    logged = ["1.0", "p-002", "Site/Line 1/K3", "M4", "F5", "1-1", "6", "2"]
+    read = ["1", "10", "P2", "K3", "machine_4", "P5", "11", "A6", "B6"]
+    assert match_units(logged, read) == {
+        "1.0": "1",
+        "p-002": "P2",
+        "2": "P2",
+        "Site/Line 1/K3": "K3",
+        "M4": "machine_4",
+    }
+
+
+def test_a_component_under_a_similar_name_is_pointed_out():
+    logs = LogFiles(
+        failures=[File(text("asset,date,part|A,2025-01-07,Bearing.|A,2025-01-09,bearings|A,2025-01-11,belt"))]
+    )
+    table = read_histories(text(DAYS), HistoryOptions(component="bearing"), logs=logs)
+    (message,) = (warning.message for warning in table.warnings if warning.code == "similar_values_left_out")
+    assert ("'bearings' under" in message, table.tables_read.failures) == (True, 1)
