@@ -6,6 +6,7 @@ from urllib.parse import quote, urlencode
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from opportune import wording
+from service import provenance
 from service import wording as phrases
 from service.fleet.labels import label_texts
 from service.pages import words
@@ -50,9 +51,13 @@ _environment.filters.update(
     counted=words.count,
     candidate=phrases.candidate,
     life_check=phrases.life_check,
+    table_title=provenance.table_title,
+    parts_played=provenance.parts_played,
+    what_was_read=provenance.what_was_read,
 )
 _environment.globals.update(
     link=link,
+    pairs=zip,
     bar=bars.bar,
     swing=bars.swing,
     ACTIONS=words.ACTIONS,

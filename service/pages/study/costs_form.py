@@ -17,6 +17,8 @@ FAMILIES = {
 
 _GROUPS = {"costs": tuple(Costs.model_fields), "durations": tuple(Durations.model_fields)}
 _LIFE = "secondary.lifetime."
+_SECONDARY_COSTS = ("costs.secondary_preventive", "costs.secondary_failure")
+_RULES = ("valid_ranges", "running_when")
 _NO_SAMPLES = "none"
 
 FIELDS = (
@@ -63,9 +65,16 @@ def filled_in(source: Source) -> PageForm:
 
 def request_of(form: PageForm, source: Source) -> dict[str, Any]:
     """The request, less its records. An empty field is left out, and so is one that is no number, with an error."""
-    family = form.text(_LIFE + "family")
+    is_learnt = source.records is not None and source.records.has_secondary
+    family = "" if is_learnt else form.text(_LIFE + "family")
+    for name in _SECONDARY_COSTS if is_learnt else ():
+        if not form.text(name).strip():
+            form.refuse(name, "The secondary unit needs this cost. It may be 0.")
+    has_secondary = is_learnt or family
     plant: dict[str, Any] = {
-        group: _numbers(form, f"{group}.", [name for name in names if family or not name.startswith("secondary")])
+        group: _numbers(
+            form, f"{group}.", [name for name in names if has_secondary or not name.startswith("secondary")]
+        )
         for group, names in _GROUPS.items()
     }
     if family:
@@ -82,7 +91,8 @@ def request_of(form: PageForm, source: Source) -> dict[str, Any]:
     if source.records is None:
         monitored = {**source.given["system"]["monitored"], "age_limit": age_limit}
         return {"system": {**plant, "monitored": monitored}, **search}
-    kept = {name: source.given[name] for name in ("folds",) if name in source.given}
+    kept = {name: source.given[name] for name in ("folds", *_RULES) if name in source.given}
+    plant |= {name: rule for name in _RULES if (rule := plant_of(source).get(name))}
     model = {
         "model": form.text("model") or "auto",
         "conditions": [name for field, name in condition_fields(source).items() if form.text(field)],

@@ -19,7 +19,7 @@ from service.fleet import api
 from service.pages import comparisons, report, words
 from service.pages.forms import PageForm, read_form
 from service.pages.responses import PageRoute, page, see_other
-from service.pages.study.sources import find_source
+from service.pages.study.sources import find_source, reading_of
 from service.problems import Problem, ProblemError
 from worker.jobs import JobRecord
 
@@ -94,6 +94,7 @@ async def _show(request: Request, job: JobRecord, form: PageForm, stored: str = 
         stored=kept if is_kept else None,
         policies=outcome.policies,
         taken=taken,
+        reading=await reading_of(request, f"job:{job.id}"),
         **report.findings(*outcome),
     )
 

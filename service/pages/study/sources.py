@@ -5,7 +5,6 @@ link can carry. Histories may be large, so they stay JSON bytes here, and only a
 """
 
 import asyncio
-import hashlib
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,30 +14,20 @@ from typing import Any
 from fastapi import Request
 from pydantic_core import from_json, to_json
 
-from opportune.errors import InvalidInputError, Notice
-from service.batches import Body, run, with_body
-from service.bodies import validate
+from opportune.histories.provenance import TablesRead
+from service.batches import Body, run
 from service.context import context_of
 from service.fleet import api
 from service.learning import example
-from service.learning.fields import fields_of, read_tables
-from service.learning.multipart import read_named_parts
-from service.learning.uploads import tables_in
-from service.pages.forms import PageForm
-from service.pages.table_options import chosen_options, form_of_parts
+from service.pages.records.study_request import SYNTHETIC, study_request
+from service.pages.shelf import Shelf
 from service.problems import ProblemError
 from service.tables import HistoryOptions
-from service.tables.histories import HistoryTable, read_histories
+from service.tables.histories import read_histories
 from worker.examples import example_path
 
-UPLOAD_SECONDS = 24 * 3600
-"""How long an upload waits for its costs."""
-
-_KEPT = "opportune:study:1:"
 _LARGE_REQUEST = 1 << 20
 _FROM_TABLE = ("histories", "channels", "table_warnings", "tables_read", "secondary_lifetimes")
-_MOST_WARNINGS = 100
-_SYNTHETIC = Notice(code="synthetic_data", message="These histories are synthetic. No plant measured them.")
 
 
 @dataclass(frozen=True)
@@ -51,6 +40,9 @@ class TableRecords:
     readings: int
     channels: list[str]
     warnings: list[dict[str, str]]
+    read: TablesRead | None
+    has_secondary: bool
+    """Whether the secondary unit's lifetime is to be learnt."""
 
 
 @dataclass(frozen=True)
@@ -81,64 +73,29 @@ async def find_source(request: Request, name: str) -> Source:
         found = await context.jobs.request(key)
     if found is not None:
         return await run(request, _split, found, heavy=Body(found).is_large)
-    if origin in ("upload", "job") and (packed := await context.redis.get(_KEPT + name)):
+    if origin in ("upload", "job") and (packed := await Shelf(request).get(name)):
         return await context.offload(_unpack, packed)
     raise ProblemError(404, "unknown_source", "What this study starts from is no longer kept. Start a new study.")
 
 
-async def keep_request(request: Request, job_id: str, body: bytes) -> None:
+async def keep_request(request: Request, job_id: str, body: bytes, source_name: str) -> None:
     """A job drops a large request when it ends, but its result's page and "Change the costs" still need it."""
     if len(body) > _LARGE_REQUEST:
-        await _keep(request, f"job:{job_id}", await asyncio.to_thread(zlib.compress, body, 1))
+        await Shelf(request).put(f"job:{job_id}", await asyncio.to_thread(zlib.compress, body, 1))
+    if reading := await reading_of(request, source_name):
+        await Shelf(request).put(f"reading-of:job:{job_id}", reading.encode())
 
 
-async def keep_upload(request: Request) -> str | PageForm:
-    """Read the form with the table. Returns the new source's name, or else the form with its errors."""
-    read = await with_body(request, _read_in_helper)
-    if isinstance(read, PageForm):
-        return read
-    await _keep(request, name := f"upload:{hashlib.sha256(read).hexdigest()[:32]}", read)
-    return name
-
-
-async def _keep(request: Request, name: str, packed: bytes) -> None:
-    await context_of(request).redis.set(_KEPT + name, packed, ex=UPLOAD_SECONDS)
-
-
-async def _read_in_helper(request: Request, body: Body) -> bytes | PageForm:
-    return await run(request, _read_upload, request.headers.get("content-type", ""), body, heavy=True)
-
-
-def _read_upload(content_type: str, body: Body) -> bytes | PageForm:
-    sent = read_named_parts(body.read(), content_type)
-    parts = {part.name: part.value for part in sent}
-    names = (*HistoryOptions.model_fields, "conditions")
-    form = form_of_parts(parts, names)
-    conditions, options = list(filter(None, [form.text("conditions")])), chosen_options(HistoryOptions, form)
-    with form.catching(("histories", *names)):
-        if not parts.get("histories"):
-            raise InvalidInputError("Choose a file that is not empty.", field=("histories",))
-        tables = tables_in(sent, "histories")
-        table = read_tables(tables, validate(HistoryOptions, options), {"conditions": conditions})
-        return zlib.compress(_from_table(table, {"model": "auto"}), 1)
-    return form
+async def reading_of(request: Request, name: str) -> str:
+    """The id of the review of the tables that a source came from. Empty if there is none."""
+    origin, _, key = name.partition(":")
+    return key if origin == "upload" else (await Shelf(request).get(f"reading-of:{name}") or b"").decode()
 
 
 @cache
 def _example_histories() -> bytes:
     table = read_histories(example.HISTORIES.read_bytes(), HistoryOptions())
-    return _from_table(table, from_json(example.COSTS.read_bytes()), _SYNTHETIC)
-
-
-def _from_table(table: HistoryTable, plant: dict[str, Any], *remarks: Notice) -> bytes:
-    warnings = (*remarks, *table.warnings[:_MOST_WARNINGS])
-    return to_json(
-        {
-            **fields_of(table),
-            "table_warnings": warnings,
-            "plant": {"time_unit": table.time_unit, "conditions": table.conditions, **plant},
-        }
-    )
+    return study_request(table, from_json(example.COSTS.read_bytes()), SYNTHETIC)
 
 
 def _unpack(packed: bytes) -> Source:
@@ -147,6 +104,8 @@ def _unpack(packed: bytes) -> Source:
 
 def _split(text: bytes) -> Source:
     given = from_json(text)
+    if "histories" not in given and "system" not in given:
+        raise ProblemError(404, "unknown_source", "These tables hold no readings. Start a new study.")
     if "histories" not in given:
         return Source(given, None)
     table = {name: given.pop(name) for name in _FROM_TABLE if name in given}
@@ -158,5 +117,7 @@ def _split(text: bytes) -> Source:
         readings=sum(len(history["ages"]) for history in histories),
         channels=table["channels"] or [],
         warnings=table["table_warnings"],
+        read=TablesRead.model_validate(table["tables_read"]) if table.get("tables_read") else None,
+        has_secondary=bool(table.get("secondary_lifetimes")),
     )
     return Source(given, records)
