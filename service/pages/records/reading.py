@@ -56,8 +56,11 @@ def read_posted(before: Review, content_type: str, body: Body, kept: Path) -> At
 
 
 def read_example(kept: Path) -> Attempt:
-    files = [FormPart("histories", example.HISTORIES.read_bytes(), example.HISTORIES.name)]
-    attempt = _read(Review(kind="study", is_example=True), files, PageForm())
+    exports = {"histories": example.READINGS, "events": example.WORK_ORDERS}
+    files = [FormPart(part, path.read_bytes(), path.name) for part, path in exports.items()]
+    given = example.OPTIONS.model_dump(exclude_defaults=True)
+    form = PageForm({name: value if isinstance(value, str) else "\n".join(value) for name, value in given.items()})
+    attempt = _read(Review(kind="study", is_example=True), files, form)
     attempt.review.files = archive.pack(files, kept)
     return attempt
 
@@ -116,7 +119,7 @@ def _histories(review: Review, tables: Tables, options: HistoryOptions, form: Pa
     review.timeline, review.is_calendar = list(table.timeline), table.is_calendar
     if table.secondary is not None:
         review.secondary = len(table.secondary.ages), sum(table.secondary.failed)
-    plant = from_json(example.COSTS.read_bytes()) if review.is_example else {"model": "auto"}
+    plant = from_json(example.PLANT.read_bytes()) if review.is_example else {"model": "auto"}
     if plant.get("time_unit") != table.time_unit:  # The example's durations and rates hold only in its own unit.
         plant = {"model": "auto"}
     return study_request(table, plant | rules, *remarks)

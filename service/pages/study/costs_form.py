@@ -70,11 +70,9 @@ def request_of(form: PageForm, source: Source) -> dict[str, Any]:
     for name in _SECONDARY_COSTS if is_learnt else ():
         if not form.text(name).strip():
             form.refuse(name, "The secondary unit needs this cost. It may be 0.")
-    has_secondary = is_learnt or family
+    has_second = is_learnt or family
     plant: dict[str, Any] = {
-        group: _numbers(
-            form, f"{group}.", [name for name in names if has_secondary or not name.startswith("secondary")]
-        )
+        group: _numbers(form, f"{group}.", [name for name in names if has_second or not name.startswith("secondary")])
         for group, names in _GROUPS.items()
     }
     if family:

@@ -16,6 +16,7 @@ PAGES = [
     "/",
     "/asset?id=P-1",
     "/asset/new",
+    "/lifetimes",
     "/study",
     "/study/costs?from=example:pump",
 ]
@@ -24,6 +25,7 @@ FORMS = [
     "/asset/undo?id=P-1",
     "/asset?id=P-1",
     "/asset/new",
+    "/lifetimes",
     "/study",
     "/study/costs?from=example:pump",
     JOB,

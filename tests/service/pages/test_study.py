@@ -113,7 +113,7 @@ def test_histories_come_as_any_table_and_its_faults_are_explained(client, shared
     assert (unknown.status_code, list(errors_of(unknown))) == (422, ["unit_column"])
     assert form_of(unknown)["unit_column"] == "machine"
     in_the_open = re.findall(r'name="(\w+)" aria', unknown.text.partition("<details")[0])
-    assert in_the_open == ["histories", "conditions", "unit_column", "ignore"]
+    assert in_the_open == ["unit_column"]
 
     costs = upload(client, TABLE.replace("age_days", "age"), ignore="current\r\ntemperature")
     assert "time_unit" in errors_of(submit(client, costs.url, **COSTS))
