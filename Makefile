@@ -17,8 +17,12 @@ install: $(VENV)/.installed  ## Install the locked dependencies and the `opportu
 
 dev: $(VENV)/.installed-dev  ## The same, with the tools for tests and benchmarks.
 
+# Cache bytecode, or each of the many processes that tests start compiles the source again. Let glibc keep freed memory,
+# or NumPy's large temporary arrays are paged in afresh at every step.
+QUICKER := PYTHONDONTWRITEBYTECODE= MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_MMAP_THRESHOLD_=33554432
+
 test: dev  ## Run the tests. Many wait on servers, so three processes suit two cores. Options for pytest go in ARGS.
-	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(QUICKER) $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: dev  ## Check style, format and types.
 	$(BIN)/ruff check .

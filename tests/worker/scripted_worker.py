@@ -19,7 +19,7 @@ LINGERS = 17
 
 def _work(folder):
     from opportune.errors import InvalidInputError
-    from worker import main
+    from worker import execution, main
     from worker.kinds import KINDS
     from worker.settings import WorkerSettings
 
@@ -50,6 +50,7 @@ def _work(folder):
             time.sleep(0.01)
 
     KINDS["simulate"], main.execute = dataclasses.replace(real, run=run), execute_and_linger
+    execution.GRACE = 1.0  # The wait for a job that is deaf.
     return main.run_worker(WorkerSettings())
 
 

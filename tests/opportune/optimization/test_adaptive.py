@@ -42,5 +42,5 @@ def test_a_fragile_secondary_is_renewed_before_it_fails():
 
 def test_the_table_hardly_grows_with_the_number_of_samples():
     """Eight times the samples make 64 times the pairs of ages."""
-    few, many = (optimize(system("pump"), sampling_intervals=[x], policy_kind="adaptive").policy for x in (4, 0.5))
+    few, many = (optimize(system("pump"), sampling_intervals=[x], policy_kind="adaptive").policy for x in (8, 1))
     assert len(many.model_dump_json()) < 2 * len(few.model_dump_json())

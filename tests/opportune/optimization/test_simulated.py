@@ -9,7 +9,8 @@ from opportune import InvalidInputError, LimitExceededError, LimitsPolicy, RiskP
 from opportune.optimization import check_optimization, look_ahead_policy
 from opportune.progress import silent
 from opportune.solver.informed import Informed
-from tests.docs.markdown import names, page, rounds_to, table
+from tests.docs.markdown import rounds_to
+from tests.opportune.staged import search_with_few_lives, staged_case_in_manual
 from tests.random_systems import random_stages, random_system
 from tests.reference import STAGED_CASES, staged_copy, staged_system, system
 
@@ -42,16 +43,12 @@ def test_the_best_policy_is_no_dearer_than_the_references(name):
 
 @pytest.mark.parametrize("name", STAGED_CASES)
 def test_the_manuals_table_of_staged_cases(name):
-    given, ours, rival, best, bound = next(
-        cells for case, *cells in table(page("verification"), "Staged case") if names(case) == [name]
-    )
+    given, _, rival, best, bound = staged_case_in_manual(name)
     first, to_beat = STAGED_CASES[name]["evaluations"][0], STAGED_CASES[name]["to_beat"]
     for case, cell in ((first["expected"], given), (to_beat, rival)):
         assert cell == "{cost_rate:.2f} ± {standard_error:.2f}".format(**case)
     assert rounds_to(reference(name).lower_bound, bound)
     # Another build of NumPy may round a belief otherwise, and the lives then part ways.
-    priced = evaluate(staged_system(name), LimitsPolicy(**first["policy"]))
-    assert priced.performance.cost_rate == pytest.approx(float(ours), rel=0.003)
     assert reference(name).performance.cost_rate == pytest.approx(float(best), rel=0.003)
 
 
@@ -95,7 +92,8 @@ def test_the_models_own_rule_is_nearly_as_good_as_the_search():
     assert evaluate(plant, look_ahead_policy(plant, 7)).performance.cost_rate < 1.03 * best.performance.cost_rate
 
 
-def test_intervals_are_found_and_a_change_of_time_unit_changes_nothing():
+def test_intervals_are_found_and_a_change_of_time_unit_changes_nothing(monkeypatch):
+    search_with_few_lives(monkeypatch)
     costs = GRADUAL["costs"] | {"sample": 400}
     days = staged_system("gradual", secondary=None, costs=costs, durations={})
     stages = [x | {"onward": x["onward"] / 32, "failure": x["failure"] / 32} for x in GRADUAL["monitored"]["stages"]]
@@ -122,7 +120,8 @@ def test_the_cost_surface_and_the_sensitivities_are_about_the_risk_policy():
     assert 0 < dearer.loss.share < 0.03
 
 
-def test_an_interval_that_no_unit_reaches_and_a_blind_sensor_are_said_not_to_pay():
+def test_an_interval_that_no_unit_reaches_and_a_blind_sensor_are_said_not_to_pay(monkeypatch):
+    search_with_few_lives(monkeypatch)
     blind = [stage | {"mean": [0, 0]} for stage in GRADUAL["monitored"]["stages"]]
     for plant, interval in ((gradual(age_limit=20), 30), (gradual(stages=blind), 40)):
         found = optimize(plant, sampling_intervals=[interval], policy_kind="adaptive", inspections=True)

@@ -73,7 +73,8 @@ def test_a_row_of_the_sensitivity_table_is_a_fresh_optimisation(result, name):
 
 
 def test_a_lognormal_life_is_varied_by_its_median():
-    plant = system("paper", secondary={"lifetime": {"family": "lognormal", "mu": 0, "sigma": 0.5}}, durations={})
+    lifetime = {"family": "lognormal", "mu": 0, "sigma": 0.5}
+    plant = system("paper", monitored__age_limit=3, secondary={"lifetime": lifetime}, durations={})
     table = optimize(plant, sampling_intervals=[None], sensitivity=0.5).sensitivity
     assert [math.exp(row.value) for row in table if row.input.endswith("mu")] == pytest.approx([0.5, 1.5])
     assert not [row for row in table if row.input.startswith("durations")]

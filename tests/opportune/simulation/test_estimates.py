@@ -15,6 +15,7 @@ from opportune import (
 from opportune.progress import silent
 from opportune.simulation.draws import SecondaryLives
 from opportune.simulation.estimates import Estimates
+from tests.opportune.staged import staged_case_in_manual
 from tests.random_systems import random_stages
 from tests.reference import CASES, STAGED_CASES, assert_matches, staged_copy, staged_system, system
 
@@ -26,6 +27,8 @@ def test_the_reference_costs_with_stages(name, at):
     assert_matches(found.performance.model_dump(), case["expected"])
     assert 0 < found.numerical_error < 0.003
     assert not found.warnings
+    if at == 0:  # Another build of NumPy may round a belief otherwise, and the lives then part ways.
+        assert found.performance.cost_rate == pytest.approx(float(staged_case_in_manual(name)[1]), rel=0.003)
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if name != "plant-scale"])

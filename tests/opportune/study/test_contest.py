@@ -10,6 +10,7 @@ from opportune.solver import simulated
 from opportune.study import Study, check_study, run
 from opportune.study.contest import clear_winner
 from tests.histories import PUMP, changed, messages, pumps
+from tests.opportune.staged import search_with_few_lives
 from tests.wear import CHANNELS, PLANT, over_hindsight, worn
 from worker.kinds.learning import STUDY, StudyRequest
 
@@ -74,7 +75,8 @@ def test_a_channel_that_defines_failure_gets_a_plain_limit_with_a_margin():
     assert over_hindsight(backtest(study.system, study.policy, worn(200, seed=1, noise=0.002))) < 1.1
 
 
-def test_with_useless_sensors_an_age_wins():
+def test_with_useless_sensors_an_age_wins(monkeypatch):
+    search_with_few_lives(monkeypatch)
     random = np.random.default_rng(0)
     histories = changed(worn(60), lambda x, _: random.normal(size=x.shape))
     study = run_study(histories, AUTO, folds=2)

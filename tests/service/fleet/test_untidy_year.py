@@ -87,7 +87,8 @@ def under_alarm(plant, name):
     return [level >= limit for level, limit, weighed in points if weighed]
 
 
-def test_troubles_hide_no_alarm_and_raise_few_more_orders(plant, model):
+def assert_troubles_do_little_harm(plant, model):
+    """The bounds are on counts, and need a fleet of this size."""
     engine = Filter(System.model_validate(fan_document(model)["system"]).monitored)
     years = {}
     for n in range(MACHINES):
@@ -109,3 +110,8 @@ def test_troubles_hide_no_alarm_and_raise_few_more_orders(plant, model):
     raised = [entry["asset"].split("-")[0] for entry in plant.feed(limit=1000) if entry["status"] == "raised"]
     assert shown > MACHINES
     assert 0.85 * raised.count("clean") < raised.count("troubled") <= 1.1 * raised.count("clean")
+
+
+def test_troubles_hide_no_alarm_and_raise_few_more_orders(plant):
+    """`benchmarks/test_untidy_year.py` has the same year with stages, which takes longer."""
+    assert_troubles_do_little_harm(plant, "two_state")
