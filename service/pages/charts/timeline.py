@@ -1,5 +1,6 @@
 """Each unit's lives on a line of its own, with how each ended."""
 
+import re
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
@@ -32,7 +33,7 @@ def of_units(spans: Sequence[LifeSpan], first: int, *, is_calendar: bool, unit: 
     for span in spans:
         by_unit.setdefault(span.unit, []).append(span)
     first = min(max(first, 0), len(by_unit) - 1) // UNITS_AT_ONCE * UNITS_AT_ONCE
-    names = list(by_unit)[first : first + UNITS_AT_ONCE]
+    names = sorted(by_unit, key=_by_number)[first : first + UNITS_AT_ONCE]
     ends = [min(span.start for span in spans), max(span.end for span in spans)]
     rows = [(-row, words.shortened(name, 16)) for row, name in enumerate(names)]
     chart = Chart(
@@ -58,6 +59,11 @@ def of_units(spans: Sequence[LifeSpan], first: int, *, is_calendar: bool, unit: 
             tip = f"{name}: {when(span.start)} to {when(span.end)}, {words.count(span.readings, 'reading')}"
             chart.marker(span.end, -row, shape, key=_ENDS[shape], tip=tip)
     return Timeline(chart, first, first + len(names), len(by_unit))
+
+
+def _by_number(name: str) -> str:
+    """So that P-2 comes before P-10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name.casefold())
 
 
 def _in_service(spans: Sequence[LifeSpan], least_gap: float) -> Iterator[tuple[float, float]]:

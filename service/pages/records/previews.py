@@ -81,7 +81,7 @@ def _columns(table: Table) -> Iterator[ColumnView]:
             name=name[:500],
             reference=name if table.names.count(name) == 1 and name.isprintable() and len(name) < 200 else str(at + 1),
             cells=[printable(cell, 40) for cell in cells],
-            values=values if len(values) <= _FEW_VALUES else [],
+            values=sorted(values) if len(values) <= _FEW_VALUES else [],
         )
 
 

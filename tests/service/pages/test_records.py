@@ -73,13 +73,15 @@ def test_a_columns_part_can_be_changed_and_changed_back(live):
         assert [form_of(page)[f"part.0.{at}"] for at in range(3)] == ["time", "channel", part]
     twice = again(client, page, **{"part.0.1": "start", "part.0.2": "start"})
     assert "Only one column" in errors_of(twice)["start_column"]
-    idle = again(client, page, running_when="temperature", running_above="50")
-    job = submit(client, again(client, idle, then="costs").url, **COSTS, model="two_state", sampling_intervals="7")
+    idle = again(client, page, running_when="temperature", running_above="50", secondary="belt")
+    costs = COSTS | {"costs.secondary_preventive": "1", "costs.secondary_failure": "3"}
+    job = submit(client, again(client, idle, then="costs").url, **costs, model="two_state", sampling_intervals="7")
     address = job.url.path
     result = client.get(address.replace("study", "v1/jobs"), headers={"Prefer": "wait=110"}).json()["result"]
     assert result["system"]["running_when"] == {"channel": "temperature", "above": 50}
     for shown in (client.get(address), client.get(f"{address}/report")):
         assert re.search(r"policy study (Change .*? report )?How the tables were read 2 units", words(shown))
+        assert f"replacements. Family {result['secondary_fit']['lifetime']['family'].capitalize()}" in words(shown)
 
 
 def test_a_column_that_was_passed_over_becomes_a_channel_beside_the_others_and_its_text_stays_text(live):
