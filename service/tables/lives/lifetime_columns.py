@@ -144,8 +144,8 @@ def _is_on_a_meter(table: Table, columns: LifetimeColumns, repeated: list[Indice
     ages = table.floats(columns.age)
     rise = all(_is_sorted(ages[rows]) for rows in repeated) and any(np.ptp(ages[rows]) > 0 for rows in repeated)
     by_chance = [-math.lgamma(len(rows) + 1) for rows in repeated if rise and not _is_sorted(ages)]
-    last_ages = ([] if failed is None else ages[rows][~failed[rows]].tolist() for rows in repeated)
-    if repeated and all(last == [ages[rows].max()] for rows, last in zip(repeated, last_ages, strict=True)):
+    closed = (failed is not None and ages[rows][~failed[rows]].tolist() == [ages[rows].max()] for rows in repeated)
+    if repeated and all(closed):
         rise, by_chance = True, [*by_chance, *(-math.log(len(rows)) for rows in repeated)]
     if not rise or table.keys[columns.age] in _AGE_NAMES[0].split():
         return False
