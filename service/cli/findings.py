@@ -63,7 +63,7 @@ def print_fit(fit: Fit) -> None:
 
 def print_lifetime(fit: LifetimeFit) -> None:
     print_tables_read(fit.tables_read)
-    print(f"Units: {fit.units:,}, of which {fit.failures:,} failed.")
+    print(f"Lives: {fit.units:,}, of which {fit.failures:,} failed.")
     print_table([("Family", "AIC", "Mean life", "B10 life"), *map(_family_row, fit.ranking)], figures=True)
     chosen = next(each for each in fit.ranking if each.family == fit.lifetime.family)
     values = {name: float(f"{getattr(fit.lifetime, name):.6g}") for name in chosen.intervals}

@@ -72,7 +72,7 @@ def read_lifetimes(
     failed = _failures(rows, columns, options)
     if is_log(rows, columns, options, failed):
         return _as_log(source, rows, columns, options)
-    journal.left_out["not chosen"] += rows.filtered_out
+    journal.left_out["by the filter"] += rows.filtered_out
     clock = find_clock(rows, columns.age, None, options, columns.beside)
     records = _records(rows, *_fields(rows, columns, options, clock, journal), shape)
     _name_unused(rows, columns)

@@ -60,7 +60,7 @@ class Gathering:
         count = 0
         for block in _one_ahead(table.blocks()):
             count += len(block) + block.filtered_out
-            self.journal.left_out["not chosen"] += block.filtered_out
+            self.journal.left_out["by the filter"] += block.filtered_out
             if len(block):
                 block.require_sound_rows()
                 self._keep(Rows.joined(list(self._strips(block, layout))))

@@ -131,10 +131,15 @@ def read_entries(
             reader, used = _Reader(log, clock), 0
             if (table := reader.chosen_rows()) is not None:
                 used += reader.read(table, chosen, journal)
-            if secondary is not None and (column := component_column(log.table, secondary)) is not None:
+            column = None if secondary is None else component_column(log.table, secondary)
+            if secondary is not None and column is not None:
                 used += reader.read(narrowed(log.table, without=column).where(column, [secondary]), second, journal)
-            journal.left_out["not chosen"] += max(len(log.table) - used, 0)
+            journal.left_out["by the filter"] += max(len(log.table) - used, 0)
             notes = {} if reader.marking is None else {reader.marking.column: reader.marking.note(table or log.table)}
+            if secondary is not None and column is not None:
+                reader.parts[column] = "filter"
+                kept = listed((table or log.table).filters.get(column, ()))
+                notes[column] = f"{kept or 'none'} for the monitored unit, and {listed([secondary])} for the secondary"
             journal.record(log.source, table or log.table, log.role, len(log.table), reader.parts, notes)
     return chosen, second
 
@@ -242,6 +247,8 @@ class _Reader:
             marks = self.marking.read(table)
             self._account_for_unknown(table, self.marking, journal)
         findings = read_findings(table, self._options, self._finding, self._event)
+        is_neutral = self._event is not None and holding(table.columns[self._event], self._options.neutral_value)
+        journal.left_out["that renew nothing"] += int((is_neutral & (findings == Found.NOTHING)).sum())
         is_bare = self._clock.is_calendar and all(
             parse_moment(cell, self._options).time() == time() for cell in read_times(table, *self._times)[:200]
         )
@@ -262,6 +269,7 @@ class _Reader:
             )
         table.warn(
             "marks_passed_over",
-            f"Rows with {question} were passed over. If such work renews the unit, give it as `replaced_value`.",
+            f"Rows with {question} were passed over. Give such work as `replaced_value` if it renews the unit, and "
+            "otherwise as `neutral_value`.",
         )
         journal.left_out["of a type that was passed over"] += sum(table.words(marking.column)[word] for word in unknown)

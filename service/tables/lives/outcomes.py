@@ -113,9 +113,10 @@ class Marking:
         for row in np.flatnonzero((marks == Mark.UNKNOWN) & (not self.options.failed_value))[:1].tolist():
             raise table.fault(
                 row,
-                f"'{printable(str(table.columns[self.column][row]))}' under {table.listed([self.column])} says neither "
-                "failed nor suspended. Give each value that means a failure as `failed_value`, and each that means a "
-                f"replacement as `replaced_value`. The column holds {listed(list(table.words(self.column)))}.",
+                f"It is not known what '{printable(str(table.columns[self.column][row]))}' under "
+                f"{table.listed([self.column])} means. Give each value that means a failure as `failed_value`, each "
+                "that means a replacement as `replaced_value`, and each that means neither as `neutral_value`. "
+                f"The column holds {listed(list(table.words(self.column)))}.",
             )
         return marks
 
@@ -123,7 +124,8 @@ class Marking:
         return [word for word in table.words(self.column) if self.mark(word) == mark]
 
     def note(self, table: Table) -> str:
-        said = ((self.words_for(table, mark), meaning) for mark, meaning in _SAID.items())
+        said = [(self.words_for(table, mark), meaning) for mark, meaning in _SAID.items()]
+        said.append((list(self.options.neutral_value), "no renewal"))
         return "; ".join(f"{listed(words, 4)}: {meaning}" for words, meaning in said if words)
 
     def rests_on_its_name(self, table: Table) -> bool:

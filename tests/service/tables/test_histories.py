@@ -160,7 +160,7 @@ def test_options_choose_channels_and_failures():
         ("unit,age,x|A,1,2|A,2,3,5", "Line 3: The row has 4 cells"),
         ("unit,age,x,end_age|A,1,2,3|A,4,2,3", "Line 3: .* after the end"),
         ("unit,age,x,end_age|A,1,2,3|A,2,2,4", "Line 3: .* differs from that on line 2"),
-        ("unit,age,x,event|A,1,2,|A,2,2,sold", "Line 3: 'sold' .* `failed_value`"),
+        ("unit,age,x,event|A,1,2,|A,2,2,sold", "Line 3: .*'sold' .* `failed_value`"),
         ("unit,age,x,failed|A,1,2,0|A,2,3,1|A,3,4,1", "Line 4: .* Mark only the row"),
         ("unit,date,x|A,03/04/2025,1", "Line 2: .* Set `date_order`"),
         ("unit,age,x|" + "|".join(f"A,{row % 5},{row}" for row in range(10)), "Line 7: .* falls from 4 to 0"),

@@ -49,7 +49,7 @@ def test_an_unused_column_of_numbers_is_named():
         ("age,failed|5,1|-2,1", "Line 3: An age of -2"),
         ("age,failed,entry|5,1,6", "Line 2: This unit entered"),
         ("age,failed,count|5,1,1.5", "Line 2: A count must be a whole number"),
-        ("age,status|5,1|6,2", "Line 3: '2' .* `failed_value`"),
+        ("age,status|5,1|6,2", "Line 3: .*'2' .* `failed_value`"),
         ("age,failed|5,0", "No unit failed"),
         ("span,failed|5,1", "`age_column`"),
         ("removed,failed|2025-01-01,1", "`start_column`"),
