@@ -4,9 +4,11 @@ import pytest
 
 from opportune.tracking.reasons import HEALTHY_SPREAD
 from service.demo import plant as demo
-from service.pages import asset, fleet, responses, upload
+from service.pages import asset, fleet, responses, shelf, upload
 from service.pages.charts.scales import LEAST_EVEN_CHANCE
-from service.pages.study import costs_form, sources
+from service.pages.charts.timeline import UNITS_AT_ONCE
+from service.pages.records import parts
+from service.pages.study import costs_form
 from tests.docs.console import check_console
 from tests.docs.markdown import names, page, says, table
 from tests.service.fleet.plant import LOUD, Plant
@@ -29,7 +31,10 @@ PAGE = page("pages")
         f"more than {asset.CHANNELS_AT_ONCE} channels",
         f"The latest {asset.LATEST_EVENTS}.",
         f"the first {upload.LISTED} that were rejected",
-        f"kept for {sources.UPLOAD_SECONDS // 3600} hours",
+        f"for {shelf.KEPT_SECONDS // 3600} hours after they were last read",
+        f"at most {shelf.ROOM >> 30} GB",
+        f"{UNITS_AT_ONCE} at a time",
+        f"Up to {parts.MOST_TABLES} kinds of table are shown, with {parts.MOST_COLUMNS} columns each",
         f"a guess is {costs_form.SENSITIVITY:.0%} off",
     ],
 )
@@ -52,4 +57,6 @@ def test_the_command_writes_a_report_with_the_sections_promised(tmp_path, monkey
     check_console(PAGE)
     report = words((tmp_path / "pump.html").read_text(encoding="utf-8"))
     for section, _, when in table(PAGE, "Section"):
-        assert (section in report) == (when not in ("With histories", "If adaptive")), section
+        assert (section in report) == (
+            when not in ("With histories", "With tables", "With `secondary`", "If adaptive")
+        ), section
