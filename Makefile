@@ -5,7 +5,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run demo install dev test lint bench lock clean
+.PHONY: run demo install dev test interop lint bench lock clean
 
 run: install  ## Start the API, a worker and an embedded Redis. Flags go in ARGS.
 	@exec $(BIN)/opportune serve $(ARGS)
@@ -22,7 +22,10 @@ dev: $(VENV)/.installed-dev  ## The same, with the tools for tests and benchmark
 QUICKER := PYTHONDONTWRITEBYTECODE= MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_MMAP_THRESHOLD_=33554432
 
 test: dev  ## Run the tests. Many wait on servers, so three processes suit two cores. Options for pytest go in ARGS.
-	$(QUICKER) $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(QUICKER) $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --ignore tests/interop $(ARGS)
+
+interop: dev  ## Test against other software: Java, a generated client, failover, other versions of Redis.
+	$(QUICKER) $(BIN)/pytest --numprocesses 2 --dist loadfile -rs tests/interop $(ARGS)
 
 lint: dev  ## Check style, format and types.
 	$(BIN)/ruff check .

@@ -1,6 +1,7 @@
 """Fixtures for every test: a real Redis, the app in this process, and whole services in others."""
 
 import os
+import re
 from contextlib import ExitStack, closing
 
 import pytest
@@ -10,7 +11,7 @@ import pytest
 def _own_settings(tmp_path_factory):
     """Keep the developer's own settings and data out of the tests."""
     with pytest.MonkeyPatch.context() as patch:
-        for name in [name for name in os.environ if name.startswith("OPPORTUNE_") and name != "OPPORTUNE_TEST_DATA"]:
+        for name in [name for name in os.environ if re.match("OPPORTUNE_(?!TEST_)", name)]:
             patch.delenv(name)
         patch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("home")))
         yield

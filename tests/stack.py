@@ -120,13 +120,14 @@ class Process:
 
 
 class RedisServer(Process):
-    def __init__(self, folder, **options):
+    def __init__(self, folder, program=None, **options):
         folder.mkdir(parents=True, exist_ok=True)
         port = free_port()
         password = quote(options.get("requirepass", ""), safe="")
         self.url = f"redis://{f':{password}@' if password else ''}127.0.0.1:{port}/0"
         self.client = connect(self.url)
-        super().__init__(redis_command(folder, port=port, bind="127.0.0.1", **options), folder / "log")
+        usual, *arguments = redis_command(folder, port=port, bind="127.0.0.1", **options)
+        super().__init__([program or usual, *arguments], folder / "log")
 
     def is_ready(self):
         return self.client.ping()
