@@ -72,7 +72,7 @@ def fit(
 
 
 @commands.command()
-@with_table_flags(LifetimeOptions, without=("quality_scheme",))
+@with_table_flags(LifetimeOptions, without=("quality_scheme", "good_quality"))
 def fit_lifetime(
     lifetimes: Annotated[
         Path | None, typer.Argument(help="A table of lifetimes, or the job's request as JSON. Logs need none.")

@@ -7,6 +7,8 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 
 from opportune.errors import InvalidInputError, Notice
+from opportune.histories.provenance import TablesRead
+from service import provenance
 from service.bodies import read_body, validate
 from service.fleet import api
 from service.learning.multipart import read_parts
@@ -44,6 +46,17 @@ def _show(request: Request, form: PageForm, receipt: dict[str, Any] | None = Non
     return page(request, "upload.html", status=form.status, form=form, options=options, receipt=receipt, listed=LISTED)
 
 
+def _how_it_was_read(read: TablesRead | None) -> dict[str, Any] | None:
+    if read is None:
+        return None
+    (table,) = read.tables
+    return {
+        "title": provenance.table_title(table),
+        "parts": list(provenance.parts_played(table)),
+        "counts": " ".join(provenance.what_was_read(read)),
+    }
+
+
 def _summary(answer: dict[str, Any]) -> dict[str, Any]:
     """A warning that many rows share is told once, by the first of them."""
     taken = [row for row in answer["results"] if row["status"] != "rejected"]
@@ -55,6 +68,7 @@ def _summary(answer: dict[str, Any]) -> dict[str, Any]:
         others = f" and {count - 1:,} more" if count > 1 else ""
         warnings.append(Notice(code=code, message=f"Line {line}{others}: {notice.message}"))
     return {
+        "read": _how_it_was_read(answer.get("tables_read")),
         "counts": answer["counts"],
         "rejected": [row for row in answer["results"] if row["status"] == "rejected"],
         "assets": Counter(row["asset"] for row in taken).most_common(),

@@ -4,11 +4,21 @@ What a file marks, or proves by its other cells, is detected. What stays ambiguo
 option that settles it. The readers in `histories` and `lifetimes` load the fitting code, so import them by module.
 """
 
+from service.tables.clock_columns import Clocks
+from service.tables.events import EventTable, read_events
 from service.tables.formats.files import TABLE_MEDIA_TYPES, File, looks_like_table
 from service.tables.instants import parse_instant, parse_meter
-from service.tables.options import CellOptions, HistoryOptions, LifetimeOptions, ReadingOptions, TableOptions, ZoneName
+from service.tables.options import (
+    CellOptions,
+    EventTableOptions,
+    HistoryOptions,
+    LifetimeOptions,
+    ReadingOptions,
+    TableOptions,
+    ZoneName,
+)
 from service.tables.quality import is_good
-from service.tables.readings import Clocks, ReadingRow, ReadingTable, read_readings
+from service.tables.readings import ReadingRow, ReadingTable, read_readings
 from service.tables.values import as_label, parse_value
 from service.tables.zones import find_zone
 
@@ -16,6 +26,8 @@ __all__ = [
     "TABLE_MEDIA_TYPES",
     "CellOptions",
     "Clocks",
+    "EventTable",
+    "EventTableOptions",
     "File",
     "HistoryOptions",
     "LifetimeOptions",
@@ -31,5 +43,6 @@ __all__ = [
     "parse_instant",
     "parse_meter",
     "parse_value",
+    "read_events",
     "read_readings",
 ]

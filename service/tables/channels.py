@@ -14,6 +14,8 @@ from service.tables.header import key
 from service.tables.measures import factor, is_unit, usual_unit
 from service.tables.numbers import Numbers
 from service.tables.options import ChannelOptions, QualityScheme
+from service.tables.scales import multiplier_in, scaled_message
+from service.tables.stated_zones import zone_column
 from service.tables.table import Table
 from service.tables.timeline import holds_dates, holds_numbered_times
 from service.tables.values import listed
@@ -27,6 +29,7 @@ _MULTIPLIERS = {"multiplier", "multiplikator", "scalefactor"}
 _OWN = r"(.+?)[ _.:(\[-]+(?:{})[)\]]?"
 _OWN_QUALITY = re.compile(_OWN.format("quality|qual|q|status|validity"), re.IGNORECASE)
 _OWN_MEASURE = re.compile(_OWN.format("units?|uom"), re.IGNORECASE)
+_OWN_MULTIPLIER = re.compile(_OWN.format("multiplier|multiplikator|scale[ _]?factor"), re.IGNORECASE)
 _TIME_WORD = re.compile(r"time|stamp|date|zeit|datum")
 
 CHANNEL_NAMES = (*_TAG, *_VALUE, *_QUALITY)
@@ -48,10 +51,11 @@ class ValueColumn(NamedTuple):
 
 def tag_columns(table: Table, options: ChannelOptions, taken: Taken) -> tuple[int, ValueColumn] | None:
     """The columns of tags and values, if the table has one tag to a row."""
-    value = table.find("value_column", _VALUE, taken)
+    own_tag, own_value = _known_layout(table)
+    value = table.find("value_column", (*own_value, *_VALUE), taken)
     if value is None and options.tag_column is None:
         return None
-    tag = table.find("tag_column", _TAG, {*taken, value})
+    tag = table.find("tag_column", own_tag or _TAG, {*taken, value})
     if value is None:
         raise table.absent("the values", "value_column")
     if tag is None and options.value_column is not None:
@@ -60,6 +64,23 @@ def tag_columns(table: Table, options: ChannelOptions, taken: Taken) -> tuple[in
         return None
     quality = table.find("quality_column", (*_QUALITY, *_STATUS), taken)
     return tag, ValueColumn(value, "", quality, *measure_columns(table, taken))
+
+
+def _known_layout(table: Table) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The names of the tags and the values in a program's export, where they would mean little in another table."""
+    if {"entityid", "state"} <= set(table.keys) and {"lastchanged", "lastupdated"} & set(table.keys):  # Home Assistant.
+        return ("entityid",), ("state",)
+    if {"_field", "_value"} <= set(table.names):  # InfluxDB. If its one field is `value`, another column is the tag.
+        is_nameless = set(table.words(table.names.index("_field"))) == {"value"}
+        return (*_TAG, "entityid", "measurement") if is_nameless else ("field",), ()
+    return (), ()
+
+
+def _bookkeeping(table: Table) -> Taken:
+    """The columns in which a logger or a database numbers its own rows, and that of the zones."""
+    own = {"result", "table", "_start", "_stop", "_measurement"} if "_time" in table.names else set()
+    found = (at for at, name in enumerate(table.names) if name in own or (name, table.caption(at)) == ("RECORD", "RN"))
+    return {*found, zone_column(table)}
 
 
 def measure_columns(table: Table, taken: Collection[int | None]) -> tuple[int | None, int | None]:
@@ -88,7 +109,7 @@ def channel_of(tag: str, options: ChannelOptions, name: str | None = None) -> st
 def wide_columns(table: Table, options: ChannelOptions, taken: Taken) -> list[ValueColumn]:
     """Each column that is a channel. `Flow Quality` beside `Flow` is its flag, and `Flow Unit` its unit."""
     shared_quality = table.find("quality_column", _QUALITY, taken)
-    unused = {*taken, shared_quality}
+    unused = {*taken, shared_quality, *_bookkeeping(table)}
     columns = [column for column in range(len(table.names)) if column not in unused and not table.is_margin(column)]
     renamed = {table.lookup(name, "rename"): channel for name, channel in _renamed(options).items()}
     plain = [column for column in columns if column not in renamed]
@@ -96,10 +117,24 @@ def wide_columns(table: Table, options: ChannelOptions, taken: Taken) -> list[Va
     measure_of = {
         at: own for at, own in _companions(table, columns, plain, _OWN_MEASURE).items() if holds_measures(table, own)
     }
+    multiplier_of = _companions(table, columns, plain, _OWN_MULTIPLIER)
+    companions = {*quality_of.values(), *measure_of.values(), *multiplier_of.values()}
+    measure, multiplier = measure_columns(table, set(range(len(table.names))) - (set(plain) - companions))
+    values = [at for at in columns if at not in {*companions, measure, multiplier}]
+    if len(values) > 1 and multiplier is not None and (table.floats(multiplier) != 1).any():
+        raise InvalidInputError(
+            f"{table.listed([multiplier])} does not say which of {table.listed(values)} it multiplies. Name it after "
+            "that one, such as 'speed multiplier', or leave the others out with `ignore`."
+        )
     found = [
-        ValueColumn(at, renamed.get(at, table.names[at]), quality_of.get(at, shared_quality), measure_of.get(at))
-        for at in columns
-        if at not in {*quality_of.values(), *measure_of.values()}
+        ValueColumn(
+            at,
+            renamed.get(at, table.names[at]),
+            quality_of.get(at, shared_quality),
+            measure_of.get(at, measure if len(values) == 1 else None),
+            multiplier_of.get(at, multiplier),
+        )
+        for at in values
     ]
     if not found:
         raise InvalidInputError(f"The table has no column of values. Its columns are {table.listed()}.")
@@ -117,7 +152,7 @@ def own_time_columns(table: Table, taken: Taken) -> list[int]:
     timed = [
         column
         for column in columns
-        if _TIME_WORD.search(table.keys[column]) and (holds_dates(table, column) or holds_numbered_times(table, column))
+        if holds_dates(table, column) or (_TIME_WORD.search(table.keys[column]) and holds_numbered_times(table, column))
     ]
     # They share one name, or each is named after the column beside it.
     stems = [_TIME_WORD.sub("", table.keys[column]).rstrip("0123456789") for column in timed]
@@ -133,6 +168,13 @@ def read_values(table: Table, source: ValueColumn, channels: Coded | None = None
     values = (
         numbers.values if source.multiplier is None else numbers.values * read_multipliers(table, source.multiplier)
     )
+    # A channel that keeps a multiplier in its name keeps its numbers too.
+    heading = (
+        f"{table.names[source.column]} {f'({caption})' if (caption := table.caption(source.column)) else ''}".strip()
+    )
+    if (size := multiplier_in(heading) / multiplier_in(source.name)) != 1:
+        table.warn("units_converted", scaled_message(heading, size))
+        values = values * size
     channels = channels or Coded([source.name], np.zeros(len(table), np.int32))
     for units in (numbers.units, None if source.measure is None else table.columns[source.measure].names):
         if units is None:

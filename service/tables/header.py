@@ -12,7 +12,7 @@ _SEARCHED_ROWS = 100
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[/°%²³].*|.*yy.*|hh:mm.*|-+|[mkµ]?(?:m|s|g|a|v|w|pa|bar|hz)|h|d|c|k|psi|rpm|db|min|sec"
-    r"|(?:second|minute|hour|day|week|year|cycle|unit)s?",
+    r"|deg ?[cf]|(?:second|minute|hour|day|week|year|cycle|unit)s?",
     re.IGNORECASE,
 )
 
@@ -25,6 +25,8 @@ def key(name: Cell) -> str:
 
 def find_header(rows: list[list[Cell]], expected: Set[str]) -> int | None:
     """The index of the header, if there is one. `expected` holds the keys of names that it is likely to have."""
+    if is_toa5(rows):
+        return 1
     sample = rows[:_SEARCHED_ROWS]
     data = [any(map(is_datum, row)) for row in sample]
     width = _usual_width([row for row, is_data in zip(sample, data, strict=True) if is_data] or sample)
@@ -50,6 +52,11 @@ def find_header(rows: list[list[Cell]], expected: Set[str]) -> int | None:
             if full_rows > 8:
                 break
     return best
+
+
+def is_toa5(rows: list[list[Cell]]) -> bool:
+    """A Campbell logger's file: a line about the logger, the header, the units, and how each value was taken."""
+    return len(rows) > 3 and rows[0][:1] == ["TOA5"] and not any(map(is_datum, rows[3]))
 
 
 def first_data_row(rows: list[list[Cell]]) -> int:

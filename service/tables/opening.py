@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, islice, takewhile
+from itertools import chain, islice, takewhile, zip_longest
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from opportune.schema import Mask
 from service.tables.column import Column
 from service.tables.dates import meanings
 from service.tables.formats.files import File, Source, only_source
-from service.tables.header import count_unit_rows, find_header, first_data_row, key
+from service.tables.header import count_unit_rows, find_header, first_data_row, is_toa5, key
 from service.tables.options import TableOptions
 from service.tables.raw_table import Block, check_size, is_datum
 from service.tables.table import Table
@@ -72,14 +72,15 @@ def open_table(source: Source, options: TableOptions, usual_names: Iterable[str]
         start = first_data_row(rows)
         heading: list[Cell] = [""] * max(map(len, top.rows(start, start + 1000)))
     else:
-        start = header + 1 + count_unit_rows(rows[header + 1 : header + 30])
+        is_logger = header == 1 and is_toa5(rows)
+        start = header + 1 + (2 if is_logger else count_unit_rows(rows[header + 1 : header + 30]))
         heading = rows[header]
     names = [as_text(name) or f"column_{number}" for number, name in enumerate(heading, 1)]
     if header is not None and len(names) > 1:
         names[0] = names[0].removeprefix("# ")
     body = _Body(heading, [])
     above = [row for row in range(start) if row != header]
-    if skipped := [int(top.lines[row]) for row in above if not _is_comment(rows[row])]:
+    if not is_toa5(rows) and (skipped := [int(top.lines[row]) for row in above if not _is_comment(rows[row])]):
         body.warn(f"Skipped as titles or units: {_lines(skipped)}. If wrong, set `header_row`.")
     if top.has_header and (below := next(blocks, None)) is not None:
         passed, top, start = passed + 1, below, 0
@@ -89,7 +90,9 @@ def open_table(source: Source, options: TableOptions, usual_names: Iterable[str]
         return chain([first], () if first.is_last else map(body.cleaned, islice(source.blocks(), passed, None)))
 
     notes = [" ".join(map(as_text, rows[row])).strip() for row in above]
-    return Table(names, header is not None, first, options, body.warnings, all_blocks, notes)
+    units = zip_longest(*(rows[header + 1 : len(above) + 1] if header is not None else ()), fillvalue="")
+    captions = {column: " ".join(map(as_text, cells)).strip() for column, cells in enumerate(units)}
+    return Table(names, header is not None, first, options, body.warnings, all_blocks, notes, captions=captions)
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, get_origin
 
-from pydantic import AfterValidator, BaseModel, Field, field_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, field_validator
 
 from opportune.errors import InvalidInputError
 from opportune.schema import Input, printable, reject
@@ -33,6 +33,12 @@ def _paired(pairs: tuple[str, ...]) -> tuple[str, ...]:
     return pairs
 
 
+def _as_texts(codes: object) -> object:
+    """JSON may give a code as a number, and one code without a list."""
+    each = codes if isinstance(codes, list | tuple) else [codes]
+    return tuple(str(code) if type(code) is int else code for code in each if code is not None)
+
+
 ZoneName = Annotated[Name, AfterValidator(_known_zone)]
 Pairs = Annotated[Names, AfterValidator(_paired)]
 
@@ -53,6 +59,9 @@ class CellOptions(Input):
     quality_scheme: QualityScheme | None = Field(
         default=None, description="Whose quality codes these are. Good is 0 in OPC UA, 192 in OPC DA and 1 in WinCC."
     )
+    good_quality: Annotated[Names, BeforeValidator(_as_texts)] = Field(
+        default=(), description="A quality code that is good, once for each. No other code then is."
+    )
 
 
 class TableOptions(CellOptions):
@@ -65,6 +74,9 @@ class TableOptions(CellOptions):
     sheet: Name | None = Field(default=None, description="The workbook's sheet, or the archive's file, to read alone.")
     header_row: int | None = Field(
         default=None, ge=0, description="The line that names the columns, counted from 1. With 0 there is none."
+    )
+    period: Literal["start", "end"] | None = Field(
+        default=None, description="Which end counts, where a period such as `08:00-09:00` stands for a time."
     )
     ignore: Names = Field(default=(), description="A column to leave out, once for each.")
     where: Pairs = Field(
@@ -103,12 +115,23 @@ class ChannelOptions(TableOptions):
     )
 
 
-class ReadingOptions(ChannelOptions):
-    """Which columns of a table of readings hold what."""
+class AssetOptions(TableOptions):
+    """Whose each row is, and when it took place."""
 
     asset: Name | None = Field(default=None, description="The asset of every row, for a table that names none.")
     asset_column: Name | None = Field(default=None, description="The column of asset ids.")
     time_column: Name | None = Field(default=None, description="The column of times or meter readings.")
+
+
+class ReadingOptions(AssetOptions, ChannelOptions):
+    """Which columns of a table of readings hold what."""
+
+
+class EventTableOptions(AssetOptions):
+    """Which columns of a table of assets' events hold what."""
+
+    date_column: Name | None = Field(default=None, description="The column of dates, if they stand apart from times.")
+    event_column: Name | None = Field(default=None, description="The column of each event's type.")
 
 
 class EventOptions(TableOptions):

@@ -3,47 +3,46 @@
 A fault in one row stays with that row. Only a table whose columns cannot be told apart is refused as a whole.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 import numpy as np
 
-from opportune.errors import InvalidInputError, Notice
-from opportune.schema import printable
-from opportune.system import TimeUnit
+from opportune.errors import InvalidInputError, LimitExceededError, Notice
+from opportune.histories.provenance import Part
+from opportune.schema import Mask, printable
 from opportune.tracking.reports import Values
+from service.tables.account import Account, account_of
 from service.tables.channels import (
     CHANNEL_NAMES,
+    Taken,
     ValueColumn,
     channel_of,
+    own_time_columns,
     quality_scheme,
     read_values,
     tag_columns,
     wide_columns,
 )
+from service.tables.clock_columns import ClockColumns, Clocks, second_clock
 from service.tables.column import Coded
-from service.tables.header import key
-from service.tables.measures import unit_named
 from service.tables.numbers import Numeric
 from service.tables.opening import read_table
-from service.tables.options import QualityScheme, ReadingOptions
+from service.tables.options import AssetOptions, QualityScheme, ReadingOptions
 from service.tables.quality import is_good
+from service.tables.raw_table import MAX_ROWS
 from service.tables.table import Table
-from service.tables.timeline import (
-    METER_NAMES,
-    TIME_NAMES,
-    holds_dates,
-    holds_numbered_times,
-    mark_turns,
-    read_times,
-    time_columns,
-)
+from service.tables.tags import asset_splitter
+from service.tables.timeline import TIME_NAMES, time_columns
 from service.tables.values import Cell, as_text
 
 ASSET_NAMES = (
     "asset assetid assetname",
     "machine machineid equipment equipmentid device deviceid anlage maschine",
 )
+ENTITY_PREFIX = "sensor."
+"""Home Assistant puts it before each sensor's name."""
 
 
 class ReadingRow(NamedTuple):
@@ -62,22 +61,14 @@ class ReadingRow(NamedTuple):
     """The time of day, if the table has it beside a meter."""
 
 
-class Clocks(NamedTuple):
-    """What a table's headers say of its times."""
-
-    by_meter: bool
-    """Whether `at` comes from a meter's column. A calendar asset then goes by the rows' `time`."""
-    unit: TimeUnit | None
-    names: set[str]
-    """Those of the columns that serve as clocks."""
-
-
 @dataclass(frozen=True)
 class ReadingTable:
     rows: list[ReadingRow]
     one_tag_per_row: bool
+    """Whether a row may hold only some of a sample's channels."""
     warnings: list[Notice]
     clocks: Clocks
+    account: Account
 
 
 class _Source(NamedTuple):
@@ -89,43 +80,142 @@ class _Source(NamedTuple):
     flags: list[Cell] | None
 
 
-def read_readings(data: bytes, options: ReadingOptions) -> ReadingTable:
-    """One reading for each row of a table, in the file's order."""
+class _Strip(NamedTuple):
+    """Columns of values that share their times and their asset. Each of its rows is a reading."""
+
+    when: ClockColumns
+    assets: list[str]
+    columns: list[ValueColumn]
+    channels: Coded | None = None
+    """Each row's, with one tag to a row."""
+
+
+def read_readings(data: bytes, options: ReadingOptions, most: int = MAX_ROWS) -> ReadingTable:
+    """In the file's order. A row gives several readings if its columns differ in their assets or times."""
     table = read_table(data, options, (*ASSET_NAMES, *TIME_NAMES, *CHANNEL_NAMES))
-    ignored = table.ignored()
-    time_column, date_column = time_columns(table, "time_column", TIME_NAMES, ignored)
-    asset_column = table.find("asset_column", ASSET_NAMES, ignored)
-    taken = {*ignored, *table.filters, time_column, date_column, asset_column}
-    tagged = tag_columns(table, options, taken)
-    if tagged is None:
-        tags = None
+    asset = table.find("asset_column", ASSET_NAMES, table.ignored())
+    taken = {*table.ignored(), *table.filters, asset}
+    if options.time_column is None and (side_by_side := own_time_columns(table, taken)):
+        clocks = [ClockColumns(column, None) for column in side_by_side]
+    else:
+        first, date = time_columns(table, "time_column", TIME_NAMES, table.ignored())
+        clocks = [ClockColumns(first, date, second_clock(table, first, {*taken, first, date}))]
+    taken |= {column for when in clocks for column in (when.first, when.date)}
+    if len(clocks) == 1 and (tagged := tag_columns(table, options, taken)):
+        tag, strips = tagged[0], [_tagged_strip(table, options, clocks[0], asset, *tagged)]
+    else:
+        tag, strips = None, _wide_strips(table, options, clocks, asset, taken)
+    held = [_with_values(table, strip) if len(strips) > 1 else np.ones(len(table), dtype=bool) for strip in strips]
+    if (count := sum(int(each.sum()) for each in held)) > most:
+        raise LimitExceededError(f"The table has {count:,} readings. Send at most {most:,} at a time.")
+    times: dict[ClockColumns, tuple[list[object], list[object]]] = {}
+    rows: list[ReadingRow] = []
+    for strip, chosen in zip(strips, held, strict=True):
+        if strip.when not in times:
+            series = strip.assets if tag is None else zip(strip.assets, _texts(table, tag), strict=True)
+            times[strip.when] = strip.when.read(table, series)
+        rows += _readings(table, strip, chosen, *times[strip.when])
+    rows.sort(key=lambda row: row.line)
+    account = _account(table, strips, clocks, asset, tag)
+    return ReadingTable(rows, tag is not None or len(times) > 1, table.warnings, clocks[0].clocks(table), account)
+
+
+def named_assets(table: Table, options: AssetOptions, column: int | None) -> list[str]:
+    """Each row's asset, by its column or else by the option."""
+    if column is not None:
+        return [asset or options.asset or "" for asset in _texts(table, column)]
+    if options.asset is None:
+        by_tag = ", or say what parts it from the channel in a tag with `tag_separator`"
+        other_ways = ", or give the asset of every row as `asset`" + by_tag * isinstance(options, ReadingOptions)
+        raise table.absent("the asset", "asset_column", other_ways)
+    return [options.asset] * len(table)
+
+
+def _tagged_strip(
+    table: Table, options: ReadingOptions, when: ClockColumns, asset: int | None, tag: int, values: ValueColumn
+) -> _Strip:
+    tags, mark = table.columns[tag].names, options.tag_separator
+    plain = {str(each): str(each).removeprefix(ENTITY_PREFIX) for each in tags.distinct}
+    if mark:
+        parts = {each: each.rpartition(mark)[::2] for each in plain}
+    elif (
+        asset is None and options.asset is None and (split := asset_splitter(list(filter(None, plain.values())), None))
+    ):
+        parts = {each: split(name) for each, name in plain.items()}
+    else:
+        parts = {}
+    channels = tags.changed(lambda each: channel_of(each, options, parts[each][1] if parts else None))
+    if asset is None and parts:
+        return _Strip(
+            when, list(tags.each(lambda each: parts[each][0] or options.asset or "", object)), [values], channels
+        )
+    return _Strip(when, named_assets(table, options, asset), [values], channels)
+
+
+def _wide_strips(
+    table: Table, options: ReadingOptions, clocks: list[ClockColumns], asset: int | None, taken: Taken
+) -> list[_Strip]:
+    columns = wide_columns(table, options, taken)
+    # A column that is renamed to a bare channel still names its asset in the header.
+    names = [each.name for each in columns]
+    headers = [table.names[each.column] for each in columns]
+    split = None
+    if asset is None and options.asset is None:
+        split = asset_splitter(names, options.tag_separator) or asset_splitter(headers, None)
+    if split is None:
         for pair in options.rename:
             table.named(pair.rpartition("=")[0], "rename")
-        sources = [_source(table, column) for column in wide_columns(table, options, taken)]
-    else:
-        tags, mark = _texts(table, tagged[0]), options.tag_separator
-        channels = table.columns[tagged[0]].names.changed(
-            lambda tag: channel_of(tag, options, tag.rpartition(mark)[2] if mark else None)
-        )
-        sources = [_source(table, tagged[1], channels)]
-    assets = _assets(table, options, asset_column, tags)
-    times = read_times(table, time_column, date_column)
-    mark_turns(times, assets if tags is None else zip(assets, tags, strict=True))
-    at_column, walls = time_column, list[object]([None] * len(times))
-    if (other := _second_clock(table, time_column, taken)) is not None:
-        walls = read_times(table, other)
-        if key(table.names[other]) in METER_NAMES.split():
-            at_column, times, walls = other, walls, times
-    names = {table.names[column] for column in (time_column, other) if column is not None}
-    clocks = Clocks(key(table.names[at_column]) in METER_NAMES.split(), _unit(table.names[at_column]), names)
-    scheme = quality_scheme(table)
-    rows = [
-        _reading(row, line, asset, at, sources, scheme, table.block.problems.get(line))._replace(
-            time=walls[row] or None
-        )
-        for row, (line, asset, at) in enumerate(zip(table.block.lines.tolist(), assets, times, strict=True))
-    ]
-    return ReadingTable(rows, tags is not None, table.warnings, clocks)
+    named = [] if split else named_assets(table, options, asset)
+    strips: dict[tuple[ClockColumns, str], _Strip] = {}
+    nameless = []
+    for column, header in zip(columns, headers, strict=True):
+        own, name = split(column.name) if split else ("", column.name)
+        if split and not (own := own or split(header)[0]):
+            nameless += [column.column] * (column.column != clocks[0].second)
+            continue
+        when = max((each for each in clocks if each.first < column.column), default=clocks[0])
+        when = next(each for each in clocks if each is when or _are_alike(table, each.first, when.first))
+        if (when, own) not in strips:
+            strips[when, own] = _Strip(when, [own] * len(table) if own else named, [])
+        strips[when, own].columns.append(column._replace(name=channel_of(name, options) if split else name))
+    if not strips:
+        named_assets(table, options, asset)
+    if nameless:
+        table.warn("columns_left_out", f"Left out, as they name no asset: {table.listed(nameless)}.")
+    return list(strips.values())
+
+
+def _are_alike(table: Table, one: int, other: int) -> bool:
+    return table.names[one] == table.names[other] and table.columns[one].cells() == table.columns[other].cells()
+
+
+def _with_values(table: Table, strip: _Strip) -> Mask:
+    """Beside other strips, one that is shorter or has gaps is padded with empty cells, which report nothing."""
+    return np.asarray(np.any([~table.columns[each.column].empty for each in strip.columns], axis=0))
+
+
+def _readings(table: Table, strip: _Strip, chosen: Mask, at: list[object], walls: list[object]) -> Iterator[ReadingRow]:
+    sources = [_source(table, column, strip.channels) for column in strip.columns]
+    lines, quality = table.block.lines.tolist(), (quality_scheme(table), table.options.good_quality)
+    for row in np.flatnonzero(chosen).tolist():
+        problem = table.block.problems.get(lines[row])
+        yield _reading(row, lines[row], strip.assets[row], at[row], sources, quality, problem)._replace(time=walls[row])
+
+
+def _account(
+    table: Table, strips: list[_Strip], clocks: list[ClockColumns], asset: int | None, tag: int | None
+) -> Account:
+    parts: dict[int | None, Part] = {}
+    notes = {}
+    for strip in strips:
+        for column, name, quality, measure, multiplier in strip.columns:
+            parts |= {quality: "quality", measure: "unit_of_measure", multiplier: "unit_of_measure"}
+            parts[column] = "channel" if tag is None else "value"
+            if name not in ("", table.names[column]):
+                notes[column] = f"as {name}" + (f" of {strip.assets[0]}" if asset is None and strip.assets else "")
+    for when in clocks:
+        parts |= {when.date: "date", when.first: "time", when.second: "time"}
+    return account_of(table, "readings", parts | {asset: "unit", tag: "tag"}, notes)
 
 
 def _source(table: Table, column: ValueColumn, channels: Coded | None = None) -> _Source:
@@ -142,38 +232,13 @@ def _texts(table: Table, column: int) -> list[str]:
     return list(table.columns[column].names.each(str, object))
 
 
-def _second_clock(table: Table, first: int, taken: set[int | None]) -> int | None:
-    """A meter's column beside that of the times, or that of the times beside a meter's."""
-    free = [column for column in range(len(table.names)) if column not in taken]
-    if holds_dates(table, first) or _tells_the_time(table, first):
-        found = [column for column in free if key(table.names[column]) in METER_NAMES.split()]
-    else:
-        found = [column for column in free if _tells_the_time(table, column)]
-    return found[0] if len(found) == 1 else None
-
-
-def _tells_the_time(table: Table, column: int) -> bool:
-    """Whether it holds times of day. Epoch counts and spreadsheet serials do, under a name that no meter would have."""
-    name = key(table.names[column])
-    if name not in " ".join(TIME_NAMES).split():
-        return False
-    return holds_dates(table, column) or (
-        name not in ("at", *METER_NAMES.split()) and holds_numbered_times(table, column)
-    )
-
-
-def _unit(name: str) -> TimeUnit | None:
-    unit = unit_named(name)
-    return next((known for known in get_args(TimeUnit) if known == unit), None)
-
-
 def _reading(
     row: int,
     line: int,
     asset: str,
     at: object,
     sources: list[_Source],
-    scheme: QualityScheme | None,
+    quality: tuple[QualityScheme | None, tuple[str, ...]],
     problem: str | None,
 ) -> ReadingRow:
     values: Values = {}
@@ -182,7 +247,7 @@ def _reading(
         channel, number = channels[row], numbers[row]
         values[channel] = None
         try:
-            good = flags is None or is_good(flags[row], scheme)
+            good = flags is None or is_good(flags[row], *quality)
         except InvalidInputError as error:
             good, problem = False, problem or (None if number is None else str(error))
         if good:
@@ -200,13 +265,3 @@ def _reading(
     if not asset or "" in values:
         problem = problem or f"The row names no {'tag' if asset else 'asset'}."
     return ReadingRow(line, asset, at, values, missing, written, problem)
-
-
-def _assets(table: Table, options: ReadingOptions, column: int | None, tags: list[str] | None) -> list[str]:
-    if column is not None:
-        return [asset or options.asset or "" for asset in _texts(table, column)]
-    if tags is not None and options.tag_separator:
-        return [tag.rpartition(options.tag_separator)[0] or options.asset or "" for tag in tags]
-    if options.asset is None:
-        raise table.absent("the asset", "asset_column", ", or give the asset of every row as `asset`")
-    return [options.asset] * len(table)

@@ -11,6 +11,7 @@ from service.tables import arrow
 from service.tables.clocks import without_clocks
 from service.tables.column import Coded, Column
 from service.tables.instants import numbered_instants, parse_instant
+from service.tables.stated_zones import is_all_utc
 from service.tables.table import Table
 from service.tables.timeline import settle, time_cells
 from service.tables.values import Cell
@@ -22,7 +23,7 @@ _SANE_SECONDS = (-3e9, 2.4e11)
 
 def read_instants(table: Table, column: int, date_column: int | None = None) -> Array:
     """Seconds since 1970. An empty cell gives NaN."""
-    cells, is_utc = time_cells(table, column, date_column), not table.options.timezone
+    cells, is_utc = time_cells(table, column, date_column), is_all_utc(table, column)
     empty = table.columns[column].empty
     if empty.all():
         return np.full(len(cells), np.nan)

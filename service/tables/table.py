@@ -49,6 +49,11 @@ class Table:
     """The rows of this block that the filters left out."""
     memory: dict[Any, Any] = field(default_factory=dict)
     """What earlier blocks have settled, such as a column's decimal mark."""
+    captions: dict[int, str] = field(default_factory=dict)
+    """What the rows of units say under each column's name."""
+
+    def caption(self, column: int) -> str:
+        return self.captions.get(column, "")
 
     def __len__(self) -> int:
         return len(self.block)

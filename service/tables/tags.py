@@ -33,6 +33,18 @@ def lone_splitter(tags: Collection[str]) -> Splitter | None:
     return None
 
 
+def asset_splitter(tags: Collection[str], separator: str | None) -> Splitter | None:
+    """For tags that are all that names the machines. A few among them, such as `ambient`, may name none."""
+    if split := find_splitter(tags, separator):
+        return split
+    parted = [tag for tag in tags if lone_splitter([tag])]
+    if 2 * len(parted) <= len(tags):
+        return None
+    split = find_splitter(parted, None) or lone_splitter(parted)
+    is_plain = split and (find_splitter(parted, None) or all(re.search(r"\d", split(tag)[0]) for tag in parted))
+    return split if is_plain else None
+
+
 def _at_last(mark: str) -> Splitter:
     def split(tag: str) -> tuple[str, str]:
         machine = _UNIT_AT_END.sub("", tag[:500]).rpartition(mark)[0]  # A slash in `(mm/s)` parts nothing.

@@ -4,14 +4,12 @@ One `25/03/2025` settles the order of day and month for the column, and so does 
 moments as numbers. A clock that steps back, and keeps its pace, shows the two passes of the repeated autumn hour.
 """
 
-import re
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from itertools import islice, pairwise
 from statistics import median
-from typing import cast
 
 import numpy as np
 
@@ -21,6 +19,8 @@ from service.tables.column import Column
 from service.tables.dates import Meanings, is_clock, meanings
 from service.tables.instants import NearTurn, choose_meaning, iso_moment, numbered_moment, possible_orders
 from service.tables.options import DateOrder
+from service.tables.periods import is_period, without_periods
+from service.tables.stated_zones import Stated, stated_zone, zone_column
 from service.tables.table import Table
 from service.tables.values import Cell, as_text
 
@@ -36,8 +36,9 @@ TIME_NAMES = (
     "time zeit uhrzeit heure hora tijd",
     METER_NAMES,
     *_DATE_NAMES,
+    "lastchanged",
 )
-_SAYS_UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?![-+\w])", re.IGNORECASE)
+_ZONE_MARK = "\x1f"
 _HOUR = timedelta(hours=1)
 _WIDEST_OFFSET = timedelta(hours=15)
 _WITNESS_ROWS = 20
@@ -53,7 +54,7 @@ def time_columns(
         if len(dated) != 1:
             raise table.absent(f"the {option.removesuffix('_column').rpartition('_')[2]}", option)
         column = dated[0]
-    only_clocks = any(isinstance(row[column], time) or is_clock(str(row[column])) for row in table.head)
+    only_clocks = any(isinstance(row[column], time) or _is_time_of_day(row[column]) for row in table.head)
     date_column = table.find("date_column", _DATE_NAMES if only_clocks else (), {*taken, column})
     if date_column is None:
         # A date with its time of day beside it, under whatever names, must not be read as midnight.
@@ -66,7 +67,7 @@ def time_columns(
 
 def holds_dates(table: Table, column: int) -> bool:
     cells = list(map(str, table.columns[column].filled(20)))
-    return 2 * sum(bool(meanings(cell)) or "/Date(" in cell for cell in cells) > len(cells)
+    return 2 * sum(bool(meanings(cell)) or "/Date(" in cell or _is_dated_period(cell) for cell in cells) > len(cells)
 
 
 def holds_numbered_times(table: Table, column: int) -> bool:
@@ -75,30 +76,77 @@ def holds_numbered_times(table: Table, column: int) -> bool:
 
 
 def _are_halves(table: Table, day: int, clock: int) -> bool:
-    return holds_dates(table, day) and all(":" not in str(row[day]) and is_clock(str(row[clock])) for row in table.head)
+    return holds_dates(table, day) and all(
+        ":" not in str(row[day]) and _is_time_of_day(row[clock]) for row in table.head
+    )
+
+
+def _is_dated_period(cell: str) -> bool:
+    return is_period(cell) and not _is_time_of_day(cell)
+
+
+def _is_time_of_day(cell: Cell) -> bool:
+    """Or a period within a day."""
+    return is_clock(str(cell)) or (is_period(cell) and ":" in str(cell)[:3])
 
 
 def time_cells(table: Table, column: int, date_column: int | None) -> Column:
-    """A column of times, joined with its dates if they stand apart."""
-    if date_column is None:
-        return table.columns[column]
-    days, clocks = table.columns[date_column].coded, table.columns[column].coded
-    pairs, rows = np.unique(days.codes.astype(np.int64) * len(clocks.distinct) + clocks.codes, return_inverse=True)
-    halves = (divmod(pair, len(clocks.distinct)) for pair in pairs.tolist())
-    return Column.of([_join(days.distinct[day], clocks.distinct[clock]) for day, clock in halves]).take(rows)
+    """A column of times for `settle`, joined with its dates and its zones if they stand apart."""
+    cells, zones = _wall_cells(table, column, date_column), zone_column(table)
+    if zones is None or _counts(table, column):
+        return cells
+    return _paired(
+        cells, table.columns[zones], lambda cell, zone: cell and f"{as_text(cell)}{_ZONE_MARK}{as_text(zone)}"
+    )
 
 
-def read_times(table: Table, column: int, date_column: int | None = None) -> list[object]:
-    """A column's cells as moments or numbers. An ambiguous one becomes its error, which its parser will raise."""
+def _wall_cells(table: Table, column: int, date_column: int | None) -> Column:
+    cells = table.columns[column]
+    cells = cells if date_column is None else _paired(table.columns[date_column], cells, _join)
+    return without_periods(table, column, cells)
+
+
+def _paired(left: Column, right: Column, join: Callable[[Cell, Cell], Cell]) -> Column:
+    first, second = left.coded, right.coded
+    pairs, rows = np.unique(first.codes.astype(np.int64) * len(second.distinct) + second.codes, return_inverse=True)
+    halves = (divmod(pair, len(second.distinct)) for pair in pairs.tolist())
+    return Column.of([join(first.distinct[one], second.distinct[other]) for one, other in halves]).take(rows)
+
+
+def _counts(table: Table, column: int) -> bool:
+    return table.keys[column] in METER_NAMES.split()
+
+
+def read_times(
+    table: Table, column: int, date_column: int | None = None, series: Iterable[Hashable] | None = None
+) -> list[object]:
+    """A column's cells as moments or numbers. An ambiguous one becomes its error, which its parser will raise.
+
+    With `series`, which says whose each row is, the two passes of the repeated autumn hour are told apart.
+    """
     cells = time_cells(table, column, date_column).coded
-    times = [settle(table, column, date_column, cell) for cell in cells.distinct]
-    return [times[code] for code in cells.codes.tolist()]
+    written, codes = [_as_written(table, column, date_column, cell) for cell in cells.distinct], cells.codes.tolist()
+    times = [written[code][0] for code in codes]
+    if series is not None:
+        mark_turns(times, series)
+    placed = [_placed(table, *each) for each in written]
+    return [
+        _placed(table, time, written[code][1]) if isinstance(time, NearTurn) else placed[code]
+        for time, code in zip(times, codes, strict=True)
+    ]
 
 
 def settle(table: Table, column: int, date_column: int | None, cell: Cell) -> object:
     """One cell's moment or number, in the light of its column."""
+    return _placed(table, *_as_written(table, column, date_column, cell))
+
+
+def _as_written(table: Table, column: int, date_column: int | None, cell: Cell) -> tuple[object, Stated | None]:
+    """A cell's moment or number, and the zone that its table states for it."""
     settled: object = cell
+    zone = ""
     if isinstance(cell, str):
+        cell, _, zone = cell.partition(_ZONE_MARK)
         if (moment := iso_moment(cell)) is not None:
             settled = moment
         elif found := meanings(cell):
@@ -106,12 +154,23 @@ def settle(table: Table, column: int, date_column: int | None, cell: Cell) -> ob
                 settled = choose_meaning(cell, found, None if None in found else _order(table, column, date_column))
             except InvalidInputError as error:
                 settled = error
-        elif (number := table.number(column, cell)) is not None:
-            settled = number
-    is_naive = isinstance(settled, datetime) and not settled.tzinfo
-    if is_naive and not table.options.timezone and _SAYS_UTC.search(table.names[column]):
-        return cast(datetime, settled).replace(tzinfo=UTC)
-    return settled
+        else:
+            settled = cell if (number := table.number(column, cell)) is None else number
+    stated = stated_zone(table, column, zone)
+    if stated and isinstance(settled, float) and table.keys[column] != "at" and not _counts(table, column):
+        serial = numbered_moment(settled)
+        settled = serial if serial is not None and serial.tzinfo is None else settled
+    return settled, stated
+
+
+def _placed(table: Table, moment: object, stated: Stated | None) -> object:
+    if stated is None:
+        return moment
+    if isinstance(moment, datetime) and moment.tzinfo is None and stated.zones == (UTC,):
+        return moment.replace(tzinfo=UTC)
+    if isinstance(moment, NearTurn) or (isinstance(moment, datetime) and moment.tzinfo is None):
+        return stated.place(moment, table.options)
+    return moment
 
 
 def mark_turns(times: list[object], series: Iterable[Hashable]) -> None:
@@ -161,12 +220,12 @@ def _proven_order(table: Table, column: int, date_column: int | None) -> DateOrd
     """The order in which every date of the column holds, if there is just one."""
     orders: list[DateOrder] = ["dmy", "mdy", "ymd"]
     for block in table.blocks():
-        days = without_clocks(time_cells(block, column, date_column), keep_hours=False)[0].distinct
+        days = without_clocks(_wall_cells(block, column, date_column), keep_hours=False)[0].distinct
         orders = [order for order in orders if all(order in found for found in map(_possible, days) if found)]
         if len(orders) < 2:
             break
     else:
-        cells = enumerate(map(_possible, time_cells(table, column, date_column).cells()))
+        cells = enumerate(map(_possible, _wall_cells(table, column, date_column).cells()))
         doubtful = dict(islice(((row, found) for row, found in cells if len(set(found.values())) > 1), _WITNESS_ROWS))
         dated = {order: {row: found[order] for row, found in doubtful.items()} for order in orders}
         orders = [order for order in orders if _has_witness(table, dated[order])]

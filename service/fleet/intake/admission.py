@@ -68,7 +68,7 @@ def admit(batch: RowBatch, asset: Asset, now: float) -> Admission:
                 raise RefusalError("future_time", "at", f"{message} Is that a time of day, or in another unit?")
             missing = _NOTHING_MISSING
             if isinstance(content, Cells):
-                values, missing = channel_values(plan.strategy, content, batch.unknown_channels)
+                values, missing = channel_values(plan.strategy, content, batch)
                 report: Report = Reading(at, values)
                 admission.piecemeal |= content.one_tag
             else:

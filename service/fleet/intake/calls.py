@@ -19,7 +19,16 @@ from service.fleet.fleet import Fleet
 from service.fleet.ids import no_such_asset
 from service.fleet.intake import receipts
 from service.fleet.intake.admission import Admission, Receipt, admit
-from service.fleet.intake.rows import RowBatch, events_of_json, listed, readings_of_json, readings_of_table
+from service.fleet.intake.json_lines import JsonLines, read_json_lines
+from service.fleet.intake.rows import (
+    MAX_ROWS,
+    RowBatch,
+    events_of_json,
+    events_of_table,
+    listed,
+    readings_of_json,
+    readings_of_table,
+)
 from service.fleet.intake.times import RefusalError
 from service.fleet.reviews import look
 from service.fleet.storage import writes
@@ -27,7 +36,16 @@ from service.fleet.storage.edits import Edit, Past, SecondStep, unchanged
 from service.fleet.storage.records import Asset
 from service.fleet.storage.replays import rewrite
 from service.fleet.storage.writes import Writer
-from service.tables import CellOptions, ReadingOptions, read_readings
+from service.tables import (
+    CellOptions,
+    EventTable,
+    EventTableOptions,
+    ReadingOptions,
+    ReadingTable,
+    read_events,
+    read_readings,
+)
+from service.tables.scales import scaled_message
 
 NO_OPTIONS = CellOptions()
 
@@ -58,6 +76,8 @@ async def take_in(fleet: Fleet, batch: RowBatch, counters: Mapping[str, Any]) ->
         names = listed(sorted(batch.unknown_channels))
         message = f"These are no channels of their asset's system, and were ignored: {names}."
         batch.warnings.append(Notice(code="unknown_channels", message=message))
+    for name, size in batch.scaled.items():
+        batch.warnings.append(Notice(code="units_converted", message=scaled_message(name, size)))
     return {"counts": counts, "warnings": batch.warnings, "results": results}
 
 
@@ -151,17 +171,40 @@ async def take_readings(fleet: Fleet, rows: Sequence[Any], options: CellOptions 
 
 
 async def take_table(fleet: Fleet, body: bytes, options: ReadingOptions) -> dict[str, Any]:
-    """The same for a table, whose results also name their lines."""
+    """The same for a file of readings. Its results name their lines, and it says how a table was read."""
+    if (lines := await asyncio.to_thread(read_json_lines, body)) is not None:
+        return await take_lines(fleet, lines, "readings", options)
+    table = await asyncio.to_thread(read_readings, body, options, MAX_ROWS)
+    batch = await asyncio.to_thread(readings_of_table, table, options)
+    return _accounted(await take_in(fleet, batch, fleet.metrics.readings), table, batch)
 
-    def read() -> tuple[RowBatch, list[int]]:
-        table = read_readings(body, options)
-        return readings_of_table(table, options), [row.line for row in table.rows]
 
-    batch, lines = await asyncio.to_thread(read)
-    answer = await take_in(fleet, batch, fleet.metrics.readings)
+async def take_event_table(fleet: Fleet, body: bytes, options: EventTableOptions) -> dict[str, Any]:
+    table = await asyncio.to_thread(read_events, body, options)
+    batch = await asyncio.to_thread(events_of_table, table, options)
+    return _accounted(await take_in(fleet, batch, fleet.metrics.events), table, batch)
+
+
+async def take_lines(fleet: Fleet, lines: JsonLines, kind: str, options: CellOptions) -> dict[str, Any]:
+    """`kind` is `readings` or `events`."""
+    batch = await asyncio.to_thread(readings_of_json if kind == "readings" else events_of_json, lines.rows, options)
+    return _with_lines(await take_in(fleet, batch, getattr(fleet.metrics, kind)), lines.lines)
+
+
+def _with_lines(answer: dict[str, Any], lines: Sequence[int]) -> dict[str, Any]:
     for result, line in zip(answer["results"], lines, strict=True):
         result["line"] = line
     return answer
+
+
+def _accounted(answer: dict[str, Any], table: ReadingTable | EventTable, batch: RowBatch) -> dict[str, Any]:
+    """A row counts as left out if nothing of it was taken."""
+    results = _with_lines(answer, [row.line for row in table.rows])["results"]
+    taken = [result for result in results if result["status"] != "rejected"]
+    rejected = {result["line"] for result in results} - {result["line"] for result in taken}
+    units = len({result["asset"] for result in taken})
+    read = table.account.summary(table.clocks.unit, units, len(rejected), batch.unknown_channels)
+    return {"tables_read": read, **answer}
 
 
 async def take_events(fleet: Fleet, rows: Sequence[Any], options: CellOptions = NO_OPTIONS) -> dict[str, Any]:

@@ -107,6 +107,8 @@ def _flag(row: dict[str, Any], name: str, *, usual: bool) -> bool:
 def _number(row: dict[str, Any], name: str, options: CellOptions, least: float = -LARGEST) -> float | None:
     if name not in row:
         return None
+    if isinstance(row[name], InvalidInputError):  # Its table could not settle it.
+        raise _invalid(name, str(row[name]))
     try:
         number = parse_value(row[name], options.decimal)
     except InvalidInputError as error:

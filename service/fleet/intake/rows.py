@@ -12,7 +12,7 @@ from opportune.tracking.reports import Value, Values
 from service.fleet.ids import is_text, no_such_asset
 from service.fleet.intake.events import EVENT_FIELDS, WrittenEvent, read_event
 from service.fleet.intake.times import RefusalError
-from service.tables import CellOptions, Clocks, ReadingTable, is_good, parse_value
+from service.tables import CellOptions, Clocks, EventTable, ReadingTable, is_good, parse_value
 
 MAX_ROWS = 200_000
 
@@ -41,13 +41,14 @@ class RowBatch:
     """Rows by asset, and a result for each. Those that are rejected at sight have theirs already."""
 
     def __init__(self, size: int, options: CellOptions) -> None:
-        if size > MAX_ROWS:
-            raise LimitExceededError(f"The batch has {size:,} rows. Send at most {MAX_ROWS:,} at a time.")
+        check_rows(size)
         self.options = options
         self.rows: dict[str, list[Row]] = {}
         self.results: list[Any] = [None] * size
         self.warnings: list[Notice] = []
         self.unknown_channels: set[str] = set()
+        self.scaled: dict[str, float] = {}
+        """The names whose values were multiplied, to be those of their channel."""
         self.clocks: Clocks | None = None
         """For a table."""
 
@@ -56,6 +57,11 @@ class RowBatch:
             self.rows[asset].append(row)
         else:
             self.rows[asset] = [row]
+
+
+def check_rows(size: int) -> None:
+    if size > MAX_ROWS:
+        raise LimitExceededError(f"The batch has {size:,} rows. Send at most {MAX_ROWS:,} at a time.")
 
 
 def readings_of_json(rows: Sequence[Any], options: CellOptions) -> RowBatch:
@@ -76,6 +82,14 @@ def readings_of_table(table: ReadingTable, options: CellOptions) -> RowBatch:
             batch.add(row.asset, (index, row.at, row.time, cells))
         else:
             batch.results[index] = RefusalError("invalid_row", None, row.problem).as_result(row.asset)
+    return batch
+
+
+def events_of_table(table: EventTable, options: CellOptions) -> RowBatch:
+    rows = [row.fields if row.problem is None else RefusalError("invalid_row", None, row.problem) for row in table.rows]
+    batch = events_of_json(rows, options)
+    batch.warnings += table.warnings
+    batch.clocks = table.clocks
     return batch
 
 
@@ -102,6 +116,8 @@ def _of_json(
         asset = None
         try:
             if type(row) is not dict:
+                if isinstance(row, RefusalError):  # Its line could not be read.
+                    raise row
                 raise RefusalError("invalid_row", None, "A row is an object, with `asset` and `at` among its fields.")
             fields.update(row)
             asset = row.get("asset")
@@ -172,7 +188,7 @@ def _usable(
             continue
         field = "quality"
         try:
-            if not is_good(flags.get(name), options.quality_scheme):
+            if not is_good(flags.get(name), options.quality_scheme, options.good_quality):
                 missing[name] = f"its quality is '{printable(str(flags[name]))}'"
                 continue
             field, written[name] = "values", cell

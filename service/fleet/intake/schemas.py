@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, Field
 
 from opportune.errors import Notice
+from opportune.histories.provenance import TablesRead
 from opportune.tracking.intake import RowStatus
 from opportune.tracking.reports import EventType, Finding
 from service.fleet.assets.schemas import Recommendation
@@ -15,7 +16,7 @@ from service.fleet.intake.events import LONGEST_TEXTS
 from service.fleet.intake.rows import MAX_ROWS
 from service.fleet.storage.feed_entry import Instant
 from service.openapi import json_body
-from service.tables import TABLE_MEDIA_TYPES, CellOptions, ReadingOptions
+from service.tables import TABLE_MEDIA_TYPES, EventTableOptions, ReadingOptions
 
 At = Annotated[float | str, Field(description="The cumulative meter of a `meter` asset, or a timestamp.")]
 WallClock = Annotated[float | str | None, Field(description="For a `meter` asset: the time of day beside its count.")]
@@ -73,14 +74,20 @@ def _parameters(options: type[BaseModel]) -> dict[str, Any]:
 
 
 _VALUES = {"vibration": 0.3, "temperature": -0.2, "current": 0.1}
+_FILES = {
+    media_type: {"schema": {"type": "string", "format": "binary"}}
+    for media_type in (*TABLE_MEDIA_TYPES, "application/x-ndjson")
+}
 
 READINGS = _parameters(ReadingOptions) | json_body(
     SentReadings,
     {"one reading": {"readings": [{"asset": "P-101", "at": 2, "values": _VALUES}]}},
-    also={media_type: {"schema": {"type": "string", "format": "binary"}} for media_type in TABLE_MEDIA_TYPES},
+    also=_FILES,
 )
-EVENTS = _parameters(CellOptions) | json_body(
-    SentEvents, {"an inspection": {"events": [{"asset": "P-101", "at": 2, "type": "inspected", "found": "healthy"}]}}
+EVENTS = _parameters(EventTableOptions) | json_body(
+    SentEvents,
+    {"an inspection": {"events": [{"asset": "P-101", "at": 2, "type": "inspected", "found": "healthy"}]}},
+    also=_FILES,
 )
 
 
@@ -94,7 +101,7 @@ class AppliedRow(BaseModel):
     recommendation: Recommendation
     missing: list[str] = Field(description="The channels that this row leaves without a value.")
     warnings: list[Notice]
-    line: int | None = Field(default=None, description="The row's line, if it came in a table.")
+    line: int | None = Field(default=None, description="The row's line, if it came in a table or as JSON Lines.")
 
 
 class RowError(BaseModel):
@@ -114,6 +121,7 @@ class RejectedRow(BaseModel):
 
 
 class BatchAnswer(BaseModel):
+    tables_read: TablesRead | None = Field(default=None, description="How a table was read. Absent for JSON.")
     counts: dict[RowStatus, int]
     warnings: list[Notice]
-    results: list[AppliedRow | RejectedRow] = Field(description="One for each row, in the order sent.")
+    results: list[AppliedRow | RejectedRow] = Field(description="One for each reading or event, in the order sent.")

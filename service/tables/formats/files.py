@@ -15,6 +15,7 @@ from typing import IO, Any, NamedTuple
 
 from opportune.errors import InvalidInputError, LimitExceededError, OpportuneError
 from opportune.schema import printable
+from service.tables.formats.annotated import as_one_table
 from service.tables.formats.delimited import read_delimited
 from service.tables.formats.workbooks import read_workbook
 from service.tables.options import TableOptions
@@ -190,7 +191,7 @@ class _Text:
 
     def blocks(self) -> Iterator[Block]:
         with _unpacking(), self._opener() as file:
-            yield from read_delimited(self._pieces(file), self._options)
+            yield from as_one_table(read_delimited(self._pieces(file), self._options))
 
     def _pieces(self, file: IO[bytes]) -> Iterator[bytes]:
         """Each ends with a line, unless that is very long."""

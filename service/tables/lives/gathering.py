@@ -217,7 +217,7 @@ class Gathering:
 
             def judge(flag: Cell) -> bool:
                 try:
-                    return is_good(flag, scheme)
+                    return is_good(flag, scheme, table.options.good_quality)
                 except InvalidInputError as error:
                     own = rows[flags.codes == flags.distinct.index(flag)]
                     for row in own[~np.isnan(table.numbers(source.column).values[own])][:1].tolist():
