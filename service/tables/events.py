@@ -29,6 +29,7 @@ _FIELD_NAMES = {
 _TRUTH = dict.fromkeys(("true", "yes", "y", "1", "wahr", "ja"), True) | dict.fromkeys(
     ("false", "no", "n", "0", "falsch", "nein"), False
 )
+_NO_COST = {"n/a", "#n/a", "na", "nan", "null", "-"}
 _DEFUSED = re.compile(r"(?:^|(?<=[;\t\r\n]))'(?=[ \"]*[-=+@\u2212])")
 """The apostrophe with which a download keeps a text from running as a formula."""
 
@@ -98,6 +99,8 @@ def _cells(table: Table, field: str, column: int) -> list[object]:
             return [_TRUTH.get(text.lower(), text) for text in texts]
         case "cost" | "age" | "to":
             numbers = (table.number(column, cell) for cell in table.columns[column].cells())
+            # A cost of `n/a` is none. Any other text stays, for its row to be rejected.
+            texts = ["" if field == "cost" and text.casefold() in _NO_COST else text for text in texts]
             return [text if number is None else number for text, number in zip(texts, numbers, strict=True)]
         case "until":
             return _with_bare_dates(table, column, read_times(table, column))

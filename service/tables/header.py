@@ -12,7 +12,7 @@ _SEARCHED_ROWS = 100
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[/°%²³].*|.*yy.*|hh:mm.*|-+|[mkµ]?(?:m|s|g|a|v|w|pa|bar|hz)|h|d|c|k|psi|rpm|db|min|sec"
-    r"|deg ?[cf]|(?:second|minute|hour|day|week|year|cycle|unit)s?",
+    r"|deg ?[cf]|kg|eur|usd|gbp|chf|[€$£]|(?:second|minute|hour|day|week|year|cycle|unit)s?",
     re.IGNORECASE,
 )
 
