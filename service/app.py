@@ -15,6 +15,7 @@ from service.context import Context, context_of
 from service.direct import DirectRouting
 from service.openapi import describe
 from service.problems import problem_response
+from service.replication import ConfirmedWrites
 from service.settings import Settings
 from service.telemetry import Telemetry
 from worker.kinds.kind import RELEASE
@@ -47,6 +48,8 @@ def create_app(settings: Settings) -> FastAPI:
     app.openapi = cache(lambda: describe(app, keyed=bool(context.keys)))  # type: ignore[method-assign]
     # The last one added is the first that a request meets.
     app.add_middleware(DirectRouting, routes=app.routes)
+    if settings.redis_quorum:
+        app.add_middleware(ConfirmedWrites)
     app.add_middleware(Guard, keys=context.keys)
     app.add_middleware(Telemetry, metrics=context.metrics)
     return app

@@ -20,7 +20,9 @@ class Context:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.keys = Keys(settings.api_keys.get_secret_value())
-        self.redis = connect_async(settings.redis_address)
+        self.redis = connect_async(
+            settings.redis_address, connections=settings.redis_connections, quorum=settings.redis_quorum
+        )
         self.jobs = JobQueue(self.redis, settings, limit=settings.max_queued_jobs)
         self.metrics = CollectorRegistry()
         self.scrapers: list[Callable[[], Awaitable[None]]] = []

@@ -1,7 +1,6 @@
 """For whatever watches the service: liveness, readiness and Prometheus metrics."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Literal
 
 from fastapi import APIRouter, Request, Response
@@ -11,8 +10,10 @@ from pydantic import Field
 from redis.exceptions import RedisError
 
 from opportune.schema import Result
-from service.context import context_of
+from service.context import Context, context_of
 from service.problems import ProblemError
+from worker.connections.faults import Cause, cause_of
+from worker.connections.replicas import confirmed
 from worker.jobs import JobStatus
 from worker.jobs.queue import Census
 from worker.kinds import KINDS
@@ -40,8 +41,10 @@ async def liveness() -> Liveness:
 
 @router.get("/readyz", summary="Whether jobs can run")
 async def readiness(request: Request) -> Readiness:
-    """Answers 503 unless Redis can be reached and a worker has been heard from."""
-    census = await context_of(request).jobs.census()
+    """Answers 503 unless Redis takes writes and a worker has been heard from. `cause` says what ails Redis."""
+    context = context_of(request)
+    await _try_a_write(context)  # First: a Redis that takes no writes makes living workers look gone.
+    census = await context.jobs.census()
     if not census.workers:
         raise ProblemError(503, "no_worker", "No worker is running, so jobs will wait. Start one: opportune worker")
     return Readiness(workers=census.workers, queued=census.queued, running=census.running)
@@ -52,25 +55,37 @@ async def readiness(request: Request) -> Readiness:
 )
 async def metrics(request: Request) -> Response:
     """Answers even while Redis is down, and says so in `opportune_redis_up`."""
-    context, census = context_of(request), None
-    with suppress(RedisError):
+    context, census, fault = context_of(request), None, None
+    try:
         census = await context.jobs.census()
         for scrape in context.scrapers:
             await scrape()
-    text = generate_latest(context.metrics) + generate_latest(_Snapshot(census))
+        await _try_a_write(context)
+    except RedisError as error:
+        fault = cause_of(error)
+    text = generate_latest(context.metrics) + generate_latest(_Snapshot(census, fault))
     return Response(text, media_type=CONTENT_TYPE_LATEST)
+
+
+async def _try_a_write(context: Context) -> None:
+    with confirmed():
+        await context.jobs.check_writable()
 
 
 class _Snapshot:
     """The job figures come from Redis, so they cover all workers, and every API process gives the same."""
 
-    def __init__(self, census: Census | None) -> None:
-        self._census = census
+    def __init__(self, census: Census | None, fault: Cause | None) -> None:
+        self._census, self._fault = census, fault
 
     def collect(self) -> Iterator[Metric]:
         yield from ProcessCollector(registry=None).collect()
         census = self._census
         yield GaugeMetricFamily("opportune_redis_up", "Whether Redis answered.", float(census is not None))
+        faults = GaugeMetricFamily("opportune_redis_fault", "1 for what keeps Redis from writing.", labels=("cause",))
+        for cause in Cause:
+            faults.add_metric((cause,), float(cause is self._fault))
+        yield faults
         if census is None:
             return
         yield GaugeMetricFamily("opportune_workers", "Workers that are alive.", census.workers)

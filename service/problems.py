@@ -6,7 +6,7 @@ from typing import Any
 
 from fastapi.exceptions import RequestValidationError
 from pydantic import ValidationError
-from redis.exceptions import OutOfMemoryError, RedisError
+from redis.exceptions import RedisError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.responses import Response
@@ -14,6 +14,7 @@ from starlette.responses import Response
 from opportune.errors import OpportuneError
 from opportune.schema import printable
 from service.errors import ConflictError, FleetError, NotFoundError, UnknownFormatError, UnknownReferenceError
+from worker.connections.faults import Cause, cause_of
 from worker.problem import Fault, FieldPath, Problem
 
 __all__ = [
@@ -128,11 +129,8 @@ def problem_of(error: BaseException) -> Problem:
             return _from_routing(error)
         case ClientDisconnect():
             return Problem.of(400, "incomplete_body", "The connection closed before the whole body had arrived.")
-        case OutOfMemoryError():
-            return Problem.of(503, "storage_full", "Redis is out of memory. The operator must give it more.")
         case RedisError():
-            detail = "Redis cannot be reached or cannot write. Send the request again shortly; repeating it is safe."
-            return Problem.of(503, "storage_unavailable", detail)
+            return _from_redis(cause_of(error))
     detail = "The request met a fault in Opportune. The log has the cause, under this answer's X-Request-ID."
     return Problem.of(500, "internal_error", detail)
 
@@ -143,6 +141,12 @@ def problem_response(error: BaseException) -> Response:
     if problem.status in (429, 503):
         headers.setdefault("Retry-After", "2")
     return Response(problem.model_dump_json(), problem.status, headers, MEDIA_TYPE)
+
+
+def _from_redis(cause: Cause) -> Problem:
+    code = "storage_full" if cause is Cause.FULL else "storage_unavailable"
+    detail = f"{cause.explanation} Send the request again shortly; repeating it is safe."
+    return Problem.of(503, code, detail).model_copy(update={"cause": cause.value})
 
 
 def _from_routing(error: HTTPException) -> Problem:

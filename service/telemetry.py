@@ -5,11 +5,12 @@ import re
 import time
 
 import structlog
-from prometheus_client import CollectorRegistry, Histogram
+from prometheus_client import CollectorRegistry, Counter, Histogram
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service.problems import REFUSALS, problem_response
 from worker import logs
+from worker.connections.faults import cause_of, facts_of
 
 _CALLERS_ID = re.compile(rb"[\w.:=/+-]{1,128}")
 _METHODS = frozenset(("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"))
@@ -28,6 +29,7 @@ class Telemetry:
             buckets=_BUCKETS,
             registry=metrics,
         )
+        self._refused = Counter("opportune_redis_errors", "Requests that Redis failed.", ("cause",), registry=metrics)
         self._series: dict[tuple[str, str, int], Histogram] = {}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -50,7 +52,8 @@ class Telemetry:
             if response.status_code == 500:
                 self._log.exception("request_failed")
             elif response.status_code > 500 and not isinstance(error, REFUSALS):
-                self._log.warning("redis_unavailable", reason=str(error))
+                self._log.warning("redis_unavailable", **facts_of(error))
+                self._refused.labels(cause_of(error)).inc()
             if status:
                 raise  # The answer has begun, so only breaking the connection can tell the caller.
             return await response(scope, receive, send_with_id)

@@ -14,6 +14,7 @@ from redis.exceptions import RedisError
 from opportune.errors import OpportuneError
 from opportune.histories.parsing import parse_large
 from worker import logs
+from worker.connections.faults import facts_of
 from worker.jobs import JobClaim, Leases
 from worker.kinds import KINDS
 from worker.problem import Problem
@@ -107,7 +108,7 @@ def execute(leases: Leases, settings: WorkerSettings, job_id: str, message_id: s
         claim = leases.claim(job_id, message_id)
     except RedisError as error:
         # Claimed or not, it is found again: as a lease that ran out, or as a job with no message.
-        log.warning("job_not_claimed", job=job_id, reason=str(error))
+        log.warning("job_not_claimed", job=job_id, **facts_of(error))
     else:
         if claim is not None:
             origin = logs.request_id.set(claim.request_id or None)

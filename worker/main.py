@@ -17,7 +17,7 @@ import structlog
 from celery import signals
 
 from worker import webhooks
-from worker.connections import DURABLE, connect, shortfalls
+from worker.connections import connect
 from worker.execution import GRACE, execute
 from worker.jobs import Leases
 from worker.jobs.broker import TASK, create_celery
@@ -28,6 +28,7 @@ from worker.settings import WorkerSettings
 _MEMORY_OF_A_PROCESS = 1 << 20
 """KiB. A pool process that has grown past this is replaced after its job, which gives the memory back."""
 _LONGEST_SHUTDOWN = GRACE + 3
+_REDIS_TIMEOUT = 3.0
 
 log = structlog.get_logger()
 
@@ -35,10 +36,11 @@ log = structlog.get_logger()
 def run_worker(settings: WorkerSettings) -> int:
     """Work until SIGINT or SIGTERM. Returns the exit status."""
     configure_logs(settings)
+    _forget_celerys_variables()
     name = f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(2)}"
-    redis = connect(settings.redis_address)
+    redis = connect(settings.redis_address, timeout=_REDIS_TIMEOUT)
     leases = Leases(redis, settings, name)
-    recovery, stopping = Recovery(leases, settings), threading.Event()
+    recovery, stopping = Recovery(redis, leases, settings), threading.Event()
     duties = [
         _duty("keeper", lambda: recovery.run(stopping), stopping),
         _duty("webhooks", lambda: webhooks.deliver(settings, stopping), stopping),
@@ -48,8 +50,6 @@ def run_worker(settings: WorkerSettings) -> int:
         execute(leases, settings, job_id, task.request.id)
 
     def on_ready(**_: Any) -> None:
-        if found := shortfalls(redis):
-            log.warning("redis_not_durable", found=found, needed={name: DURABLE[name] for name in found})
         log.info("worker_ready", worker=name, concurrency=settings.concurrency)
         for duty in duties:
             duty.start()
@@ -88,6 +88,12 @@ def run_worker(settings: WorkerSettings) -> int:
             duty.join()
     log.info("worker_stopped", worker=name)
     return 0 if asked_to_stop else 1
+
+
+def _forget_celerys_variables() -> None:
+    """They are another program's. CELERY_LOG_LEVEL=INFO, for one, would crash each process of the pool."""
+    for name in [name for name in os.environ if name.startswith("CELERY_") or name == "FORKED_BY_MULTIPROCESSING"]:
+        del os.environ[name]
 
 
 def _duty(name: str, work: Callable[[], None], stopping: threading.Event) -> threading.Thread:

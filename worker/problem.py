@@ -41,6 +41,9 @@ class Problem(Result):
     code: str = Field(description="Stable name, for programs.")
     detail: str = Field(description="What is wrong and what to do, for people.")
     errors: tuple[Fault, ...] = Field(default=(), description="The fields at fault.")
+    cause: str | None = Field(
+        default=None, exclude_if=lambda cause: cause is None, description="What ails Redis, such as `redis_full`."
+    )
 
     @classmethod
     def of(cls, status: int, code: str, detail: str, faults: Sequence[Fault] = ()) -> Self:

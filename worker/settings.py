@@ -9,8 +9,10 @@ from urllib.parse import quote
 
 from pydantic import Field, SecretStr, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
-from redis.connection import parse_url
 
+from worker.connections.address import read_address
+from worker.connections.clients import CONNECTIONS
+from worker.connections.replicas import Quorum
 from worker.webhook_settings import read_endpoints, read_secrets
 
 PREFIX = "OPPORTUNE_"
@@ -33,6 +35,9 @@ class WorkerSettings(BaseSettings):
 
     redis_url: SecretStr | None = Field(default=None, description="A Redis to use in place of the embedded one.")
     data_dir: Path = Field(default_factory=_user_data_dir, description="Where the embedded Redis keeps its files.")
+    redis_connections: int = Field(default=CONNECTIONS, ge=2, description="The size of an API process's pool.")
+    redis_replicas: int = Field(default=0, ge=0, description="Replicas that must hold a write before it is answered.")
+    redis_replica_timeout: float = Field(default=1, gt=0, le=60, description="Seconds that they have to confirm it.")
 
     concurrency: int = Field(
         default_factory=lambda: min(_cores(), 4), ge=1, description="Jobs that one worker runs at a time."
@@ -68,13 +73,16 @@ class WorkerSettings(BaseSettings):
     @field_validator("redis_url")
     @classmethod
     def _check_url(cls, url: SecretStr | None) -> SecretStr | None:
-        try:
-            if url is not None:
-                parse_url(url.get_secret_value())  # type: ignore[no-untyped-call]
-        except ValueError:
-            # The parser's own message can quote a part of the password.
-            raise ValueError("Give redis://HOST:PORT/DB, rediss://HOST:PORT/DB or unix:///PATH.") from None
+        if url is not None:
+            read_address(url.get_secret_value())
         return url
+
+    @field_validator("redis_replicas")
+    @classmethod
+    def _check_replicas(cls, replicas: int, info: ValidationInfo) -> int:
+        if replicas and info.data.get("redis_url", "refused") is None:
+            raise ValueError("The embedded Redis has no replicas. Give OPPORTUNE_REDIS_URL, or leave this out.")
+        return replicas
 
     @field_validator("webhook_urls")
     @classmethod
@@ -98,6 +106,10 @@ class WorkerSettings(BaseSettings):
         name = f"opportune-{os.getuid()}-{hashlib.sha256(bytes(self.data_dir)).hexdigest()[:16]}"
         socket = Path(tempfile.gettempdir(), name, "redis.sock")
         return socket if len(bytes(socket)) <= _LONGEST_SOCKET_PATH else Path("/tmp", name, "redis.sock")
+
+    @property
+    def redis_quorum(self) -> Quorum | None:
+        return Quorum(self.redis_replicas, self.redis_replica_timeout) if self.redis_replicas else None
 
     @property
     def redis_address(self) -> str:

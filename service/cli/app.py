@@ -11,6 +11,7 @@ from redis.exceptions import RedisError
 from service.cli import demo, learning, running, solving, transfer
 from service.cli.terminal import WIDTH
 from service.problems import REFUSALS, problem_of
+from worker.connections.faults import facts_of
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -47,7 +48,7 @@ def run(arguments: Sequence[str] | None = None) -> None:
         problem = problem_of(error)
         _fail(*(problem.errors or [problem.detail]))
     except RedisError as error:
-        _fail(f"Redis cannot be used: {error}")
+        _fail("Redis cannot be used: {reason} ({cause})".format(**facts_of(error)))
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}." if error.filename else error)
 

@@ -19,6 +19,7 @@ from opportune.progress import Progress
 from service.cli.options import DataDir, RedisUrl, settings_from
 from service.cli.terminal import progress_bar
 from service.settings import Settings
+from worker.connections.replicas import confirmed
 
 if TYPE_CHECKING:
     from service.fleet.fleet import Fleet
@@ -61,6 +62,7 @@ def import_(
         if not source.seekable():  # It is read more than once.
             pipe, source = source, files.enter_context(tempfile.TemporaryFile())
             shutil.copyfileobj(pipe, source)
+        files.enter_context(confirmed())
         counts = _run(settings, "Importing", import_fleet, source)
     print(f"Imported {_in_words(counts)}.", file=sys.stderr)
 
@@ -76,7 +78,7 @@ def _run(
     from worker.connections import connect_async
 
     async def run(url: str, progress: Progress) -> Counter[str]:
-        async with connect_async(url, timeout=60) as redis:
+        async with connect_async(url, timeout=60, quorum=settings.redis_quorum) as redis:
             return await transfer(Fleet(redis, window=settings.reading_window), file, progress)
 
     with redis_for(settings) as url, progress_bar(label) as progress:

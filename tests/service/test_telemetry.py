@@ -58,7 +58,7 @@ def test_logs_hold_no_secret_and_no_forged_line(stack):
     api.client.get(f"/v1/jobs/x%0Aforged?key={key}")
     redis.kill()
     assert api.client.get("/readyz").status_code == 503
-    eventually(lambda: "Cannot connect to redis://" in api.log())
+    eventually(lambda: "Cannot connect to opportune-redis://" in api.log())
     assert "/v1/jobs/x\nforged" in [event.get("path") for event in events(api)]
     assert [event["found"] for event in events(api) if event["event"] == "redis_not_durable"] == [
         {"appendfsync": "everysec"}

@@ -1,43 +1,29 @@
 """The Celery app, which carries a job's id to one worker. A message may be lost or repeated; the record copes."""
 
-import socket
-import ssl
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
-from urllib.parse import quote
 
 import structlog
 from celery import Celery
-from redis.connection import parse_url
 
+from worker.connections.address import read_address
+from worker.connections.faults import facts_of
 from worker.jobs import keys
+from worker.jobs.transport import OwnCelery
 from worker.settings import WorkerSettings
 
 TASK = "opportune.run_job"
-
-_TIMEOUT = 5.0
-_KEEPALIVE = {
-    getattr(socket, option): value
-    for option, value in {"TCP_KEEPIDLE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3}.items()
-    if hasattr(socket, option)
-}
-"""A worker waits for messages with no timeout. Only these tell it that Redis's machine has lost power."""
 
 log = structlog.get_logger()
 
 
 def create_celery(settings: WorkerSettings) -> Celery:
-    app = Celery("opportune", set_as_current=False, fixups=[])
+    app = OwnCelery(read_address(settings.redis_address))
     app.conf.update(
-        **_address(settings.redis_address),
         broker_transport_options={
             # The record knows what is unfinished, so the broker need not. If it kept track in Redis, an
             # acknowledgement that met a Redis restart would cost the worker that message's slot for good.
             "ack_emulation": False,
-            "socket_timeout": _TIMEOUT,
-            "socket_connect_timeout": _TIMEOUT,
-            "socket_keepalive": True,
-            "socket_keepalive_options": _KEEPALIVE,
             "max_retries": 0,
         },
         broker_connection_retry_on_startup=True,
@@ -60,21 +46,6 @@ def create_celery(settings: WorkerSettings) -> Celery:
     return app
 
 
-def _address(url: str) -> dict[str, Any]:
-    """Celery's settings for a URL in redis-py's spelling."""
-    parts = parse_url(url)  # type: ignore[no-untyped-call]
-    user, password = (quote(parts.get(name, ""), safe="") for name in ("username", "password"))
-    login, database = f"{user}:{password}@" if user or password else "", parts.get("db", 0)
-    if "path" in parts:
-        return {"broker_url": f"redis+socket://{login}{parts['path']}?virtual_host={database}"}
-    host = parts.get("host", "localhost")
-    place = f"{login}{f'[{host}]' if ':' in host else host}:{parts.get('port', 6379)}/{database}"
-    if not url.startswith("rediss:"):
-        return {"broker_url": f"redis://{place}"}
-    tls = {"ssl_cert_reqs": ssl.CERT_REQUIRED} | {name: parts[name] for name in parts if name.startswith("ssl_")}
-    return {"broker_url": f"rediss://{place}", "broker_use_ssl": tls}
-
-
 class Broker:
     """Sends messages on a connection of its own."""
 
@@ -94,14 +65,17 @@ class Broker:
         self._disconnect()
 
     def _send(self, job_id: str) -> None:
-        for last_try in (False, True):  # The first may only find that Redis has restarted since the last message.
+        for last_try in (
+            False,
+            True,
+        ):  # The first may only find that Redis has restarted or moved.
             try:
                 self._producer = self._producer or self._celery.amqp.Producer(self._celery.connection_for_write())
                 self._celery.send_task(TASK, (job_id,), producer=self._producer, ignore_result=True)
             except Exception as error:
                 self._disconnect()
                 if last_try:
-                    log.warning("job_not_sent", job=job_id, reason=str(error))
+                    log.warning("job_not_sent", job=job_id, **facts_of(error.__cause__ or error))
             else:
                 return
 

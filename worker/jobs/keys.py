@@ -16,6 +16,9 @@ WORKERS = "jobs:workers"
 TOTALS = "jobs:totals"
 """Hash: counters for the metrics."""
 
+PROBE = "jobs:probe"
+"""Never exists. A write to it changes nothing, and shows whether Redis takes writes."""
+
 MESSAGES = "jobs:messages"
 """List: Celery's queue."""
 FINISHED = "jobs:finished"

@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from redis.asyncio import Redis
-from redis.exceptions import RedisError
+from redis.exceptions import NoPermissionError, RedisError
 
 from worker import logs
 from worker.jobs import keys, scripts
@@ -110,6 +110,10 @@ class JobQueue:
         pieces = await self._redis.execute_command("LRANGE", keys.REQUEST + job_id, 0, -1)  # type: ignore[no-untyped-call]
         return b"".join(pieces) or None
 
+    async def check_writable(self) -> None:
+        """Raises what a write would, and changes nothing."""
+        await self._redis.set(keys.PROBE, "", xx=True)
+
     async def census(self) -> Census:
         workers, queued, running, totals = await self._run(scripts.CENSUS)
         counted = {tuple(name.decode().split()): float(n) for name, n in zip(totals[::2], totals[1::2], strict=True)}
@@ -127,9 +131,12 @@ class JobQueue:
             try:
                 async with self._redis.pubsub(ignore_subscribe_messages=True) as channel:
                     await channel.subscribe(keys.FINISHED)
-                    while not self._closing:
-                        if message := await channel.get_message(timeout=30):
+                    connection: Any = channel.connection
+                    while not self._closing and not connection.retired:
+                        if message := await channel.get_message(timeout=1):
                             for waiter in self._waiters.get(message["data"].decode(), ()):
                                 waiter.set()
+            except NoPermissionError:  # An ACL without the channel. Waiters then only poll.
+                await asyncio.sleep(60)
             except (RedisError, OSError):
                 await asyncio.sleep(_POLL_SECONDS)

@@ -34,7 +34,7 @@ local function finish(id, status, ...)
     local kind = get(id, 'kind')
     redis.call('HINCRBY', TOTALS, status .. ' ' .. kind, 1)
     redis.call('HINCRBYFLOAT', TOTALS, 'seconds ' .. kind, now - (get(id, 'started_at') or now))
-    redis.call('PUBLISH', FINISHED, id)
+    redis.pcall('PUBLISH', FINISHED, id)  -- An ACL may forbid it. Waiters also poll.
 end
 
 local function requeue(id)
@@ -123,7 +123,8 @@ return 1
 
 FINISH = _script("""
 local id, holder, status, document = unpack(ARGV)
-if not holds(id, holder) then return 0 end
+-- The answer to an earlier try may have been lost.
+if not holds(id, holder) then return get(id, 'status') == status and get(id, 'holder') == holder end
 if status == 'succeeded' then
     finish(id, status, 'result', document, 'progress', 1)
 else

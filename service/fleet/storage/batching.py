@@ -5,6 +5,8 @@ import time
 from collections.abc import Awaitable, Callable, Collection, Sequence
 from typing import Generic, TypeVar
 
+from worker.connections.replicas import confirming
+
 Question = TypeVar("Question")
 Answer = TypeVar("Answer")
 
@@ -18,12 +20,20 @@ class Coalescer(Generic[Question, Answer]):
     """
 
     def __init__(self, call: Callable[[list[Question]], Awaitable[Sequence[Answer]]]) -> None:
+        self._lanes = {False: _Lane(call), True: _Lane(call)}
+
+    def ask(self, questions: Sequence[Question]) -> asyncio.Future[Sequence[Answer]]:
+        """One answer for each question, in order. Callers who wait for replicas share no call with those who do not."""
+        return self._lanes[confirming.get()].ask(questions)
+
+
+class _Lane(Generic[Question, Answer]):
+    def __init__(self, call: Callable[[list[Question]], Awaitable[Sequence[Answer]]]) -> None:
         self._call = call
         self._waiting: list[tuple[Sequence[Question], asyncio.Future[Sequence[Answer]]]] = []
         self._task: asyncio.Task[None] | None = None
 
     def ask(self, questions: Sequence[Question]) -> asyncio.Future[Sequence[Answer]]:
-        """One answer for each question, in order."""
         loop = asyncio.get_running_loop()
         future: asyncio.Future[Sequence[Answer]] = loop.create_future()
         self._waiting.append((questions, future))
