@@ -13,6 +13,7 @@ from service import fleet, health, jobs, pages, scoring, sign_in
 from service.access import Guard
 from service.context import Context, context_of
 from service.direct import DirectRouting
+from service.methods import Methods, allowed
 from service.openapi import describe
 from service.problems import problem_response
 from service.replication import ConfirmedWrites
@@ -50,6 +51,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.add_middleware(DirectRouting, routes=app.routes)
     if settings.redis_quorum:
         app.add_middleware(ConfirmedWrites)
+    app.add_middleware(Methods, routes=app.routes)
     app.add_middleware(Guard, keys=context.keys)
     app.add_middleware(Telemetry, metrics=context.metrics)
     return app
@@ -61,5 +63,8 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         yield
 
 
-async def _answer_problem(_: Request, error: Exception) -> Response:
-    return problem_response(error)
+async def _answer_problem(request: Request, error: Exception) -> Response:
+    response = problem_response(error)
+    if response.status_code == 405:
+        response.headers["Allow"] = allowed(request.app.routes, request.scope["path"])
+    return response

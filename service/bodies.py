@@ -9,6 +9,7 @@ from pydantic_core import from_json, to_json
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
+from service.codings import decoded
 from service.context import context_of
 from service.problems import ProblemError, faults_of, invalid
 from worker.problem import FieldPath
@@ -16,23 +17,19 @@ from worker.problem import FieldPath
 T = TypeVar("T")
 Model = TypeVar("Model", bound=BaseModel)
 
+REFUSAL = "opportune.refusal"
+"""Where in a request's scope the server says why it broke off the body."""
 
-async def stream_body(request: Request, setting: str) -> AsyncIterator[bytes]:
-    """The body as it arrives, up to the size that the named setting allows."""
-    limit, size = getattr(context_of(request).settings, setting), 0
-    while True:
-        # A declared size is refused unread, so that a sender who asked first never sends the body.
-        if (size or _declared_size(request)) > limit:
-            raise _too_large(limit, setting)
-        message = await request.receive()
-        if message["type"] == "http.disconnect":
-            raise ClientDisconnect
-        size += len(chunk := message.get("body", b""))
-        if size > limit:
-            raise _too_large(limit, setting)
-        yield chunk
-        if not message.get("more_body"):
-            return
+
+def stream_body(request: Request, setting: str) -> AsyncIterator[bytes]:
+    """The body as it arrives, up to the size that the named setting allows, both packed and unpacked."""
+    limit, headers = getattr(context_of(request).settings, setting), dict(request.scope["headers"])
+    # A declared size is refused unread, so that a sender who asked first never sends the body.
+    if (declared := headers.get(b"content-length", b"")).isdigit() and int(declared) > limit:
+        raise _too_large(limit, setting)
+    chunks = _received(request, limit, setting)
+    coding = headers.get(b"content-encoding")
+    return _within(decoded(chunks, coding), limit, setting) if coding else chunks
 
 
 async def read_body(request: Request) -> bytes:
@@ -49,7 +46,8 @@ def parse_json(raw: bytes) -> Any:
         return from_json(raw)
     except ValueError:
         if raw.startswith(b"\x1f\x8b"):
-            raise ProblemError(422, "invalid_json", "It is packed with gzip. Give the JSON unpacked.") from None
+            detail = "It is packed with gzip. Give the JSON unpacked, or send it with 'Content-Encoding: gzip'."
+            raise ProblemError(422, "invalid_json", detail) from None
     try:
         text = raw.decode(json.detect_encoding(raw))
     except UnicodeDecodeError as error:
@@ -80,11 +78,24 @@ def json_response(content: Any, status: int = 200, headers: Mapping[str, str] | 
     return Response(body, status, headers, "application/json")
 
 
-def _declared_size(request: Request) -> int:
-    for name, value in request.scope["headers"]:
-        if name == b"content-length":
-            return int(value) if value.isdigit() else 0
-    return 0
+async def _received(request: Request, limit: int, setting: str) -> AsyncIterator[bytes]:
+    size, more = 0, True
+    while more:
+        message = await request.receive()
+        if message["type"] == "http.disconnect":
+            raise request.scope.get(REFUSAL, ClientDisconnect)
+        chunk, more = message.get("body", b""), message.get("more_body", False)
+        if (size := size + len(chunk)) > limit:
+            raise _too_large(limit, setting)
+        yield chunk
+
+
+async def _within(chunks: AsyncIterator[bytes], limit: int, setting: str) -> AsyncIterator[bytes]:
+    size = 0
+    async for chunk in chunks:
+        if (size := size + len(chunk)) > limit:
+            raise _too_large(limit, setting)
+        yield chunk
 
 
 def _too_large(limit: int, setting: str) -> ProblemError:

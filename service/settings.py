@@ -22,6 +22,9 @@ class Settings(WorkerSettings):
     max_batch_size: ByteSize = Field(
         default=ByteSize(512 << 20), gt=0, description="The same, for `/v1/posterior` and for jobs."
     )
+    request_timeout: float = Field(
+        default=20, gt=0, le=3600, description="Seconds for a request's headers to arrive, and for a pause in its body."
+    )
     max_queued_jobs: int = Field(default=1000, ge=1, description="Jobs that may wait at once.")
     reading_window: int = Field(default=5000, ge=1, le=100_000, description="The latest samples that an asset keeps.")
 

@@ -8,7 +8,9 @@ import socket
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from types import FrameType
+from typing import cast
 
 import structlog
 import uvicorn
@@ -57,7 +59,7 @@ def _run(settings: Settings, app: FastAPI | None, listener: socket.socket) -> No
     config = uvicorn.Config(
         app or create_app(settings),
         lifespan="on",
-        http=Protocol,
+        http=cast(type[Protocol], partial(Protocol, timeout=settings.request_timeout)),
         ws="none",
         log_config=None,
         access_log=False,

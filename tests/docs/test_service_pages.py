@@ -17,6 +17,7 @@ from opportune.simulation import MAX_CYCLES
 from opportune.system import MAX_CHANNELS
 from service.access import keys
 from service.cli.app import app
+from service.hosting import limits
 from service.jobs.routes import MAX_WAIT
 from service.problems import MAX_FAULTS, STATUS_OF
 from service.scoring.schemas import MAX_OBSERVATIONS, MAX_VALUES, ScoreRequest
@@ -88,6 +89,11 @@ def test_the_limits_are_the_codes():
         MAX_WAIT,
         MAX_INTERVALS,
         MAX_CYCLES,
+        limits.MAX_URL,
+        limits.MAX_HEADERS,
+        limits.MAX_HEADER_BYTES,
+        DEFAULTS["request_timeout"],
+        limits.SLOWEST_BODY,
     ]
     assert re.search(rf"up to\s{MAX_FAULTS} fields", API)
 

@@ -68,7 +68,7 @@ def test_a_flood_of_bad_values_gets_a_short_answer(live):
 def test_unknown_paths_and_methods_are_problem_documents(client):
     assert client.get("/v1/nothing").json()["code"] == "not_found"
     response = client.get("/v1/posterior")
-    assert (response.status_code, response.headers["allow"]) == (405, "POST")
+    assert (response.status_code, response.headers["allow"]) == (405, "OPTIONS, POST")
     assert response.json()["code"] == "method_not_allowed"
 
 
