@@ -13,7 +13,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 from worker.connections.address import read_address
 from worker.connections.clients import CONNECTIONS
 from worker.connections.replicas import Quorum
-from worker.webhook_settings import read_endpoints, read_secrets
+from worker.webhook_settings import read_endpoints, secrets_of_each
 
 PREFIX = "OPPORTUNE_"
 
@@ -53,7 +53,7 @@ class WorkerSettings(BaseSettings):
     webhook_secrets: SecretStr = Field(
         default=SecretStr(""),
         validate_default=True,
-        description="`whsec_` secrets, separated by commas. Each webhook is signed with all of them.",
+        description="`whsec_` secrets, separated by commas. All sign each webhook. Semicolons give each URL its own.",
     )
     webhook_timeout: float = Field(default=10, gt=0, le=300, description="Seconds that an endpoint has to answer.")
     webhook_patience: float = Field(default=259_200, ge=0, description="Seconds for which a webhook is retried.")
@@ -93,8 +93,8 @@ class WorkerSettings(BaseSettings):
     @field_validator("webhook_secrets")
     @classmethod
     def _check_secrets(cls, secrets: SecretStr, info: ValidationInfo) -> SecretStr:
-        if not read_secrets(secrets.get_secret_value()) and info.data.get("webhook_urls"):
-            raise ValueError("Webhooks must be signed. Give whsec_ and the output of: openssl rand -base64 32.")
+        urls = info.data.get("webhook_urls", SecretStr("")).get_secret_value()
+        secrets_of_each(secrets.get_secret_value(), len(read_endpoints(urls)))
         return secrets
 
     @property

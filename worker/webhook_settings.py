@@ -37,6 +37,18 @@ def read_secrets(listed: str) -> list[bytes]:
     return secrets
 
 
+def secrets_of_each(listed: str, endpoints: int) -> list[list[bytes]]:
+    """One list of secrets serves every endpoint. Several, separated by semicolons, go to the endpoints in order."""
+    lists = [read_secrets(part) for part in listed.split(";")]
+    if endpoints and not all(lists):
+        raise ValueError("Webhooks must be signed. Give whsec_ and the output of: openssl rand -base64 32.")
+    if len(lists) == 1 or not endpoints:
+        return lists * endpoints
+    if len(lists) != endpoints:
+        raise ValueError(f"Semicolons part it into {len(lists)} lists. Give one for each URL, which makes {endpoints}.")
+    return lists
+
+
 def _endpoint(url: str) -> Endpoint:
     try:
         parts = urlsplit(url)

@@ -67,3 +67,6 @@ async def _read_gauges(fleet: Fleet) -> None:
     metrics.feed.set(await fleet.store.call("LLEN", keys.FEED))
     for status in ("pending", "failed"):
         metrics.webhooks.labels(status).set(await fleet.outbox.count(status))
+    endpoints = await fleet.outbox.endpoints()
+    metrics.endpoints.labels("disabled").set(sum(each.disabled_at is not None for each in endpoints))
+    metrics.endpoints.labels("slowed").set(sum(each.slowed for each in endpoints))

@@ -22,3 +22,4 @@ class FleetMetrics:
         self.reviews = gauge("assets_awaiting_review", "Assets that time or a changed system has left out of date.")
         self.feed = gauge("feed_entries", "Entries in the feed of recommendations.")
         self.webhooks = gauge("webhook_deliveries", "Webhook deliveries that wait, or were given up.", "status")
+        self.endpoints = gauge("webhook_endpoints", "Webhook endpoints that are disabled, or slowed.", "status")

@@ -168,6 +168,7 @@ def test_the_figures_are_the_codes():
         (WEBHOOKS, f"within {DEFAULTS['webhook_timeout']} seconds"),
         (WEBHOOKS, f"in about {sending.FIRST_PAUSE:g} second"),
         (WEBHOOKS, f"up to {sending.LONGEST_PAUSE / 60:g} minutes"),
+        (WEBHOOKS, f"up to {sending.LONGEST_REST:g} seconds"),
         (WEBHOOKS, f"fails {DEFAULTS['webhook_patience'] / 86_400:g} days after"),
         (WEBHOOKS, f"its last {outbox.KEPT_ATTEMPTS}."),
         (WEBHOOKS, f"last {outbox.KEPT_DELIVERIES:,} delivered and the last {outbox.KEPT_DELIVERIES:,} failed"),

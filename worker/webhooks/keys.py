@@ -9,6 +9,11 @@ ENDPOINTS = "webhooks:endpoints"
 """Hash: by endpoint id, its address without anything secret."""
 CURSORS = "webhooks:cursors"
 """Hash: by endpoint id, how many of the feed's entries have been made into deliveries."""
+DISABLED = "webhooks:disabled"
+"""Hash: by endpoint id, when it answered 410. Nothing is sent to it, and its cursor rests, until it is resumed."""
+PACE = "webhooks:pace:"
+"""Hash, by the id of an overloaded endpoint: how often running it has said so (`strain`), the end of its rest
+(`rest_until`), and the end of the lease on the one attempt that it may have under way (`trial_until`)."""
 
 COUNTER = "webhooks:counter"
 DELIVERY = "webhooks:delivery:"

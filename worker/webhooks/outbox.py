@@ -53,6 +53,10 @@ class KnownEndpoint(Result):
     origin: str = Field(description="The URL's scheme and host. The rest may hold a token, and is never shown.")
     seen_at: datetime = Field(description="When a worker last had it in its settings.")
     enqueued: int | None = Field(description="How far into the feed its deliveries have been made.")
+    disabled_at: datetime | None = Field(
+        default=None, description="When it answered 410. Nothing is sent to it until it is resumed."
+    )
+    slowed: bool = Field(default=False, description="Whether it said that it is overloaded, and has not recovered.")
 
 
 class DeliveryClaim(NamedTuple):
@@ -63,6 +67,8 @@ class DeliveryClaim(NamedTuple):
     sequence: int
     tried_for: float
     entry: dict[str, Any]
+    strain: int = 0
+    """How often running its endpoint has said that it is overloaded."""
 
 
 class Outbox:
@@ -70,6 +76,9 @@ class Outbox:
         self._redis: Any = redis
         self._enqueue, self._claim, self._finish, self._send_again = map(
             redis.register_script, (scripts.ENQUEUE, scripts.CLAIM, scripts.FINISH, scripts.SEND_AGAIN)
+        )
+        self._slow_down, self._speed_up, self._disable, self._resume = map(
+            redis.register_script, (scripts.SLOW_DOWN, scripts.SPEED_UP, scripts.DISABLE, scripts.RESUME)
         )
 
     async def announce(self, endpoint: Endpoint) -> None:
@@ -79,7 +88,17 @@ class Outbox:
 
     async def endpoints(self) -> list[KnownEndpoint]:
         known, cursors = await self._redis.hgetall(keys.ENDPOINTS), await self._redis.hgetall(keys.CURSORS)
-        return [KnownEndpoint(id=name, enqueued=cursors.get(name), **from_json(known[name])) for name in sorted(known)]
+        disabled = await self._redis.hgetall(keys.DISABLED)
+        return [
+            KnownEndpoint(
+                id=name,
+                enqueued=cursors.get(name),
+                disabled_at=disabled.get(name),
+                slowed=bool(await self._redis.exists(keys.PACE + name.decode())),
+                **from_json(known[name]),
+            )
+            for name in sorted(known)
+        ]
 
     async def forget(self, endpoint_id: str) -> None:
         await self._redis.pipeline().hdel(keys.ENDPOINTS, endpoint_id).hdel(keys.CURSORS, endpoint_id).execute()
@@ -94,16 +113,33 @@ class Outbox:
             await self._enqueue(args=[endpoint_id, start, end, *range(start + 1, end + 1)])
 
     async def claim(self, endpoint_id: str, lease: float, most: int) -> list[DeliveryClaim]:
+        claimed = await self._claim(args=[endpoint_id, lease, most])
         return [
-            DeliveryClaim(int(number), attempt, int(sequence), float(tried_for), from_json(entry))
-            for number, attempt, sequence, tried_for, entry in await self._claim(args=[endpoint_id, lease, most])
+            DeliveryClaim(int(number), attempt, int(sequence), float(tried_for), from_json(entry), int(strain))
+            for number, attempt, sequence, tried_for, entry, strain in claimed
         ]
 
     async def finish(self, claim: DeliveryClaim, attempt: Attempt, status: DeliveryStatus, pause: float = 0.0) -> None:
         outcome = attempt.model_dump_json()
         await self._finish(args=[claim.id, claim.attempt, status, pause, outcome, KEPT_ATTEMPTS, KEPT_DELIVERIES])
 
+    async def slow_down(self, endpoint_id: str, strain: int, rest: float) -> None:
+        await self._slow_down(args=[endpoint_id, strain, rest])
+
+    async def speed_up(self, endpoint_id: str) -> None:
+        await self._speed_up(args=[endpoint_id])
+
+    async def disable(self, endpoint_id: str) -> bool:
+        """False if it was disabled already."""
+        return bool(await self._disable(args=[endpoint_id]))
+
+    async def resume(self, endpoint_id: str) -> None:
+        await self._resume(args=[endpoint_id])
+
     async def send_again(self, number: int) -> bool:
+        """It goes now, so its endpoint is resumed."""
+        if endpoint_id := await self._redis.hget(f"{keys.DELIVERY}{number}", "endpoint"):
+            await self.resume(endpoint_id.decode())
         return bool(await self._send_again(args=[number]))
 
     async def count(self, status: DeliveryStatus) -> int:
@@ -136,6 +172,8 @@ class Outbox:
         await self._redis.hset(keys.ENDPOINTS, endpoint.id, endpoint.model_dump_json(include={"origin", "seen_at"}))
         if endpoint.enqueued is not None:
             await self._redis.hset(keys.CURSORS, endpoint.id, endpoint.enqueued)
+        if endpoint.disabled_at is not None:
+            await self._redis.hset(keys.DISABLED, endpoint.id, endpoint.disabled_at.timestamp())
 
     async def restore_deliveries(self, deliveries: Sequence[Delivery]) -> None:
         """Store deliveries from an export. Those that are pending fall due at once."""

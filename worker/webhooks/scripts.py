@@ -4,7 +4,7 @@ from worker.webhooks import keys
 
 _PRELUDE = f"""
 local FEED, CURSORS, COUNTER, DELIVERY = '{keys.FEED}', '{keys.CURSORS}', '{keys.COUNTER}', '{keys.DELIVERY}'
-local LINE, DUE = '{keys.LINE}', '{keys.DUE}'
+local LINE, DUE, DISABLED, PACE = '{keys.LINE}', '{keys.DUE}', '{keys.DISABLED}', '{keys.PACE}'
 local LOG = {{{", ".join(f"{status} = '{key}'" for status, key in keys.LOG.items())}}}
 local call, clock = redis.call, redis.call('TIME')
 local now = clock[1] + clock[2] / 1e6
@@ -33,6 +33,7 @@ end
 ENQUEUE = f"""{_PRELUDE}
 local endpoint, expected, cursor = ARGV[1], ARGV[2], ARGV[3]
 if (call('HGET', CURSORS, endpoint) or '') ~= expected or call('EXISTS', '{keys.IMPORTING}') == 1 then return 0 end
+if call('HEXISTS', DISABLED, endpoint) == 1 then return 0 end
 call('HSET', CURSORS, endpoint, cursor)
 for i = 4, #ARGV do
   local number, entry = call('INCR', COUNTER), cjson.decode(call('LINDEX', FEED, ARGV[i] - 1))
@@ -45,14 +46,17 @@ return 1
 """Moves an endpoint's cursor, if no other worker has, and makes a delivery of each sequence number given."""
 
 CLAIM = f"""{_PRELUDE}
-local due, lease, claimed = DUE .. ARGV[1], ARGV[2], {{}}
-for n, number in ipairs(call('ZRANGEBYSCORE', due, '-inf', now, 'LIMIT', 0, ARGV[3])) do
+local due, pace, lease, most, claimed = DUE .. ARGV[1], PACE .. ARGV[1], ARGV[2], tonumber(ARGV[3]), {{}}
+local strain, rest_until, trial_until = unpack(call('HMGET', pace, 'strain', 'rest_until', 'trial_until'))
+if call('HEXISTS', DISABLED, ARGV[1]) == 1 or now < math.max(rest_until or 0, trial_until or 0) then return {{}} end
+for n, number in ipairs(call('ZRANGEBYSCORE', due, '-inf', now, 'LIMIT', 0, strain and math.min(most, 1) or most)) do
+  if strain then call('HSET', pace, 'trial_until', now + lease) end
   local key = DELIVERY .. number
   call('ZADD', due, now + lease, number)
   call('HSETNX', key, 'tried_since', now)
   local sequence, since = unpack(call('HMGET', key, 'sequence', 'tried_since'))
   local attempt = call('HINCRBY', key, 'attempts', 1)
-  claimed[n] = {{number, attempt, sequence, tostring(now - since), call('LINDEX', FEED, sequence - 1)}}
+  claimed[n] = {{number, attempt, sequence, tostring(now - since), call('LINDEX', FEED, sequence - 1), strain or 0}}
 end
 return claimed
 """
@@ -89,3 +93,33 @@ line_up(ARGV[1])
 return 1
 """
 """Makes a delivery pending, and due at once unless an earlier one for its asset is pending too."""
+
+SLOW_DOWN = f"""{_PRELUDE}
+local pace, strain, rest = PACE .. ARGV[1], ARGV[2], ARGV[3]
+local strain_was, rest_until = unpack(call('HMGET', pace, 'strain', 'rest_until'))
+if tonumber(strain) > 1 then call('HDEL', pace, 'trial_until') end
+call('HSET', pace, 'strain', math.max(strain, strain_was or 0), 'rest_until', math.max(now + rest, rest_until or 0))
+"""
+"""Gives an endpoint a rest, after which it gets one attempt at a time. Attempts that failed together count once."""
+
+SPEED_UP = f"""{_PRELUDE}
+local pace = PACE .. ARGV[1]
+if tonumber(call('HGET', pace, 'rest_until') or 0) <= now then return call('DEL', pace) end
+call('HDEL', pace, 'trial_until')
+"""
+"""Ends the slowing, unless another attempt has been asked for a rest meanwhile."""
+
+DISABLE = f"""{_PRELUDE}
+return call('HSETNX', DISABLED, ARGV[1], now)
+"""
+
+RESUME = f"""{_PRELUDE}
+local due = DUE .. ARGV[1]
+call('DEL', PACE .. ARGV[1])
+if call('HDEL', DISABLED, ARGV[1]) == 0 then return end
+for _, number in ipairs(call('ZRANGE', due, 0, -1)) do
+  call('HDEL', DELIVERY .. number, 'tried_since')
+  call('ZADD', due, now, number)
+end
+"""
+"""Lifts whatever holds an endpoint back. If it was disabled, what waited is due at once, with its full patience."""

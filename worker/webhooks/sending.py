@@ -5,6 +5,7 @@ import random
 import ssl
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 
 import httpx
 from pydantic_core import to_json
@@ -14,6 +15,8 @@ from worker.webhooks.outbox import Attempt, DeliveryClaim
 
 FIRST_PAUSE = 1.0
 LONGEST_PAUSE = 600.0
+LONGEST_REST = 60.0
+"""Of a whole endpoint, unless it asks for more. One entry that always fails can delay the others by this much."""
 
 
 def make_client() -> httpx.AsyncClient:
@@ -41,9 +44,7 @@ async def send(
     }
     try:
         async with asyncio.timeout(timeout), client.stream("POST", url, content=body, headers=headers) as answer:
-            asked = answer.headers.get("retry-after", "")
-            pause = float(asked) if asked.isascii() and asked.isdigit() else 0.0
-            return Attempt(at=now, http_status=answer.status_code, error=_refusal(answer)), pause
+            return Attempt(at=now, http_status=answer.status_code, error=_refusal(answer)), pause_asked(answer.headers)
     except TimeoutError:
         error = f"No answer within {timeout:g} s."
     except httpx.ConnectError as failure:
@@ -53,10 +54,33 @@ async def send(
     return Attempt(at=now, http_status=None, error=error), 0.0
 
 
-def pause_after(attempt: int, asked: float = 0.0) -> float:
+def pause_asked(headers: httpx.Headers) -> float:
+    """`Retry-After` in seconds. A date is measured from the answer's own `Date`, as the two clocks may differ."""
+    asked = headers.get("retry-after", "")
+    if asked.isascii() and asked.isdigit():
+        return float(asked)
+    if (until := _date(asked)) is None:
+        return 0.0
+    return max((until - (_date(headers.get("date", "")) or datetime.now(UTC))).total_seconds(), 0.0)
+
+
+def is_overloaded(status: int | None, asked: float) -> bool:
+    """Whether an answer is about the whole endpoint's load, and not about one delivery."""
+    return status in (429, 502, 504) or (status == 503 and asked > 0)
+
+
+def pause_after(attempt: int, asked: float = 0.0, longest: float = LONGEST_PAUSE) -> float:
     """It doubles with each attempt. The jitter keeps deliveries that failed together from returning together."""
-    pause = min(FIRST_PAUSE * 2.0 ** min(attempt - 1, 30), LONGEST_PAUSE) * random.uniform(0.8, 1.0)
+    pause = min(FIRST_PAUSE * 2.0 ** min(attempt - 1, 30), longest) * random.uniform(0.8, 1.0)
     return max(pause, min(asked, LONGEST_PAUSE))
+
+
+def _date(text: str) -> datetime | None:
+    try:
+        date = parsedate_to_datetime(text)
+    except (ValueError, OverflowError):
+        return None
+    return date if date.tzinfo else date.replace(tzinfo=UTC)
 
 
 def _refusal(answer: httpx.Response) -> str | None:
@@ -64,4 +88,6 @@ def _refusal(answer: httpx.Response) -> str | None:
         return None
     if answer.is_redirect:
         return "It redirects, and redirects are not followed. Set the final URL."
+    if answer.status_code == httpx.codes.GONE:
+        return "It answered 410, so nothing more is sent to it until it is resumed."
     return f"It answered {answer.status_code}."

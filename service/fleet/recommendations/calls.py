@@ -51,3 +51,9 @@ async def delivery_log(fleet: Fleet, status: DeliveryStatus | None, cursor: str 
 async def send_again(fleet: Fleet, delivery_id: int) -> None:
     if not await fleet.outbox.send_again(delivery_id):
         raise NotFoundError("unknown_delivery", f"The log has no delivery {delivery_id}.")
+
+
+async def resume_endpoint(fleet: Fleet, endpoint_id: str) -> None:
+    if all(endpoint.id != endpoint_id for endpoint in await fleet.outbox.endpoints()):
+        raise NotFoundError("unknown_endpoint", "No endpoint has this id. GET /v1/webhooks lists them.")
+    await fleet.outbox.resume(endpoint_id)

@@ -8,7 +8,7 @@ from service.access import ADMIN
 from service.bodies import json_response
 from service.fleet.fleet import fleet_of
 from service.fleet.paging import PAGE, Cursor, Limit
-from service.fleet.recommendations.calls import delivery_log, list_recommendations, send_again
+from service.fleet.recommendations.calls import delivery_log, list_recommendations, resume_endpoint, send_again
 from service.fleet.recommendations.schemas import DeliveryPage, EndpointList, FeedPage, FeedQuery
 from worker.webhooks.outbox import DeliveryStatus
 
@@ -40,3 +40,9 @@ async def list_deliveries(
 async def retry_delivery(request: Request, id: Annotated[int, Path(ge=1, le=10**12)]) -> None:
     """Send a delivery again now, with the same `webhook-id`. Needs the admin role."""
     await send_again(fleet_of(request), id)
+
+
+@router.post("/v1/webhooks/{id}/resume", status_code=204, dependencies=[ADMIN])
+async def resume_webhook(request: Request, id: str) -> None:
+    """Send to an endpoint again after it answered 410, starting with all that it missed. Needs the admin role."""
+    await resume_endpoint(fleet_of(request), id)

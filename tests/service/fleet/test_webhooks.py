@@ -10,15 +10,16 @@ import threading
 from datetime import datetime
 from itertools import pairwise
 
+import httpx
 import pytest
 from pydantic import ValidationError
-from standardwebhooks import Webhook
+from standardwebhooks import Webhook, WebhookVerificationError
 
 from service.settings import Settings
 from tests.receiver import KEY, SECRET, Receiver
 from tests.service.fleet.plant import LOUD, QUIET, Plant
-from tests.stack import eventually
-from worker.webhooks.sending import LONGEST_PAUSE, pause_after
+from tests.stack import eventually, run_command
+from worker.webhooks.sending import LONGEST_PAUSE, pause_after, pause_asked
 
 
 def ended(plant, count=1, status="delivered"):
@@ -68,11 +69,11 @@ def test_either_of_two_secrets_verifies(plant, receiver, dispatcher):
 
 
 def test_it_is_retried_with_back_off_and_one_id(plant, receiver, dispatcher):
-    receiver.answer = in_turn(500, 404, None, 410, (429, {"retry-after": "1"}))
+    receiver.answer = in_turn(500, 404, None, 400, (429, {"retry-after": "1"}))
     dispatcher(**receiver.settings())
     plant.read(2, LOUD)
     (delivery,) = ended(plant)
-    assert [attempt["http_status"] for attempt in delivery["history"]] == [500, 404, None, 410, 429, 204]
+    assert [attempt["http_status"] for attempt in delivery["history"]] == [500, 404, None, 400, 429, 204]
     assert [bool(attempt["error"]) for attempt in delivery["history"]] == [True] * 5 + [False]
     assert (delivery["attempts"], delivery["next_attempt_at"]) == (6, None)
     assert {(each.headers["webhook-id"], each.body) for each in receiver.requests} == {
@@ -86,6 +87,81 @@ def test_the_pause_doubles_up_to_a_limit():
     assert all(0.8 * 2**n <= pause_after(n + 1) <= 2**n for n in range(10))
     assert 0.8 * LONGEST_PAUSE <= pause_after(10**6) <= LONGEST_PAUSE
     assert (pause_after(1, 90), pause_after(1, float("inf"))) == (90, LONGEST_PAUSE)
+
+
+@pytest.mark.parametrize(
+    ("asked", "seconds"),
+    [
+        ("120", 120),
+        ("Sun, 06 Nov 1994 08:51:07 GMT", 90),
+        ("Sunday, 06-Nov-94 08:51:07 GMT", 90),
+        ("Sun Nov  6 08:51:07 1994", 90),
+        ("Sun, 06 Nov 1994 08:00:00 GMT", 0),
+        ("Sun, 06 Nov 99999999999999999999 08:00:00 GMT", 0),
+        ("-1", 0),
+        ("soon", 0),
+    ],
+)
+def test_retry_after_is_read_by_the_endpoints_own_clock(asked, seconds):
+    assert pause_asked(httpx.Headers({"retry-after": asked, "date": "Sun, 06 Nov 1994 08:49:37 GMT"})) == seconds
+
+
+def test_each_endpoint_may_have_its_own_secrets(plant, receiver, dispatcher):
+    old, new = (base64.b64encode(bytes([n]) * 32).decode() for n in (1, 2))
+    dispatcher(webhook_urls=f"{receiver.url}/a,{receiver.url}/b", webhook_secrets=f"{SECRET}; {old},{new}")
+    plant.read(2, LOUD)
+    for request in receiver.wait_for(2):
+        own, others = ([SECRET], [old, new]) if request.path == "/a" else ([old, new], [SECRET])
+        assert all(Webhook(secret).verify(request.body, dict(request.headers)) for secret in own)
+        for secret in others:
+            with pytest.raises(WebhookVerificationError):
+                Webhook(secret).verify(request.body, dict(request.headers))
+
+
+def test_410_stops_an_endpoint_until_it_is_resumed_and_loses_nothing(
+    plant, receiver, dispatcher, shared_redis, redis_url, tmp_path
+):
+    receiver.answer = lambda request: 410 if request.path == "/gone" else 204
+    settings = {"webhook_urls": f"{receiver.url}/gone,{receiver.url}/b", "webhook_secrets": SECRET}
+    stop = dispatcher(**settings, webhook_patience=0)
+    eventually(lambda: len(served(plant)) == 2)
+    plant.read(2, LOUD)
+    (gone,) = eventually(lambda: [each for each in served(plant) if each["disabled_at"]])
+    plant.report(2, "monitored_replaced")
+    ended(plant, 2)
+    stop()
+
+    assert run_command("export", tmp_path / "all.jsonl", "--redis-url", redis_url).code == 0
+    shared_redis.client.flushall()
+    assert run_command("import", tmp_path / "all.jsonl", "--redis-url", redis_url).code == 0
+    dispatcher(**settings, webhook_patience=0)
+    plant.read(4, LOUD)
+    ended(plant, 3)
+    assert 'opportune_webhook_endpoints{status="disabled"} 1' in plant.client.get("/metrics").text
+
+    receiver.answer = in_turn()
+    assert plant.client.post("/v1/webhooks/nothing/resume").json()["code"] == "unknown_endpoint"
+    plant.ok("POST", f"/v1/webhooks/{gone['id']}/resume")
+    ended(plant, 6)
+    assert [each.entry["sequence"] for each in receiver.requests if each.path == "/gone"] == [1, 1, 2, 3]
+    assert not any(each["disabled_at"] for each in served(plant))
+
+
+@pytest.mark.parametrize("status", [429, 502, 504])
+def test_an_overloaded_endpoint_is_slowed_for_every_asset_and_worker(plant, receiver, dispatcher, status):
+    receiver.answer = lambda request: (status, {"retry-after": "1"} if len(receiver.requests) == 1 else {})
+    for _ in range(2):
+        dispatcher(**receiver.settings())
+    for number in range(2, 6):
+        plant.register(f"P-{number}")
+    plant.read(2, LOUD)
+    eventually(lambda: served(plant)[0]["slowed"])
+    plant.send([{"asset": f"P-{number}", "at": 2, "values": LOUD} for number in range(2, 6)])
+    pauses = [later.time - earlier.time for earlier, later in pairwise(receiver.wait_for(4))]
+    assert all(pause >= least for pause, least in zip(pauses, [1, 0.08, 0.16], strict=False))
+    receiver.answer = in_turn()
+    ended(plant, 5)
+    assert not served(plant)[0]["slowed"]
 
 
 def test_an_endpoint_that_does_not_answer_is_tried_again(plant, receiver, dispatcher):
@@ -235,6 +311,8 @@ def test_no_request_can_name_an_endpoint(plant, receiver):
         ("ftp://127.0.0.1/hidden", SECRET, "https://HOST/PATH"),
         ("http://127.0.0.1:hidden/", SECRET, "https://HOST/PATH"),
         ("http://127.0.0.1/hidden?a,http://127.0.0.1/hidden?b", SECRET, "Give each once"),
+        ("http://127.0.0.1/hidden", f"{SECRET};{SECRET}", "one for each URL"),
+        ("http://127.0.0.1/hidden,http://127.0.0.1/b", f"{SECRET};", "must be signed"),
     ],
 )
 def test_a_bad_setting_is_refused_and_not_quoted(urls, secrets, words):
