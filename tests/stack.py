@@ -132,6 +132,14 @@ class RedisServer(Process):
     def is_ready(self):
         return self.client.ping()
 
+    @contextlib.contextmanager
+    def full(self):
+        self.client.config_set("maxmemory", 1)
+        try:
+            yield
+        finally:
+            self.client.config_set("maxmemory", 0)
+
     def close(self):
         self.client.close()
         super().close()

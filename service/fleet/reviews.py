@@ -1,6 +1,7 @@
 """What happens to assets when nothing is reported: a final age is reached, a sample falls due, a system has changed.
 
 Every API process looks at the assets whose review is due. If two do so at once, only one write holds.
+Reviews go on while Redis is full, or the lists would be wrong and a unit could pass its final age unannounced.
 """
 
 import asyncio
@@ -17,7 +18,7 @@ from opportune.tracking.intake import look_again
 from opportune.tracking.recommendations import Change
 from service.fleet.fleet import Fleet
 from service.fleet.storage import keys
-from service.fleet.storage.edits import Edit, unchanged
+from service.fleet.storage.edits import Edit, as_upkeep, unchanged
 from service.fleet.storage.records import Asset
 from service.fleet.storage.writes import Writer
 
@@ -36,7 +37,7 @@ def look(writer: Writer, asset_id: str, asset: Asset | None) -> Edit[Asset | Non
     if tracker is asset.tracker and overdue == asset.listing.overdue:
         return unchanged(asset_id, asset, asset)
     edit = writer.edit(asset, tracker, now, None, commands=[], changes=changes)
-    return Edit(edit.asset, edit.write, edit.asset)
+    return as_upkeep(Edit(edit.asset, edit.write, edit.asset))
 
 
 async def catch_up(fleet: Fleet, seconds: float) -> bool:
@@ -69,4 +70,5 @@ def _review(writer: Writer, asset_id: str, asset: Asset | None) -> Edit[None]:
         return unchanged(asset_id, asset, None)
     now, changes = time.time(), list[Change]()
     tracker = look_again(asset.plan, asset.tracker, now, changes)
-    return writer.edit(replace(asset, listing=asset.listing.due()), tracker, now, None, commands=[], changes=changes)
+    due = replace(asset, listing=asset.listing.due())
+    return as_upkeep(writer.edit(due, tracker, now, None, commands=[], changes=changes))

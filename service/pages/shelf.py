@@ -15,6 +15,7 @@ from redis.exceptions import ResponseError
 
 from service.context import context_of
 from service.problems import ProblemError
+from worker.lua import together
 
 KEPT_SECONDS = 24 * 3600
 ROOM = 1 << 30
@@ -76,5 +77,5 @@ class Shelf:
         for other, freed in zip(others, sizes, strict=True):
             if excess <= 0:
                 break
-            await self._redis.pipeline().unlink(_PREFIX + other).zrem(_BY_LAST_USE, other).execute()
+            await together(self._redis, ("UNLINK", _PREFIX + other), ("ZREM", _BY_LAST_USE, other))
             excess -= freed

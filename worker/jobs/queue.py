@@ -67,10 +67,12 @@ class JobQueue:
         """A new job, or the one that is already answering, or has answered, a request of this meaning."""
         job_id, view = secrets.token_hex(16), memoryview(request)
         *pieces, last = (view[start : start + _PIECE] for start in range(0, len(view), _PIECE))
-        for piece in pieces:
-            await self._run(scripts.UPLOAD, job_id, piece, _UPLOAD_SECONDS)
-        origin = logs.request_id.get() or ""
-        reply = await self._run(scripts.SUBMIT, job_id, kind, meaning, last, self._limit, self._retention, origin)
+        # A long request is looked up before it is stored, for which a full Redis has no room.
+        if not (reply := pieces and await self._run(scripts.FIND, meaning, self._retention)):
+            for piece in pieces:
+                await self._run(scripts.UPLOAD, job_id, piece, _UPLOAD_SECONDS)
+            origin = logs.request_id.get() or ""
+            reply = await self._run(scripts.SUBMIT, job_id, kind, meaning, last, self._limit, self._retention, origin)
         if not reply:
             raise QueueFullError
         job = JobRecord.from_reply(reply)

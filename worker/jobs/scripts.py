@@ -1,7 +1,11 @@
-"""The changes to a job, as Lua. All times come from Redis's clock, so the hosts' clocks need not agree."""
+"""The changes to a job, as Lua. All times come from Redis's clock, so the hosts' clocks need not agree.
+
+A full Redis refuses a new job. One that a worker already holds may still end, and store its result.
+"""
 
 from worker.jobs import keys
 from worker.jobs.record import FORMAT
+from worker.lua import EVEN_IF_FULL, IS_FULL
 
 _PRELUDE = f"""
 local FORMAT = {FORMAT}
@@ -24,7 +28,7 @@ local function keep(id)
 end
 
 local function finish(id, status, ...)
-    -- First what frees memory: a full Redis lets a script go on once it has written.
+    {EVEN_IF_FULL}
     redis.call('ZREM', QUEUED, id)
     redis.call('ZREM', RUNNING, id)
     if status ~= 'succeeded' then redis.call('DEL', MEANING .. get(id, 'meaning')) end
@@ -33,7 +37,9 @@ local function finish(id, status, ...)
     keep(id)
     local kind = get(id, 'kind')
     redis.call('HINCRBY', TOTALS, status .. ' ' .. kind, 1)
-    redis.call('HINCRBYFLOAT', TOTALS, 'seconds ' .. kind, now - (get(id, 'started_at') or now))
+    -- Not HINCRBYFLOAT, which Redis 8 logs as a command that Redis 7 does not know.
+    local seconds = (redis.call('HGET', TOTALS, 'seconds ' .. kind) or 0) + (now - (get(id, 'started_at') or now))
+    redis.call('HSET', TOTALS, 'seconds ' .. kind, seconds)
     redis.pcall('PUBLISH', FINISHED, id)  -- An ACL may forbid it. Waiters also poll.
 end
 
@@ -67,14 +73,24 @@ redis.call('RPUSH', REQUEST .. id, piece)
 redis.call('EXPIRE', REQUEST .. id, seconds)
 """)
 
-SUBMIT = _script("""
-local id, kind, meaning, last_piece, queue_limit, retention, request_id = unpack(ARGV)
-local known = redis.call('GET', MEANING .. meaning)
-if known and get(known, 'status') then
-    redis.call('UNLINK', REQUEST .. id)
+_KNOWN = """
+local function known(meaning, retention)
+    local id = redis.call('GET', MEANING .. meaning)
+    if not (id and get(id, 'status')) then return false end
     -- A result in use stays cached. Most hits skip the write, and so the wait for the disk.
-    if get(known, 'status') == 'succeeded' and redis.call('TTL', JOB .. known) < retention / 2 then keep(known) end
-    return record(known)
+    if get(id, 'status') == 'succeeded' and redis.call('TTL', JOB .. id) < retention / 2 then keep(id) end
+    return record(id)
+end
+"""
+
+FIND = _script(f"{_KNOWN} return known(unpack(ARGV))")
+
+SUBMIT = _script(f"""{_KNOWN}
+local id, kind, meaning, last_piece, queue_limit, retention, request_id = unpack(ARGV)
+local found = known(meaning, retention)
+if found then
+    redis.call('UNLINK', REQUEST .. id)
+    return found
 end
 if redis.call('ZCARD', QUEUED) >= tonumber(queue_limit) then
     redis.call('UNLINK', REQUEST .. id)
@@ -113,9 +129,10 @@ return {get(id, 'kind'), redis.call('HINCRBY', JOB .. id, 'attempts', 1), get(id
     redis.call('LLEN', REQUEST .. id), redis.call('LINDEX', REQUEST .. id, 0)}
 """)
 
-RENEW = _script("""
+RENEW = _script(f"""
 local id, holder, progress, lease = unpack(ARGV)
 if not holds(id, holder) then return 0 end
+{EVEN_IF_FULL}
 redis.call('ZADD', RUNNING, now + lease, id)
 set(id, 'progress', progress)
 return 1
@@ -152,11 +169,13 @@ return again
 """)
 
 # Messages leave the broker in order. So if more jobs are queued than messages wait, the oldest have lost theirs.
-FIND_STRANDED = _script("""
+# A full Redis would refuse their messages, so they wait for room.
+FIND_STRANDED = _script(f"""{IS_FULL}
 local patience = ARGV[1]
 local missing = redis.call('ZCARD', QUEUED) - redis.call('LLEN', MESSAGES)
-local stranded = {}
-for _, id in ipairs(redis.call('ZRANGEBYSCORE', QUEUED, '-inf', now - patience, 'LIMIT', 0, math.max(missing, 0))) do
+local stranded = {{}}
+if missing <= 0 or is_full() then return stranded end
+for _, id in ipairs(redis.call('ZRANGEBYSCORE', QUEUED, '-inf', now - patience, 'LIMIT', 0, missing)) do
     if get(id, 'status') then
         redis.call('ZADD', QUEUED, now, id)
         table.insert(stranded, id)

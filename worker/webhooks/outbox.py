@@ -10,6 +10,7 @@ from pydantic_core import from_json, to_json
 from redis.asyncio import Redis
 
 from opportune.schema import Result
+from worker.lua import together
 from worker.webhook_settings import Endpoint
 from worker.webhooks import keys, scripts
 
@@ -82,9 +83,8 @@ class Outbox:
         )
 
     async def announce(self, endpoint: Endpoint) -> None:
-        await self._redis.hset(
-            keys.ENDPOINTS, endpoint.id, to_json({"origin": endpoint.origin, "seen_at": time.time()})
-        )
+        seen = to_json({"origin": endpoint.origin, "seen_at": time.time()}).decode()
+        await together(self._redis, ("HSET", keys.ENDPOINTS, endpoint.id, seen), upkeep=True)
 
     async def endpoints(self) -> list[KnownEndpoint]:
         known, cursors = await self._redis.hgetall(keys.ENDPOINTS), await self._redis.hgetall(keys.CURSORS)
@@ -101,11 +101,11 @@ class Outbox:
         ]
 
     async def forget(self, endpoint_id: str) -> None:
-        await self._redis.pipeline().hdel(keys.ENDPOINTS, endpoint_id).hdel(keys.CURSORS, endpoint_id).execute()
+        await together(self._redis, ("HDEL", keys.ENDPOINTS, endpoint_id), ("HDEL", keys.CURSORS, endpoint_id))
 
     async def enqueue(self, endpoint_id: str) -> None:
         """Make deliveries of what is new in the feed. A new endpoint starts with the recommendations that stand."""
-        cursor, length = await self._redis.pipeline().hget(keys.CURSORS, endpoint_id).llen(keys.FEED).execute()
+        cursor, length = await together(self._redis, ("HGET", keys.CURSORS, endpoint_id), ("LLEN", keys.FEED))
         if cursor is None:
             await self._enqueue(args=[endpoint_id, "", length, *await self._standing(length)])
         elif (start := int(cursor)) < length:
@@ -147,13 +147,13 @@ class Outbox:
 
     async def numbers(self, status: DeliveryStatus | None, *, below: int | None, limit: int) -> list[int]:
         """The latest deliveries' numbers, newest first."""
-        start, found = "+inf" if below is None else f"({below}", self._redis.pipeline()
-        for key in keys.LOG.values() if status is None else [keys.LOG[status]]:
-            found.zrevrangebyscore(key, start, 0, 0, limit)
-        return sorted((int(number) for numbers in await found.execute() for number in numbers), reverse=True)[:limit]
+        start = "+inf" if below is None else f"({below}"
+        logs = keys.LOG.values() if status is None else [keys.LOG[status]]
+        found = await together(self._redis, *(("ZREVRANGEBYSCORE", log, start, 0, "LIMIT", 0, limit) for log in logs))
+        return sorted((int(number) for numbers in found for number in numbers), reverse=True)[:limit]
 
     async def deliveries(self, numbers: Sequence[int]) -> list[Delivery]:
-        asked = self._redis.pipeline()
+        asked = self._redis.pipeline(transaction=False)
         for number in numbers:
             asked.hgetall(f"{keys.DELIVERY}{number}")
         records = [

@@ -1,8 +1,13 @@
-"""The Lua that moves a delivery on. Times are Redis's own, so the workers' clocks do not matter."""
+"""The Lua that moves a delivery on. Times are Redis's own, so the workers' clocks do not matter.
 
+It all runs on a full Redis too: an entry of the feed makes only one delivery to an endpoint, of a bounded size.
+"""
+
+from worker.lua import EVEN_IF_FULL
 from worker.webhooks import keys
 
 _PRELUDE = f"""
+{EVEN_IF_FULL}
 local FEED, CURSORS, COUNTER, DELIVERY = '{keys.FEED}', '{keys.CURSORS}', '{keys.COUNTER}', '{keys.DELIVERY}'
 local LINE, DUE, DISABLED, PACE = '{keys.LINE}', '{keys.DUE}', '{keys.DISABLED}', '{keys.PACE}'
 local LOG = {{{", ".join(f"{status} = '{key}'" for status, key in keys.LOG.items())}}}

@@ -165,4 +165,4 @@ def _remove(asset_id: str, asset: Asset | None) -> Edit[bool]:
     if asset.tracker.standing is not None:
         change = Change(ChangeKind.WITHDRAWN, asset.tracker.standing, asset.plan.present(asset.tracker.state.at, now))
         entries.append(feed_entry(asset, change, now, "Withdrawn: the asset was deleted."))
-    return Edit(None, Write(asset_id, asset.version, "", "", writes.remove(asset), entries), True)
+    return Edit(None, Write(asset_id, asset.version, "", "", writes.remove(asset), entries, upkeep=True), True)

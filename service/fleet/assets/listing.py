@@ -22,6 +22,7 @@ from service.fleet.reviews import catch_up, look
 from service.fleet.storage import keys, scripts
 from service.fleet.storage.captions import captioned, label_key
 from service.fleet.storage.records import Asset
+from worker.lua import together
 
 _PLACE = TypeAdapter(tuple[Finite, str])
 _REVIEW_WAIT = 0.05
@@ -75,12 +76,9 @@ async def searcher(fleet: Fleet, text: str | None) -> Callable[[str], bool]:
 
 
 async def count_assets(fleet: Fleet) -> FleetCounts:
-    async with fleet.store.redis.pipeline() as pipeline:
-        for action in Action:
-            pipeline.zcard(keys.BY_ACTION[action])
-        pipeline.scard(keys.OVERDUE)
-        pipeline.scard(keys.TROUBLED)
-        *counts, overdue, trouble = await pipeline.execute()
+    rankings = (("ZCARD", keys.BY_ACTION[action]) for action in Action)
+    sets = ("SCARD", keys.OVERDUE), ("SCARD", keys.TROUBLED)
+    *counts, overdue, trouble = await together(fleet.store.redis, *rankings, *sets)
     return FleetCounts(
         assets=sum(counts), by_action=dict(zip(Action, counts, strict=True)), overdue=overdue, trouble=trouble
     )

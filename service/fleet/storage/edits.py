@@ -19,6 +19,7 @@ class Write(NamedTuple):
     """Commands and feed entries, to be stored if the asset is at `version` and its system at `revision`.
 
     If `keep` is above 0, only so many checkpoints stay, and the readings from the oldest of them on.
+    A full Redis takes it only if it is `upkeep`.
     """
 
     asset: str
@@ -28,6 +29,7 @@ class Write(NamedTuple):
     commands: Sequence[Command] = ()
     feed_entries: Sequence[str] = ()
     keep: int = 0
+    upkeep: bool = False
 
 
 class Edit(NamedTuple, Generic[T]):
@@ -43,6 +45,11 @@ def unchanged(asset_id: str, asset: Asset | None, result: T) -> Edit[T]:
     if asset is None:
         return Edit(None, Write(asset_id, "", "", ""), result)
     return Edit(asset, Write(asset_id, asset.version, asset.system.id, asset.system.revision), result)
+
+
+def as_upkeep(edit: Edit[T]) -> Edit[T]:
+    """The same edit, made even if Redis is full. It must bring no new report, so that such edits cannot pile up."""
+    return Edit(edit.asset, edit.write._replace(upkeep=True), edit.result)
 
 
 class Past(NamedTuple):

@@ -8,7 +8,7 @@ from typing import TypeVar
 from opportune.tracking.intake import Outcome, take_in
 from opportune.tracking.timeline import Checkpoint, Stretch, adopt, rebuild_floor
 from service.fleet.storage import keys, writes
-from service.fleet.storage.edits import Command, Edit, Past
+from service.fleet.storage.edits import Command, Edit, Past, as_upkeep
 from service.fleet.storage.records import Asset, Setup, SystemRecord
 from service.fleet.storage.writes import Writer
 
@@ -80,7 +80,7 @@ def replan(writer: Writer, asset: Asset, past: Past, setup: Setup, system: Syste
 
 def renew(writer: Writer, asset: Asset, past: Past) -> Edit[None]:
     """Bring an asset up to date with its system."""
-    return follow(writer, asset, past, asset.system)
+    return as_upkeep(follow(writer, asset, past, asset.system))
 
 
 def follow(writer: Writer, asset: Asset, past: Past, system: SystemRecord) -> Edit[None]:

@@ -5,6 +5,7 @@ many short ones. Stored values are JSON already and are spliced in as they are, 
 """
 
 from service.fleet.storage import keys
+from worker.lua import EVEN_IF_FULL, IS_FULL
 
 _PRELUDE = f"""
 local ASSET, SYSTEM, SYSTEMS, MEMBERS = '{keys.ASSET}', '{keys.SYSTEM}', '{keys.SYSTEMS}', '{keys.MEMBERS}'
@@ -68,7 +69,15 @@ return array({{load({{asked[1][1]}}, {{}}):sub(2, -2), load_past(asked, {{}})}})
 """)
 """For one [id, instant]: [its answer from `LOAD`, the answers of `LOAD_PAST`], with no write between the two."""
 
-COMMIT = _script("""
+COMMIT = _script(f"""{IS_FULL}
+local full
+local function has_room(upkeep)
+  if full == nil then
+    full = is_full()
+    if full then {EVEN_IF_FULL} end
+  end
+  return upkeep or not full
+end
 local function forget(id, keep)
   if call('ZCARD', CHECKPOINTS .. id) < keep then return end
   call('ZREMRANGEBYRANK', CHECKPOINTS .. id, 0, -keep - 1)
@@ -77,19 +86,24 @@ local function forget(id, keep)
   call('HSET', ASSET .. id, 'floor', floor)
 end
 for n, write in ipairs(asked) do
-  local id, version, system, expected, commands, feed_entries, keep = unpack(write)
+  local id, version, system, expected, commands, feed_entries, keep, upkeep = unpack(write)
   local current = (call('HGET', ASSET .. id, 'version') or '') == version
     and (system == '' or revision(system) == expected)
-  if current then
+  answers[n] = current and 'true' or 'false'
+  if current and #commands > 0 and not has_room(upkeep) then
+    answers[n] = 'null'
+  elseif current then
     for i = 1, #commands do call(unpack(commands[i])) end
     for i = 1, #feed_entries do announce(id, feed_entries[i]) end
     if keep > 0 then forget(id, keep) end
   end
-  answers[n] = current and 'true' or 'false'
 end
 return array(answers)
 """)
-"""For each `Write`: whether the asset and its system were as expected, and so whether the write was made."""
+"""For each `Write`: whether the asset and its system were as expected, and so whether the write was made.
+
+Null if Redis has no room for it. That fails no other, since reads and deletions share the call.
+"""
 
 CHANGE_SYSTEM = _script(f"""
 local id, expected, new, document, only_if_unused, last, entries, keep = unpack(asked)

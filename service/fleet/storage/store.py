@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 
 from pydantic_core import from_json, to_json
 from redis.asyncio import Redis
+from redis.exceptions import OutOfMemoryError
 from redis.exceptions import TimeoutError as RedisTimeoutError
 
 from opportune.tracking.timeline import BEGINNING
@@ -52,7 +53,7 @@ class Store:
         self._scripts: dict[str, Any] = {}
         self._turns = Turns()
         self._loads: Coalescer[str, Any] = Coalescer(partial(self.run, scripts.LOAD))
-        self._commits: Coalescer[Write, bool] = Coalescer(partial(self.run, scripts.COMMIT))
+        self._commits: Coalescer[Write, bool | None] = Coalescer(partial(self.run, scripts.COMMIT))
 
     async def call(self, *command: str | int | float) -> Any:
         """One Redis command."""
@@ -154,7 +155,7 @@ class Store:
         for start in range(0, len(absent), _LOADS_AT_ONCE):
             assets |= await self._load(absent[start : start + _LOADS_AT_ONCE])
 
-        sent: list[tuple[list[Edit[T]], asyncio.Future[Sequence[bool]]]] = []
+        sent: list[tuple[list[Edit[T]], asyncio.Future[Sequence[bool | None]]]] = []
         edits: list[Edit[T]] = []
         unfinished: dict[str, SecondStep[T]] = {}
         ready: dict[str, Edit[T]] = {}
@@ -225,7 +226,7 @@ class Store:
         if further:
             await self._take_second_steps(further, assets, slow, results)
 
-    def _note(self, edits: Sequence[Edit[T]], made: Sequence[bool], results: dict[str, T]) -> None:
+    def _note(self, edits: Sequence[Edit[T]], made: Sequence[bool | None], results: dict[str, T]) -> None:
         cache = self._assets
         for (asset, write, result), stored in zip(edits, made, strict=True):
             if stored:
@@ -235,6 +236,8 @@ class Store:
             else:
                 cache.pop(write.asset, None)
         _make_room(cache, _CACHED_ASSETS)
+        if None in made:
+            raise OutOfMemoryError("Redis has reached its maxmemory.")
 
     async def _load(self, ids: Sequence[str]) -> dict[str, Asset]:
         """Those of these assets that exist. One whose system has just gone is left out, and its write will fail."""
