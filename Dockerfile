@@ -1,8 +1,8 @@
 FROM python:3.11-slim AS build
 WORKDIR /source
 RUN python -m venv /opt/opportune
-COPY requirements.lock ./
-RUN /opt/opportune/bin/pip install --no-cache-dir --requirement requirements.lock
+COPY requirements-embedded.lock ./
+RUN /opt/opportune/bin/pip install --no-cache-dir --requirement requirements-embedded.lock
 COPY pyproject.toml README.md ./
 COPY examples examples
 COPY opportune opportune

@@ -34,16 +34,20 @@ def pins(name):
     ("name", "wanted"),
     [
         ("requirements.lock", PROJECT["dependencies"]),
+        ("requirements-embedded.lock", PROJECT["optional-dependencies"]["embedded"]),
         ("requirements-dev.lock", PROJECT["optional-dependencies"]["dev"]),
     ],
-    ids=["run", "dev"],
+    ids=["run", "embedded", "dev"],
 )
 def test_the_lock_files_satisfy_the_project_and_are_what_is_tested(name, wanted):
     locked = {pin.name: pin for pin in pins(name) if pin.marker is None or pin.marker.evaluate()}
-    assert set(pins("requirements.lock")) <= set(pins("requirements-dev.lock"))
+    assert (
+        set(pins("requirements.lock")) <= set(pins("requirements-embedded.lock")) <= set(pins("requirements-dev.lock"))
+    )
     assert all(pin.url is None and re.fullmatch(r"==[\w.]+", str(pin.specifier)) for pin in locked.values())
     for requirement in map(Requirement, wanted):
-        assert version(requirement.name) in requirement.specifier & locked[requirement.name].specifier
+        if requirement.marker is None or requirement.marker.evaluate():
+            assert version(requirement.name) in requirement.specifier & locked[requirement.name].specifier
 
 
 def test_the_wheel_serves_from_outside_the_checkout(stack):
