@@ -1,4 +1,4 @@
-"""`opportune export` and `opportune import`: the whole fleet as one file."""
+"""`opportune export` and `opportune import`, which move the whole fleet as one file, and `opportune repair`."""
 
 import asyncio
 import gzip
@@ -8,7 +8,7 @@ import sys
 import tempfile
 from collections import Counter
 from collections.abc import Awaitable, Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Annotated, cast
 
@@ -40,8 +40,8 @@ def export(
     from service.fleet.transfer import export_fleet
 
     settings = settings_from(data_dir=data_dir, redis_url=redis_url)
-    if settings.redis_url is None and not (settings.data_dir / "lock").exists():
-        raise OpportuneError(f"{settings.data_dir} is no data folder of Opportune. Give --data-dir or --redis-url.")
+    if settings.redis_url is None:
+        _require_data_folder(settings.data_dir, "--data-dir or --redis-url")
     with _written_whole(file) as target:
         counts = _run(settings, "Exporting", export_fleet, target)
     print(f"Exported {_in_words(counts)}.", file=sys.stderr)
@@ -67,6 +67,26 @@ def import_(
     print(f"Imported {_in_words(counts)}.", file=sys.stderr)
 
 
+@commands.command()
+def repair(data_dir: DataDir = None) -> None:
+    """Cut a damaged data folder's log at the damage, keeping a copy. What was stored later is lost."""
+    from service.hosting.embedded_redis import locked
+    from service.hosting.redis_log import cut_at_damage
+
+    folder = settings_from(data_dir=data_dir).data_dir
+    _require_data_folder(folder, "--data-dir")
+    with locked(folder):
+        cuts = cut_at_damage(folder)
+    for cut in cuts:
+        print(f"Dropped the last {cut.dropped_bytes:,} bytes. The file as it was is {cut.copy}.", file=sys.stderr)
+    print("Have the senders send their latest reports again." if cuts else "Found nothing to repair.", file=sys.stderr)
+
+
+def _require_data_folder(folder: Path, flags: str) -> None:
+    if not (folder / "lock").exists():
+        raise OpportuneError(f"{folder} is no data folder of Opportune. Give {flags}.")
+
+
 def _run(
     settings: Settings,
     label: str,
@@ -81,7 +101,8 @@ def _run(
         async with connect_async(url, timeout=60, quorum=settings.redis_quorum) as redis:
             return await transfer(Fleet(redis, window=settings.reading_window), file, progress)
 
-    with redis_for(settings) as url, progress_bar(label) as progress:
+    # Log lines must stay out of an export that goes to standard output.
+    with redirect_stdout(sys.stderr), redis_for(settings) as url, progress_bar(label) as progress:
         return asyncio.run(run(url, progress))
 
 

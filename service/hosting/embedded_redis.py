@@ -2,15 +2,18 @@
 
 import fcntl
 import os
+import re
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+import structlog
 from redis.exceptions import BusyLoadingError, RedisError
 
 from opportune.errors import OpportuneError
+from service.hosting import redis_log
 from service.hosting.children import Child, supervised
 from service.hosting.redis_program import redis_command
 from worker.connections import connect
@@ -18,30 +21,81 @@ from worker.settings import WorkerSettings
 
 _LOCK_PATIENCE = 3.0
 _START_PATIENCE = 30.0
+_REFUSED = 1
+"""The exit status of a Redis that cannot load its log."""
+_STRICT = {"aof-load-truncated": "no"}  # Redis would cut the log itself, with no copy, and at a damaged length too.
+
+log = structlog.get_logger()
+
+
+class _Redis(Child):
+    """A server that is ready once it has started, on a log that is mended if need be."""
+
+    def __init__(self, settings: WorkerSettings, lock: IO[str]) -> None:
+        self._folder, self._url = settings.data_dir, settings.redis_address
+        self._log_file = self._folder / "redis.log"
+        options = {"unixsocket": settings.embedded_socket, "unixsocketperm": 700, "logfile": self._log_file, **_STRICT}
+        # Redis shares the lock, so the folder stays locked for as long as either process lives.
+        command = redis_command(self._folder, port=0, loglevel="warning", **options)
+        super().__init__("redis", command, pass_fds=[lock.fileno()])
+
+    def open(self) -> None:
+        """Start it, and wait until it answers. The log is only read through if something is wrong with it."""
+        if redis_log.ends_badly(self._folder):
+            redis_log.mend(self._folder)
+        if not (self._comes_up() or (redis_log.mend(self._folder) and self._comes_up())):
+            lines = self._log_file.read_text(errors="replace").splitlines()[-3:] if self._log_file.exists() else []
+            summary = f"The embedded Redis did not start. Its log, {self._log_file}, ends:"
+            # Redis's own advice names a tool that may not be here.
+            reasons = (re.sub(r"(?i)[:.] (make a backup|you can).*", ".", line) for line in lines)
+            raise OpportuneError("\n".join([summary, *reasons, f"Is the data damaged? {redis_log.RESTORE_ADVICE}"]))
+
+    def start(self) -> None:
+        """Start it again after it died, which may have cut a write off."""
+        if redis_log.ends_badly(self._folder) or self.exit_status == _REFUSED:
+            try:
+                redis_log.mend(self._folder)
+            except (OpportuneError, OSError) as error:
+                log.error("redis_log_damaged", reason=str(error))
+        super().start()
+
+    def _comes_up(self) -> bool:
+        super().start()
+        with ExitStack() as unless_up:
+            unless_up.callback(self.stop)
+            deadline = time.monotonic() + _START_PATIENCE
+            while self.exit_status is None and time.monotonic() < deadline:
+                try:
+                    with connect(self._url) as client:
+                        client.ping()
+                    unless_up.pop_all()
+                    return True
+                except BusyLoadingError:
+                    deadline = time.monotonic() + _START_PATIENCE
+                except RedisError:
+                    pass
+                time.sleep(0.01)
+        return False
 
 
 @contextmanager
 def embedded_redis(settings: WorkerSettings) -> Iterator[None]:
     """Run it at `settings.redis_address`, and start it again if it dies."""
-    folder, socket = settings.data_dir, settings.embedded_socket
+    folder = settings.data_dir
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with locked(folder) as lock, _socket_folder(settings.embedded_socket.parent, folder):
+        redis = _Redis(settings, lock)
+        redis.open()
+        with supervised(redis):
+            yield
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[IO[str]]:
+    """Be the only user of a data folder."""
     with (folder / "lock").open("a") as lock:
         _acquire(lock, folder)
-        with _socket_folder(socket.parent, folder):
-            log_file = folder / "redis.log"
-            command = redis_command(
-                folder, port=0, unixsocket=socket, unixsocketperm=700, logfile=log_file, loglevel="warning"
-            )
-            # Redis shares the lock, so the folder stays locked for as long as either process lives.
-            redis = Child("redis", command, pass_fds=[lock.fileno()])
-            redis.start()
-            try:
-                _await_start(redis, settings.redis_address, log_file)
-            except BaseException:
-                redis.stop()
-                raise
-            with supervised(redis):
-                yield
+        yield lock
 
 
 @contextmanager
@@ -77,22 +131,6 @@ def _socket_folder(folder: Path, data_dir: Path) -> Iterator[None]:
     finally:
         with suppress(OSError):
             folder.rmdir()
-
-
-def _await_start(redis: Child, url: str, log_file: Path) -> None:
-    deadline = time.monotonic() + _START_PATIENCE
-    while redis.exit_status is None and time.monotonic() < deadline:
-        try:
-            with connect(url) as client:
-                client.ping()
-            return
-        except BusyLoadingError:
-            deadline = time.monotonic() + _START_PATIENCE
-        except RedisError:
-            pass
-        time.sleep(0.01)
-    last_lines = log_file.read_text(errors="replace").splitlines()[-3:] if log_file.exists() else []
-    raise OpportuneError("\n".join([f"The embedded Redis did not start. Its log, {log_file}, ends:", *last_lines]))
 
 
 def _answers(url: str) -> bool:
