@@ -56,8 +56,9 @@ def press(page, name):
 def test_from_an_upload_to_a_recorded_inspection(page, live, tmp_path):
     page.goto("/")
     page.get_by_role("link", name="Study", exact=True).click()
-    page.get_by_label("Table of histories").set_input_files(HISTORIES)
-    press(page, "Upload and continue")
+    page.get_by_label("Readings", exact=True).set_input_files(HISTORIES)
+    press(page, "Read the tables")
+    press(page, "Continue to the costs")
 
     expect(page.locator("#records")).to_contain_text("40 histories")
     expect(page.get_by_label("Shape")).to_be_hidden()
