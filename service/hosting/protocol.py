@@ -96,8 +96,8 @@ class Protocol(HttpToolsProtocol):
     def on_headers_complete(self) -> None:
         limits.check_headers(self.headers)
         if self.parser.should_upgrade():
-            if self.parser.get_method() == b"CONNECT":
-                raise limits.not_http()
+            if self.parser.get_method() == b"CONNECT" or b"upgrade" not in dict(self.headers):
+                raise limits.not_http()  # Parsing it again would change nothing.
             return
         if not self.url.startswith((b"/", b"*")):
             self._take_host_from_url()
