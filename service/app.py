@@ -48,10 +48,10 @@ def create_app(settings: Settings) -> FastAPI:
         app.include_router(part.router)
     app.openapi = cache(lambda: describe(app, keyed=bool(context.keys)))  # type: ignore[method-assign]
     # The last one added is the first that a request meets.
+    app.add_middleware(Methods, routes=app.routes)
     app.add_middleware(DirectRouting, routes=app.routes)
     if settings.redis_quorum:
         app.add_middleware(ConfirmedWrites)
-    app.add_middleware(Methods, routes=app.routes)
     app.add_middleware(Guard, keys=context.keys)
     app.add_middleware(Telemetry, metrics=context.metrics)
     return app

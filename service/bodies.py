@@ -23,12 +23,14 @@ REFUSAL = "opportune.refusal"
 
 def stream_body(request: Request, setting: str) -> AsyncIterator[bytes]:
     """The body as it arrives, up to the size that the named setting allows, both packed and unpacked."""
-    limit, headers = getattr(context_of(request).settings, setting), dict(request.scope["headers"])
-    # A declared size is refused unread, so that a sender who asked first never sends the body.
-    if (declared := headers.get(b"content-length", b"")).isdigit() and int(declared) > limit:
-        raise _too_large(limit, setting)
+    limit, coding = getattr(context_of(request).settings, setting), b""
+    for name, value in request.scope["headers"]:
+        # A declared size is refused unread, so that a sender who asked first never sends the body.
+        if name == b"content-length" and value.isdigit() and int(value) > limit:
+            raise _too_large(limit, setting)
+        if name == b"content-encoding":
+            coding += b"," + value
     chunks = _received(request, limit, setting)
-    coding = headers.get(b"content-encoding")
     return _within(decoded(chunks, coding), limit, setting) if coding else chunks
 
 

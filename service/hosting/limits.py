@@ -14,19 +14,16 @@ SLOWEST_BODY = 100
 """Bytes a second."""
 
 
-def check_url(url: bytes) -> None:
+def check_head(url: bytes, headers: list[tuple[bytes, bytes]]) -> None:
+    size = sum(map(len, chain(*headers))) + len(b": \r\n") * len(headers)
+    if len(url) > MAX_URL or len(headers) > MAX_HEADERS or size > MAX_HEADER_BYTES:
+        raise head_too_large(url)
+
+
+def head_too_large(url: bytes) -> ProblemError:
     if len(url) > MAX_URL:
         detail = f"The URL is longer than {MAX_URL:,} bytes. Send data in the body, or ask in several requests."
-        raise ProblemError(414, "url_too_long", detail)
-
-
-def check_headers(headers: list[tuple[bytes, bytes]]) -> None:
-    punctuation = len(b": \r\n") * len(headers)
-    if len(headers) > MAX_HEADERS or sum(map(len, chain(*headers))) + punctuation > MAX_HEADER_BYTES:
-        raise headers_too_large()
-
-
-def headers_too_large() -> ProblemError:
+        return ProblemError(414, "url_too_long", detail)
     detail = (
         f"A request may have {MAX_HEADERS} headers, of {MAX_HEADER_BYTES:,} bytes in all. "
         "Send data in the body. In a browser, clear this site's cookies."

@@ -32,6 +32,7 @@ class Protocol(HttpToolsProtocol):
         self._clock: asyncio.TimerHandle | None = None
         self._held = 0  # Bytes that the parser has taken since it last finished a head or gave some body.
         self._unanswered = 0
+        self.url = b""
         self._keep_alive_if_sent = False
         self._last_words: bytes | None = None
 
@@ -59,29 +60,33 @@ class Protocol(HttpToolsProtocol):
         self._unset_keepalive_if_required()
         self._held += len(data)
         try:
-            self._parse(data)
+            try:
+                self.parser.feed_data(data)
+            except httptools.HttpParserUpgrade as offer:
+                self._parse_without_upgrade(data[offer.args[0] :])
         except httptools.HttpParserError as error:
             cause = error.__context__  # What a callback raised.
             self._refuse(cause if isinstance(cause, ProblemError) else limits.not_http())
         else:
             if self._held > limits.MAX_HEAD:  # The parser gathers a header or a trailer in silence, however long.
-                self._refuse(limits.headers_too_large())
+                self._refuse(limits.head_too_large(self.url))
             elif self._in_head or self._in_body:
                 self._watch()
             elif not self._unanswered:
                 self.timeout_keep_alive_task = self.loop.call_later(self.timeout_keep_alive, self._line.close)
 
-    def _parse(self, data: bytes) -> None:
-        """httptools skips the body of a request that offers an upgrade, so that one is parsed again without it."""
+    def _parse_without_upgrade(self, rest: bytes) -> None:
+        """httptools skips the body of a request that offers an upgrade, so its head is parsed again without that."""
         while True:
+            start = b"%s %s HTTP/%s" % (self.parser.get_method(), self.url, self.parser.get_http_version().encode())
+            fields = [b"%s: %s" % field for field in self.headers if field[0] != b"upgrade"]
+            data = b"\r\n".join([start, *fields, b"", rest])
+            self.parser = httptools.HttpRequestParser(self)
+            self.parser.set_dangerous_leniencies(lenient_data_after_close=True)  # As uvicorn sets its own.
             try:
                 return self.parser.feed_data(data)
             except httptools.HttpParserUpgrade as offer:
-                start = b"%s %s HTTP/%s" % (self.parser.get_method(), self.url, self.parser.get_http_version().encode())
-                fields = [b"%s: %s" % field for field in self.headers if field[0] != b"upgrade"]
-                data = b"\r\n".join([start, *fields, b"", data[offer.args[0] :]])
-                self.parser = httptools.HttpRequestParser(self)
-                self.parser.set_dangerous_leniencies(lenient_data_after_close=True)  # As uvicorn sets its own.
+                rest = data[offer.args[0] :]
 
     # The parser's callbacks.
 
@@ -89,12 +94,8 @@ class Protocol(HttpToolsProtocol):
         super().on_message_begin()
         self._in_head, self._seconds_left = True, self._timeout
 
-    def on_url(self, url: bytes) -> None:
-        self.url += url
-        limits.check_url(self.url)
-
     def on_headers_complete(self) -> None:
-        limits.check_headers(self.headers)
+        limits.check_head(self.url, self.headers)
         if self.parser.should_upgrade():
             if self.parser.get_method() == b"CONNECT" or b"upgrade" not in dict(self.headers):
                 raise limits.not_http()  # Parsing it again would change nothing.
@@ -114,7 +115,8 @@ class Protocol(HttpToolsProtocol):
     def on_body(self, body: bytes) -> None:
         self._held = 0
         if not self.cycle.response_complete:  # A body that nobody wants earns no time.
-            self._seconds_left = min(self._timeout, self._seconds_left + len(body) / limits.SLOWEST_BODY)
+            if self._seconds_left < self._timeout:
+                self._seconds_left = min(self._timeout, self._seconds_left + len(body) / limits.SLOWEST_BODY)
             super().on_body(body)
 
     def on_message_complete(self) -> None:
@@ -170,7 +172,7 @@ class Protocol(HttpToolsProtocol):
             self._last_words = b""
         else:
             self._take_back(error)
-        self._end_if_answered()
+        self._end_if_answered(self._last_words)
 
     def _take_back(self, error: ProblemError) -> None:
         """Tell the app that the rest of the body will not come, and why."""
@@ -183,11 +185,12 @@ class Protocol(HttpToolsProtocol):
 
     def on_response_complete(self) -> None:
         self._unanswered -= 1
-        self._end_if_answered()
+        if self._last_words is not None:
+            self._end_if_answered(self._last_words)
         super().on_response_complete()
 
-    def _end_if_answered(self) -> None:
-        if self._last_words is not None and not self._unanswered and not self._line.is_closing():
+    def _end_if_answered(self, last_words: bytes) -> None:
+        if not self._unanswered and not self._line.is_closing():
             self._unset_keepalive_if_required()
-            self._line.write(self._last_words)
+            self._line.write(last_words)
             self._line.close()

@@ -1,12 +1,10 @@
 """`opportune serve`: it starts everything, keeps it running, and leaves nothing behind."""
 
-import json
 import os
 import signal
 import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
-from http.client import HTTPResponse
 from pathlib import Path
 
 import httpx
@@ -131,16 +129,6 @@ def test_a_damaged_data_folder_is_reported_and_left_alone(tmp_path):
 def test_it_will_not_listen_beyond_loopback_without_keys():
     with pytest.raises(OpportuneError, match="OPPORTUNE_API_KEYS"):
         server._listen(Settings(host="0.0.0.0"))
-
-
-@pytest.mark.parametrize("path", ["/v1/assets/Pump 7", "/v1/assets?search=" + "a" * 70_000], ids=["space", "long"])
-def test_a_request_that_is_not_http_gets_a_problem_document(live, path):
-    with socket.create_connection(("127.0.0.1", httpx.URL(live.url).port)) as caller:
-        caller.sendall(f"GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
-        with HTTPResponse(caller) as response:
-            response.begin()
-            assert (response.status, response.headers["content-type"]) == (400, "application/problem+json")
-            assert "percent-encode" in json.load(response)["detail"]
 
 
 def test_a_port_in_use_is_named():

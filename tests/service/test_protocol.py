@@ -115,6 +115,7 @@ def test_a_caller_who_asks_first_is_told_to_go_on_once(api):
         (lambda: post("Connection: close", body=bytes(8 << 20), key=False), (401, "key_required")),
         (lambda: head("POST /v1/posterior", "Transfer-Encoding: chunked") + b"zz\r\n", (400, "invalid_http")),
         (lambda: post(*H2C, "Transfer-Encoding: chunked"), (400, "invalid_http")),
+        (lambda: head("GET /v1/assets/Pump 7"), (400, "invalid_http")),
         (lambda: head("CONNECT localhost:1"), (400, "invalid_http")),
         (lambda: b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", (400, "invalid_http")),
     ],
