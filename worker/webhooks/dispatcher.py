@@ -28,7 +28,7 @@ log = structlog.get_logger()
 async def serve_endpoints(settings: WorkerSettings, stopping: threading.Event) -> None:
     endpoints = read_endpoints(settings.webhook_urls.get_secret_value())
     secrets = secrets_of_each(settings.webhook_secrets.get_secret_value(), len(endpoints))
-    async with connect_async(settings.redis_address, timeout=5.0) as redis, asyncio.TaskGroup() as group:
+    async with connect_async(settings.redis_address, timeout=3.0, connections=4) as redis, asyncio.TaskGroup() as group:
         outbox = Outbox(redis)
         tasks = [group.create_task(_serve(outbox, *each, settings)) for each in zip(endpoints, secrets, strict=True)]
         tasks.append(group.create_task(_keep_house(outbox, endpoints, settings.webhook_patience)))
