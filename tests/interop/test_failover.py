@@ -22,9 +22,8 @@ _QUICK = {"repl-diskless-sync-delay": 0, "appendfsync": "everysec"}
 
 @pytest.fixture
 def endpoint():
-    receiver = Receiver()
-    yield receiver
-    receiver.close()
+    with Receiver() as receiver:
+        yield receiver
 
 
 def assert_all_works(client, endpoint, within=10):
@@ -88,8 +87,7 @@ def test_an_old_primary_that_goes_on_is_left_and_what_it_alone_had_can_be_sent_a
     assert plant.read(2, QUIET, "A")["status"] == "accepted"
     switch.target = new
     eventually(lambda: plant.read(2, QUIET, "A")["status"] == "accepted", 10, 0.2)
-    eventually(lambda: len(old.client.client_list()) <= 3, 10)  # This test's, and idle ones of the worker.
-    old.freeze()
+    eventually(lambda: new.client.info("clients")["blocked_clients"], 5)  # The worker waits for messages there.
     assert_all_works(plant.client, endpoint)
 
 
@@ -144,10 +142,10 @@ def test_sentinels_with_tls_and_passwords_lead_every_command_to_the_new_primary(
     Plant(serve.client).store()
     assert_all_works(serve.client, endpoint, within=30)
     for each in sentinels:
-        eventually(lambda each=each: each.client.sentinel_master("plant")["num-other-sentinels"] == 2)
+        eventually(lambda each=each: each.client.sentinel_masters()["plant"]["num-other-sentinels"] == 2)
 
     old.freeze()
-    eventually(lambda: sentinels[0].client.sentinel_master("plant")["port"] != old.port)
+    eventually(lambda: sentinels[0].client.sentinel_masters()["plant"]["port"] != old.port)
     assert_all_works(serve.client, endpoint)
     assert all("db3" in each.client.info("keyspace") for each in replicas)
 
@@ -161,13 +159,10 @@ def test_sentinels_with_tls_and_passwords_lead_every_command_to_the_new_primary(
     assert "-secret" not in serve.log() + refusal
 
 
-@pytest.mark.parametrize("channels", [True, False])
-def test_the_documented_acl_is_enough_beside_another_programs_celery(
-    stack, make_client, endpoint, monkeypatch, channels
-):
+def test_the_documented_acl_is_enough_beside_another_programs_celery(stack, make_client, endpoint, monkeypatch):
     rule = re.search(r"^ACL SETUSER .*$", (ROOT / "docs/operations.md").read_text(), re.MULTILINE)[0].split()
     redis = stack.redis(**{"maxmemory-policy": "allkeys-lru"})
-    redis.client.execute_command(*(word for word in rule if channels or not word.startswith("&")))
+    redis.client.execute_command(*rule)
     url = redis.url.replace("//", "//opportune:PASSWORD@").removesuffix("0") + "1"
     for name, value in {"BROKER_URL": "memory://", "LOG_LEVEL": "INFO", "CONFIG_MODULE": "absent"}.items():
         monkeypatch.setenv(f"CELERY_{name}", value)
@@ -182,4 +177,8 @@ def test_the_documented_acl_is_enough_beside_another_programs_celery(
     eventually(lambda: "job_succeeded" in worker.log())
     assert "allkeys-lru" in worker.log()
     denied = {entry["object"] for entry in redis.client.acl_log(100)}
-    assert denied == {"config|get"} | (set() if channels else {"jobs:finished"})
+    assert denied == {"config|get"}
+
+    redis.client.execute_command("ACL", "SETUSER", "opportune", "resetchannels")
+    assert_all_works(client, endpoint)
+    eventually(lambda: worker.log().count("job_succeeded") == 2)

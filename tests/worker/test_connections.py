@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from redis.exceptions import RedisError
 
 from tests.reference import system_json
-from tests.service.fleet.plant import QUIET, Plant
+from tests.service.fleet.plant import LOUD, QUIET, Plant
 from tests.stack import eventually, free_port
 from tests.switch import Switch, port_of
 from worker.connections import connect, connect_async, pools, shortfalls
@@ -163,6 +163,27 @@ def test_a_write_waits_for_a_replica_even_when_it_is_sent_again(stack, make_clie
     replica.thaw()
     assert eventually(lambda: client.post("/v1/readings", json=READING).status_code == 200)
     assert Plant(make_client(redis_url=replica.url)).read(2, QUIET)["status"] == "duplicate"
+
+
+@pytest.mark.parametrize("since", [0, 1, 3])
+def test_a_cursor_skips_nothing_when_the_feed_has_gone_back(client, shared_redis, monkeypatch, since):
+    monkeypatch.setattr("service.fleet.recommendations.cursors._OVERLAP", 0)
+    plant, redis = plant_on(client), shared_redis.client
+
+    def alarm(name):
+        plant.register(name)
+        plant.read(2, LOUD, name)
+        return name
+
+    alarm("kept")
+    replica = {key: redis.dump(key) for key in redis.keys()}  # noqa: SIM118
+    alarm("lost")
+    cursor = plant.get("/v1/recommendations")["resume_cursor"]
+    redis.flushall()
+    for key, value in replica.items():
+        redis.restore(key, 0, value)
+    new = [alarm(name) for name in ["lost", "B", "C"][:since]]
+    assert [entry["asset"] for entry in plant.get("/v1/recommendations", cursor=cursor)["items"]] == new
 
 
 def test_nothing_waits_unless_asked(client, shared_redis):

@@ -4,7 +4,8 @@ from pydantic import TypeAdapter
 
 from service.errors import NotFoundError
 from service.fleet.fleet import Fleet
-from service.fleet.paging import PAGE, Offset, bad_cursor, make_cursor, read_cursor
+from service.fleet.paging import PAGE, Offset, make_cursor, read_cursor
+from service.fleet.recommendations.cursors import cursor_at, place_of
 from service.fleet.recommendations.schemas import DeliveryPage, FeedEntry, FeedPage
 from service.fleet.reviews import catch_up
 from service.fleet.storage import keys, scripts
@@ -20,9 +21,7 @@ async def list_recommendations(
     await catch_up(fleet, _REVIEW_WAIT)
     call = fleet.store.call
     length = await call("LLEN", keys.FEED)
-    place = read_cursor(cursor, _PLACE) if cursor else length + 1 if newest_first else 0
-    if cursor and place > length:
-        raise bad_cursor()
+    place = await place_of(fleet.store, cursor, length) if cursor else length + 1 if newest_first else 0
 
     sequences: list[int]
     if asset is None:
@@ -32,11 +31,11 @@ async def list_recommendations(
         found = await call(command, keys.ASSET_FEED + asset, f"({place}", end, "LIMIT", 0, limit + 1)
         sequences = list(map(int, found))
     entries = await fleet.store.run(scripts.FEED_ENTRIES, sequences[:limit])
-    more = len(sequences) > limit
+    next_cursor = await cursor_at(fleet.store, sequences[limit - 1]) if len(sequences) > limit else None
     return FeedPage(
         items=[FeedEntry(**entry, sequence=sequence) for entry, sequence in zip(entries, sequences, strict=False)],
-        next_cursor=make_cursor(sequences[limit - 1]) if more else None,
-        resume_cursor=make_cursor(sequences[limit - 1] if more and not newest_first else length),
+        next_cursor=next_cursor,
+        resume_cursor=next_cursor if next_cursor and not newest_first else await cursor_at(fleet.store, length),
     )
 
 
