@@ -144,9 +144,13 @@ def problem_response(error: BaseException) -> Response:
 
 
 def _from_redis(cause: Cause) -> Problem:
-    code = "storage_full" if cause is Cause.FULL else "storage_unavailable"
     detail = f"{cause.explanation} Send the request again shortly; repeating it is safe."
-    return Problem.of(503, code, detail).model_copy(update={"cause": cause.value})
+    problem = (
+        Problem.of(503, "storage_full", detail)
+        if cause is Cause.FULL
+        else Problem.of(503, "storage_unavailable", detail)
+    )
+    return problem.model_copy(update={"cause": cause.value})
 
 
 def _from_routing(error: HTTPException) -> Problem:
