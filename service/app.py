@@ -14,29 +14,22 @@ from service.access import Guard
 from service.context import Context, context_of
 from service.direct import DirectRouting
 from service.methods import Methods, allowed
-from service.openapi import describe
+from service.openapi import page as docs
+from service.openapi.document import describe
 from service.problems import problem_response
 from service.replication import ConfirmedWrites
 from service.settings import Settings
 from service.telemetry import Telemetry
 from worker.kinds.kind import RELEASE
 
-_DESCRIPTION = """\
-Tells a plant when to inspect and replace its machines, at the least long-run cost.
-
-Find a policy with the **optimize** job. Then either score samples yourself with **/v1/posterior**, or register your
-machines as **assets** and send their readings. Every example here runs as it stands.
-"""
-
 
 def create_app(settings: Settings) -> FastAPI:
     app = FastAPIOffline(
         title="Opportune",
         version=RELEASE,
-        description=_DESCRIPTION,
+        docs_url=None,
         redoc_url=None,
         static_url="/docs/files",
-        swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0, "tryItOutEnabled": True},
         generate_unique_id_function=lambda route: route.name,
         redirect_slashes=False,
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
@@ -44,7 +37,7 @@ def create_app(settings: Settings) -> FastAPI:
         lifespan=_lifespan,
     )
     context = app.state.context = Context(settings)
-    for part in (scoring, jobs, fleet, health, sign_in, pages):
+    for part in (scoring, jobs, fleet, health, docs, sign_in, pages):
         app.include_router(part.router)
     app.openapi = cache(lambda: describe(app, keyed=bool(context.keys)))  # type: ignore[method-assign]
     # The last one added is the first that a request meets.

@@ -27,7 +27,7 @@ MAX_WAIT = 600
 
 router = APIRouter(tags=["Jobs"])
 
-JobId = Annotated[str, Path(alias="id")]
+JobId = Annotated[str, Path(alias="id", description="The `id` in the answer to the job's submission.")]
 
 _ANY_JOB: Any = Annotated[reduce(or_, JOB_MODELS.values()), Field(discriminator="kind")]
 _WAIT = re.compile(r'(?:^|[,;])\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', re.IGNORECASE)
@@ -50,7 +50,7 @@ def _add_submission(kind: JobKind[Any, Any]) -> None:
         return json_response(job_json(job), 200 if job.finished else 202, {"Location": f"/v1/jobs/{job.id}"})
 
     tables, model = learning.table_openapi(kind.name), JOB_MODELS[kind.name]
-    body = allow_stored_system(json_body(kind.request, {"Example": kind.example()}, also=tables.get("content")))
+    body = allow_stored_system(json_body(kind.request, also=tables.get("content")))
     router.add_api_route(
         f"/v1/jobs/{kind.name}",
         submit_job,

@@ -3,7 +3,8 @@
 from typing import Any
 
 from service.learning.uploads import UPLOADS
-from service.tables import TABLE_MEDIA_TYPES, HistoryOptions
+from service.openapi import TABLE, query_options
+from service.tables import HistoryOptions
 from worker.kinds import KINDS
 
 _FILE = {"type": "string", "format": "binary"}
@@ -35,20 +36,17 @@ def table_openapi(kind: str) -> dict[str, Any]:
     fields |= {name: {"type": "string", "description": text} for name, text in _RULES.items()}
     named = documents | {name: fields[name] for name in upload.settings}
     named |= upload.options.model_json_schema()["properties"]
-    parts = {name: _FILE | {"description": _FILES[name]} for name in upload.files} | documents
+    parts = {name: _files(name) for name in upload.files} | documents
     form = {"type": "object", "properties": parts, "required": [upload.table] * (upload.options is HistoryOptions)}
+    name = kind.title().replace("-", "") + "Options"
+    purpose = "With a table or a form only: how to read it, and the request's other fields."
     return {
-        "content": {"multipart/form-data": {"schema": form}} | {name: {"schema": _FILE} for name in TABLE_MEDIA_TYPES},
-        "parameters": [_parameter(name, schema) for name, schema in named.items()],
+        "content": {"multipart/form-data": {"schema": form}} | TABLE,
+        "parameters": [query_options(name, named, purpose)],
     }
 
 
-def _parameter(name: str, schema: dict[str, Any]) -> dict[str, Any]:
-    """A query has no null and needs no default: a parameter is simply left out."""
-    own = schema["anyOf"][0] if "anyOf" in schema else schema
-    return {
-        "name": name,
-        "in": "query",
-        "description": f"With a table only. {schema.get('description', '')}".strip(),
-        "schema": {key: value for key, value in own.items() if key not in ("default", "description", "title")},
-    }
+def _files(part: str) -> dict[str, Any]:
+    """A list is sent as one part for each file."""
+    schema = _FILE if part == "suspended" else {"type": "array", "items": _FILE}
+    return schema | {"description": _FILES[part]}

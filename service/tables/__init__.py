@@ -6,7 +6,7 @@ option that settles it. The readers in `histories` and `lifetimes` load the fitt
 
 from service.tables.clock_columns import Clocks
 from service.tables.events import EventTable, read_events
-from service.tables.formats.files import TABLE_MEDIA_TYPES, File, looks_like_table
+from service.tables.formats.files import File, looks_like_table
 from service.tables.instants import parse_instant, parse_meter
 from service.tables.options import (
     CellOptions,
@@ -23,7 +23,6 @@ from service.tables.values import as_label, parse_value
 from service.tables.zones import find_zone
 
 __all__ = [
-    "TABLE_MEDIA_TYPES",
     "CellOptions",
     "Clocks",
     "EventTable",

@@ -28,20 +28,7 @@ async def _list(request: Request, query: Annotated[AssetQuery, Query()]) -> Resp
     return json_response(await list_assets(fleet_of(request), query))
 
 
-_EXAMPLES = {
-    "meter": {"system": "pump", "clock": "meter", "installed_at": 0},
-    "calendar": {
-        "system": "pump",
-        "clock": "calendar",
-        "installed_at": "2026-03-02 06:00",
-        "timezone": "Europe/Berlin",
-    },
-}
-
-
-@router.put(
-    "/v1/assets/{id:path}", response_model=AssetView, name="put_asset", openapi_extra=json_body(AssetRequest, _EXAMPLES)
-)
+@router.put("/v1/assets/{id:path}", response_model=AssetView, name="put_asset", openapi_extra=json_body(AssetRequest))
 async def _put(request: Request, id: str) -> Response:
     """Register a machine, or change how it is registered. Its readings and events are kept."""
     return json_response(await put_asset(fleet_of(request), id, await read_model(request, AssetRequest)))
@@ -57,7 +44,9 @@ async def _get(
     return json_response(await get_asset(fleet_of(request), id, horizon))
 
 
-@router.delete("/v1/assets/{id:path}", status_code=204, name="delete_asset", dependencies=[ADMIN])
+@router.delete(
+    "/v1/assets/{id:path}", status_code=204, response_class=Response, name="delete_asset", dependencies=[ADMIN]
+)
 async def _delete(request: Request, id: str) -> None:
     """Delete a machine with its readings and events. A recommendation that stands is withdrawn."""
     await delete_asset(fleet_of(request), id)

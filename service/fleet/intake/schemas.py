@@ -15,8 +15,8 @@ from service.fleet.assets.schemas import Recommendation
 from service.fleet.intake.events import LONGEST_TEXTS
 from service.fleet.intake.rows import MAX_ROWS
 from service.fleet.storage.feed_entry import Instant
-from service.openapi import json_body
-from service.tables import TABLE_MEDIA_TYPES, EventTableOptions, ReadingOptions
+from service.openapi import TABLE, json_body, query_options
+from service.tables import CellOptions, EventTableOptions, ReadingOptions
 
 At = Annotated[float | str, Field(description="The cumulative meter of a `meter` asset, or a timestamp.")]
 WallClock = Annotated[float | str | None, Field(description="For a `meter` asset: the time of day beside its count.")]
@@ -63,32 +63,16 @@ class SentEvents(BaseModel):
     events: list[SentEvent] = Field(max_length=MAX_ROWS)
 
 
-def _parameters(options: type[BaseModel]) -> dict[str, Any]:
-    properties = options.model_json_schema()["properties"]
-    return {
-        "parameters": [
-            {"name": name, "in": "query", "description": schema["description"], "schema": schema}
-            for name, schema in properties.items()
-        ]
-    }
+def _batch(rows: type[BaseModel], options: type[BaseModel]) -> dict[str, Any]:
+    purpose = f"How to read a table. Only {', '.join(f'`{name}`' for name in CellOptions.model_fields)} hold for JSON."
+    parameter = query_options(options.__name__, options.model_json_schema()["properties"], purpose)
+    body = json_body(rows, also=TABLE)
+    body["requestBody"]["description"] = "JSON Lines, with one row to a line, may be sent as a file too."
+    return body | {"parameters": [parameter]}
 
 
-_VALUES = {"vibration": 0.3, "temperature": -0.2, "current": 0.1}
-_FILES = {
-    media_type: {"schema": {"type": "string", "format": "binary"}}
-    for media_type in (*TABLE_MEDIA_TYPES, "application/x-ndjson")
-}
-
-READINGS = _parameters(ReadingOptions) | json_body(
-    SentReadings,
-    {"one reading": {"readings": [{"asset": "P-101", "at": 2, "values": _VALUES}]}},
-    also=_FILES,
-)
-EVENTS = _parameters(EventTableOptions) | json_body(
-    SentEvents,
-    {"an inspection": {"events": [{"asset": "P-101", "at": 2, "type": "inspected", "found": "healthy"}]}},
-    also=_FILES,
-)
+READINGS = _batch(SentReadings, ReadingOptions)
+EVENTS = _batch(SentEvents, EventTableOptions)
 
 
 class AppliedRow(BaseModel):

@@ -36,7 +36,7 @@ async def list_deliveries(
     return json_response(await delivery_log(fleet_of(request), status, cursor, limit))
 
 
-@router.post("/v1/webhooks/deliveries/{id}/retry", status_code=204, dependencies=[ADMIN])
+@router.post("/v1/webhooks/deliveries/{id}/retry", status_code=204, response_class=Response, dependencies=[ADMIN])
 async def retry_delivery(request: Request, id: Annotated[int, Path(ge=1, le=10**12)]) -> None:
     """Send a delivery again now, with the same `webhook-id`. Needs the admin role."""
     await send_again(fleet_of(request), id)

@@ -40,13 +40,13 @@ async def _get_events(request: Request, query: Annotated[EventQuery, Query()]) -
     return json_response(await list_events(fleet, query.asset, query.cursor, query.limit))
 
 
-@router.delete("/v1/readings", status_code=204, name="delete_reading", dependencies=[ADMIN])
+@router.delete("/v1/readings", status_code=204, response_class=Response, name="delete_reading", dependencies=[ADMIN])
 async def _delete_reading(request: Request, asset: AssetId, at: At, time: Time = None) -> None:
     """Delete a reading that was sent with a wrong time or asset. A wrong value needs only to be sent again, mended."""
     await delete_report(fleet_of(request), asset, at, wall=time)
 
 
-@router.delete("/v1/events", status_code=204, name="delete_event", dependencies=[ADMIN])
+@router.delete("/v1/events", status_code=204, response_class=Response, name="delete_event", dependencies=[ADMIN])
 async def _delete_event(
     request: Request, asset: AssetId, at: At, type: EventType, time: Time = None, channel: Channel = None
 ) -> None:

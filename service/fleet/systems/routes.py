@@ -12,15 +12,8 @@ from service.fleet.revisions.schemas import Preview
 from service.fleet.systems.calls import delete_system, get_system, list_systems, put_system
 from service.fleet.systems.schemas import StoredSystem, SystemPage, SystemRequest
 from service.openapi import json_body
-from worker.examples import example_system
 
 router = APIRouter(tags=["Systems"])
-
-
-_EXAMPLE = {
-    "system": example_system("pump"),
-    "policy": {"sampling_interval": 2, "control_limit": 0.3, "opportunistic_limit": 0.1},
-}
 
 
 @router.get("/v1/systems", response_model=SystemPage, name="list_systems")
@@ -34,7 +27,7 @@ async def _list(request: Request, cursor: Cursor = None, limit: Limit = PAGE) ->
     response_model=StoredSystem | Preview,
     name="put_system",
     dependencies=[ADMIN],
-    openapi_extra=json_body(SystemRequest, {"pump": _EXAMPLE}),
+    openapi_extra=json_body(SystemRequest),
 )
 async def _put(request: Request, id: str, dry_run: DryRun) -> Response:
     """Store a system with its policy. A change is applied to its assets' kept reports, as if it had always held."""
@@ -50,7 +43,9 @@ async def _get(request: Request, id: str) -> Response:
     return json_response(await get_system(fleet_of(request), id))
 
 
-@router.delete("/v1/systems/{id:path}", status_code=204, name="delete_system", dependencies=[ADMIN])
+@router.delete(
+    "/v1/systems/{id:path}", status_code=204, response_class=Response, name="delete_system", dependencies=[ADMIN]
+)
 async def _delete(request: Request, id: str) -> None:
     """Delete a system that no asset uses, with its revisions."""
     await delete_system(fleet_of(request), id)

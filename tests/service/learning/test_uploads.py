@@ -88,10 +88,13 @@ def test_refusals_name_their_cause(live, path, body, words):
 
 
 def test_openapi_offers_tables_for_these_jobs_only(live):
-    paths = live.client.get("/openapi.json").json()["paths"]
+    document = live.client.get("/openapi.json").json()
+    paths = document["paths"]
     study = paths["/v1/jobs/study"]["post"]
-    assert {"text/csv", "multipart/form-data", "application/json"} <= set(study["requestBody"]["content"])
-    assert {"unit_column", "folds", "plant"} <= {parameter["name"] for parameter in study["parameters"]}
+    assert {"application/octet-stream", "multipart/form-data", "application/json"} <= set(
+        study["requestBody"]["content"]
+    )
+    assert {"unit_column", "folds", "plant"} <= document["components"]["schemas"]["StudyOptions"]["properties"].keys()
     assert list(paths["/v1/jobs/optimize"]["post"]["requestBody"]["content"]) == ["application/json"]
 
 
