@@ -3,6 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+GENERATOR := $(VENV)/generator
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 .PHONY: run demo install dev test interop lint bench lock clean
@@ -24,8 +25,8 @@ QUICKER := PYTHONDONTWRITEBYTECODE= MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_MMAP
 test: dev  ## Run the tests. Many wait on servers, so three processes suit two cores. Options for pytest go in ARGS.
 	$(QUICKER) $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --ignore tests/interop $(ARGS)
 
-interop: dev  ## Test against other software: Java, a generated client, failover, other versions of Redis.
-	$(QUICKER) $(BIN)/pytest --numprocesses 2 --dist loadfile -rs tests/interop $(ARGS)
+interop: dev $(GENERATOR)/.installed  ## Test against other software: Java, a generated client, failover, other versions of Redis.
+	PATH="$$PATH:$(abspath $(GENERATOR))/bin" $(QUICKER) $(BIN)/pytest --numprocesses 2 --dist loadfile -rs tests/interop $(ARGS)
 
 lint: dev  ## Check style, format and types.
 	$(BIN)/ruff check .
@@ -61,4 +62,10 @@ $(VENV)/.installed: requirements.lock requirements-embedded.lock pyproject.toml 
 $(VENV)/.installed-dev: requirements-dev.lock $(VENV)/.installed
 	@echo "Installing the tools for tests into $(VENV)"
 	@$(PIP) --requirement requirements-dev.lock
+	@touch $@
+
+# The generator of clients needs other versions of httpx and typer than the locked ones, so it lives apart.
+$(GENERATOR)/.installed: | $(BIN)/python
+	$(BIN)/python -m venv $(GENERATOR)
+	@$(GENERATOR)/bin/python -m pip install --quiet --disable-pip-version-check openapi-python-client==0.29.1
 	@touch $@

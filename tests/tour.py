@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from service.openapi import webhook
 from service.openapi.examples import ANSWERS
-from service.openapi.tour import JOB
+from service.openapi.tour import FROM
 from tests.receiver import Receiver
 from tests.stack import Stack, eventually
 
@@ -54,15 +54,15 @@ def _value(holder, title):
 
 def run_tour(serve, send):
     """Each example with its answer. `send` takes an example, and returns the answer's status and body."""
-    job = None
+    answered = {}
     for example in examples_of(serve.client.get("/openapi.json").json()):
-        if example.parameters["path"].get("id") == JOB:
-            example.parameters["path"]["id"] = job
+        if str(wanted := example.parameters["path"].get("id")).startswith(FROM):
+            earlier = answered[wanted.removeprefix(FROM)]
+            example.parameters["path"]["id"] = earlier.get("items", [earlier])[0]["id"]
         if example.path.startswith("/v1/webhooks"):
             eventually(lambda: serve.client.get("/v1/webhooks/deliveries?status=delivered").json()["items"])
         status, body = send(example)
-        if example.path == "/v1/jobs/evaluate":
-            job = body["id"]
+        answered[example.operation["operationId"]] = body
         yield example, status, body
 
 

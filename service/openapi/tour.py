@@ -13,8 +13,8 @@ from worker.kinds import KINDS
 from worker.kinds.solving import EXAMPLE_POLICY
 
 SYSTEM, ASSET = "example-pump", "example-1"
-JOB = "paste-a-job-id"
-"""It stands for the id of a job that was submitted before."""
+FROM = "paste-an-id-from-"
+"""Before an operation's name, it stands for the `id` in that operation's answer, or in the answer's first item."""
 
 
 class Step(NamedTuple):
@@ -40,13 +40,14 @@ def tour() -> list[Section]:
         Section("Register a machine and send its readings", "The third reading raises an order.", _sending()),
         Section(
             "Follow the recommendations",
-            "By polling, or by the webhook that is described below. A retry needs an endpoint to be set.",
+            "By polling, or by the webhook that is described below. The last two need an endpoint to be set.",
             [
                 Step("list_orders"),
                 Step("list_recommendations", asset),
                 Step("list_webhooks"),
                 Step("list_deliveries"),
                 Step("retry_delivery", {"id": 1}),
+                Step("resume_webhook", {"id": FROM + "list_webhooks"}),
             ],
         ),
         Section(
@@ -75,8 +76,8 @@ def tour() -> list[Section]:
             "Jobs. Each answer has an `id`, by which to read or cancel the job.",
             [
                 *(Step(name.replace("-", "_"), body=kind.example()) for name, kind in KINDS.items()),
-                Step("read_job", {"id": JOB}),
-                Step("cancel_job", {"id": JOB}),
+                Step("read_job", {"id": FROM + "evaluate"}),
+                Step("cancel_job", {"id": FROM + "evaluate"}),
             ],
         ),
         Section("Score without storing", "For a caller that keeps each machine's state itself.", _scoring()),

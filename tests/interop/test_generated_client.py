@@ -4,7 +4,6 @@ import importlib
 import inspect
 import io
 import json
-import os
 import shutil
 import subprocess
 import typing
@@ -21,12 +20,10 @@ from tests.stack import Stack, eventually
 from tests.tour import run_tour
 from worker.examples import example_path
 
-GENERATOR = os.environ.get("OPPORTUNE_TEST_GENERATOR") or shutil.which("openapi-python-client")
+GENERATOR = shutil.which("openapi-python-client")
 PACKAGE, WAIT = "opportune_client", "wait=100"
 
-pytestmark = pytest.mark.skipif(
-    not GENERATOR, reason="openapi-python-client is not on PATH: `make interop` installs it"
-)
+pytestmark = pytest.mark.skipif(not GENERATOR, reason="openapi-python-client is missing: use `make interop`")
 
 
 class Generated:

@@ -66,6 +66,8 @@ def aim(case, client, random):
     known = {"asset": name, "system": system, "number": 1, "type": "secondary_replaced"}
     known |= {"at": at(clock, 1 if "events" in case.path else 6)}
     known |= {"id": {"systems": system, "assets": name, "webhooks": 1}.get(case.path.split("/")[-2], 1)}
+    if operation == "resume_webhook":
+        known["id"] = client.get("/v1/webhooks").json()["items"][0]["id"]
     for place in (case.path_parameters, case.query):
         if isinstance(place, dict):
             place.update({key: known[key] for key in place.keys() & known.keys()})

@@ -37,7 +37,8 @@ def answers(tmp_path_factory):
 
 
 def check(document, data, media):
-    jsonschema.Draft202012Validator({**media["schema"], "components": document["components"]}).validate(data)
+    validator = jsonschema.Draft202012Validator({**media["schema"], "components": document["components"]})
+    assert [f"{fault.json_path}: {fault.message}" for fault in validator.iter_errors(data)] == []
 
 
 def test_the_page_shows_every_step_in_the_order_written_and_every_operation_has_one(document):
@@ -52,8 +53,8 @@ def test_the_answers_shown_are_those_that_the_service_gives(answers):
     varying = tuple(f"/{step.operation}/{step.title}/body" for step in STEPS if step.varies)
     steady = [path for path in given if not path.startswith(varying) and not path.endswith("/days_open")]
     # Another processor rounds differently, and a search may then stop a little elsewhere.
-    expected = pytest.approx({path: shown[path] for path in steady}, rel=0.01, abs=1e-6)
-    assert {path: given[path] for path in steady} == expected, RECORD
+    near = shown | {path: pytest.approx(x, rel=0.01, abs=1e-6) for path, x in shown.items() if isinstance(x, float)}
+    assert [(path, given[path], shown[path]) for path in steady if given[path] != near[path]] == [], RECORD
 
 
 def test_every_example_fits_its_schema(document):

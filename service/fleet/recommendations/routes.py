@@ -42,7 +42,7 @@ async def retry_delivery(request: Request, id: Annotated[int, Path(ge=1, le=10**
     await send_again(fleet_of(request), id)
 
 
-@router.post("/v1/webhooks/{id}/resume", status_code=204, dependencies=[ADMIN])
+@router.post("/v1/webhooks/{id}/resume", status_code=204, response_class=Response, dependencies=[ADMIN])
 async def resume_webhook(request: Request, id: str) -> None:
     """Send to an endpoint again after it answered 410, starting with all that it missed. Needs the admin role."""
     await resume_endpoint(fleet_of(request), id)
