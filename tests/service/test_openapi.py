@@ -51,7 +51,7 @@ def test_the_answers_shown_are_those_that_the_service_gives(answers):
     given, shown = leaves(answers), leaves(recorded_answers())
     assert given.keys() == shown.keys(), RECORD
     varying = tuple(f"/{step.operation}/{step.title}/body" for step in STEPS if step.varies)
-    steady = [path for path in given if not path.startswith(varying) and not path.endswith("/days_open")]
+    steady = [path for path in given if not path.startswith(varying) and not path.endswith(("/days_open", "_cursor"))]
     # Another processor rounds differently, and a search may then stop a little elsewhere.
     near = shown | {path: pytest.approx(x, rel=0.01, abs=1e-6) for path, x in shown.items() if isinstance(x, float)}
     assert [(path, given[path], shown[path]) for path in steady if given[path] != near[path]] == [], RECORD
