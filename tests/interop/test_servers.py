@@ -86,25 +86,17 @@ def test_a_tour_with_room_and_without_and_then_the_folder_opens_in_every_server(
         assert len(receiver.requests) == len(plant.feed())
         assert serve.stop() == 0
 
+    shutil.copytree(settings.data_dir, as_logged := stack.folder / "as-logged")
     with redis_for(settings) as url, connect(url) as redis:
         expected = contents(redis)
-    for program in programs.values():
-        for rewritten in (False, True):
-            shutil.copytree(settings.data_dir, copy := stack.folder / "copy")
-            if rewritten:
-                use(programs[name])
-                rewrite(copy)
-            use(program)
-            with redis_for(Settings(data_dir=copy)) as url, connect(url) as redis:
-                assert contents(redis) == expected
-            assert not list(copy.glob("*.before-repair"))
-            shutil.rmtree(copy)
-
-
-def rewrite(folder):
-    with redis_for(Settings(data_dir=folder)) as url, connect(url) as redis:
         redis.bgrewriteaof()
         eventually(lambda: redis.info()["aof_rewrites"] and not redis.info()["aof_rewrite_in_progress"])
+    for other in programs.keys() - {name}:
+        use(programs[other])
+        for folder in (as_logged, settings.data_dir):
+            with redis_for(Settings(data_dir=folder)) as url, connect(url) as redis:
+                assert contents(redis) == expected, other
+            assert not list(folder.glob("*.before-repair"))
 
 
 def test_jobs_that_were_queued_when_redis_filled_end_once_there_is_room(stack):
