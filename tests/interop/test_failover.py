@@ -125,7 +125,9 @@ def certificate(tmp_path):
     return file
 
 
-def test_sentinels_with_tls_and_passwords_lead_every_command_to_the_new_primary(stack, certificate, endpoint, tmp_path):
+def test_sentinels_with_tls_and_passwords_lead_every_command_to_the_new_primary(
+    stack, certificate, endpoint, tmp_path, monkeypatch
+):
     def server(*arguments, **options):
         return stack.add(Server(stack.folder, certificate, *arguments, **options))
 
@@ -150,6 +152,7 @@ def test_sentinels_with_tls_and_passwords_lead_every_command_to_the_new_primary(
     assert all("db3" in each.client.info("keyspace") for each in replicas)
 
     assert "2 assets" in run_command("export", tmp_path / "fleet", "--redis-url", url).err
+    monkeypatch.setenv("OPPORTUNE_REDIS_REPLICAS", "1")
     assert "2 assets" in run_command("import", tmp_path / "fleet", "--redis-url", url.replace("/3?", "/4?")).err
     refusal = run_command("export", tmp_path / "fleet", "--redis-url", url.replace("watch-secret", "bad-secret")).err
     assert "redis_denied" in refusal

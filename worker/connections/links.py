@@ -67,6 +67,12 @@ class _BlockingLink(_Link, redis.connection.AbstractConnection):
 
 
 class _AsyncLink(_Link, redis.asyncio.connection.AbstractConnection):
+    @property
+    def is_sound(self) -> bool:
+        """Open, with nothing unread. redis-py finds that out by a read, which costs a turn of the event loop."""
+        stream: Any = self._reader
+        return not (stream is None or stream._buffer or stream.at_eof() or stream.exception() or self.retired)
+
     async def connect(self) -> None:
         if not self.is_connected:
             if self.primary.needs_asking:

@@ -61,7 +61,8 @@ class BoundedPool(redis.asyncio.ConnectionPool):
                 await self._slots.acquire()
             connection: Any = self.get_available_connection()  # type: ignore[no-untyped-call]
             try:
-                await self._prepare(connection)
+                if not connection.is_sound:
+                    await self._prepare(connection)
             except BaseException as error:
                 self._in_use_connections.remove(connection)
                 self._available_connections.insert(0, connection)
@@ -104,11 +105,10 @@ class BoundedPool(redis.asyncio.ConnectionPool):
             raise UnavailableError(Cause.UNREACHABLE)
 
     async def _prepare(self, connection: Any) -> None:
-        if connection.retired:
-            await connection.disconnect(nowait=True)
+        await connection.disconnect(nowait=True)
         if self._tending is None:
             self._tending = asyncio.create_task(self._tend())
-        await self.ensure_connection(connection)
+        await connection.connect()
 
     async def _tend(self) -> None:
         """Give idle connections back, and ask the sentinels here so that no caller has to."""

@@ -28,10 +28,7 @@ _KEEPALIVE = {
 
 class _Channel(stock.Channel):  # type: ignore[misc]
     def __init__(self, transport: Any, **options: Any) -> None:
-        address: Address = transport.client.transport_options["address"]
-        self._options = pool_options(address, _TIMEOUT, blocking=True)
-        if address.scheme != "unix":
-            self._options |= {"socket_keepalive": True, "socket_keepalive_options": _KEEPALIVE}
+        self._options: dict[str, Any] = transport.client.transport_options["pool"]
         self.connection_class = self._options["connection_class"]
         super().__init__(transport, **options)
         try:
@@ -100,10 +97,15 @@ class OwnCelery(Celery):  # type: ignore[misc]
     def __init__(self, address: Address) -> None:
         super().__init__("opportune", loader=_Loader, set_as_current=False, fixups=[])
         self.backend_cls = "disabled"
-        self._address = address
+        self._pool_options = pool_options(address, _TIMEOUT, blocking=True)
+        if address.scheme != "unix":
+            self._pool_options |= {"socket_keepalive": True, "socket_keepalive_options": _KEEPALIVE}
+        # Only for Celery's lines in the log.
+        self._host = address.sentinels.primary_name if address.sentinels else address.options.get("host", "localhost")
 
     def connection_for_read(self, *_: Any, **__: Any) -> Any:
-        options = {**self.conf.broker_transport_options, "address": self._address}
-        return _Connection("redis", transport="opportune-redis", transport_options=options)
+        options = {**self.conf.broker_transport_options, "pool": self._pool_options}
+        port = self._pool_options.get("port")
+        return _Connection(self._host, port=port, transport="opportune-redis", transport_options=options)
 
     connection_for_write = connection_for_read
