@@ -1,6 +1,6 @@
 """A system: two units in series, with what their upkeep costs and how long it takes."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -42,6 +42,15 @@ TimeUnit = Literal["second", "minute", "hour", "day", "week", "year", "cycle"]
 SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": 86400.0, "week": 604800.0, "year": 31557600.0}
 
 
+LeadTime = Annotated[
+    NonNegative,
+    Field(
+        exclude_if=lambda time: time == 0,
+        description="The operating time from a reading that calls for work to the start of that work.",
+    ),
+]
+
+
 class Secondary(Input):
     """The unit that has only an age."""
 
@@ -77,6 +86,7 @@ class System(Input):
     secondary: Secondary | None = Field(default=None, description="Without one, the secondary costs are not charged.")
     costs: Costs
     durations: Durations = Durations()
+    lead_time: LeadTime = 0.0
     valid_ranges: KnownRanges = None
     running_when: KnownRunning = None
 

@@ -6,7 +6,18 @@ from pydantic import Field, model_validator
 
 from opportune.fitting.run import ConditionNames, ModelKind
 from opportune.schema import LARGEST, SMALLEST, Input, Positive
-from opportune.system import Costs, Durations, Gaussian, Monitored, MonitoredUnit, Rates, Secondary, System, TimeUnit
+from opportune.system import (
+    Costs,
+    Durations,
+    Gaussian,
+    LeadTime,
+    Monitored,
+    MonitoredUnit,
+    Rates,
+    Secondary,
+    System,
+    TimeUnit,
+)
 from opportune.validity import GivenRanges, GivenRunning, KnownRanges, KnownRunning, as_rules
 
 
@@ -17,6 +28,7 @@ class Plant(Input):
     costs: Costs
     durations: Durations = Durations()
     secondary: Secondary | None = None
+    lead_time: LeadTime = 0.0
     age_limit: Positive | None = Field(default=None, description="The age at which the monitored unit must go.")
     model: ModelKind = Field(default="two_state", description="The model of wear. With `auto`, a contest settles it.")
     conditions: ConditionNames = ()
@@ -49,6 +61,7 @@ class Plant(Input):
             secondary=self.secondary,
             costs=self.costs,
             durations=self.durations,
+            lead_time=self.lead_time,
             valid_ranges=self.valid_ranges,
             running_when=self.running_when,
         )
