@@ -18,7 +18,9 @@ from tests.docs.console import check_console
 from tests.docs.markdown import blocks, names, page, rounds_to, says, table
 from tests.reference import CASES, ROOT, system
 
-MODEL, SOLVER, VERIFICATION, PAPER = map(page, ("model", "solver", "verification", "paper"))
+MODEL, SOLVER, VERIFICATION, PAPER, ARCHITECTURE = map(
+    page, ("model", "solver", "verification", "paper", "architecture")
+)
 
 
 def first_column(text, heading):
@@ -28,7 +30,14 @@ def first_column(text, heading):
 def test_every_field_of_a_system_is_defined():
     groups = {"monitored": Monitored, "costs": Costs, "durations": Durations}
     fields = {f"{group}.{name}" for group, model in groups.items() for name in model.model_fields}
-    assert first_column(MODEL, "Field") == {"time_unit", "secondary.lifetime", "valid_ranges", "running_when", *fields}
+    assert first_column(MODEL, "Field") == {
+        "time_unit",
+        "secondary.lifetime",
+        "valid_ranges",
+        "running_when",
+        "lead_time",
+        *fields,
+    }
     assert set(Rates.model_fields) | set(Stage.model_fields) <= set(names(MODEL))
     assert first_column(MODEL, "With stages") == set(Staged.model_fields) - set(Monitored.model_fields)
     assert first_column(MODEL, "In a risk policy") == set(RiskPolicy.model_fields) - {"kind"}
@@ -47,7 +56,8 @@ def test_every_part_of_an_optimisation_is_explained():
     assert first_column(SOLVER, "In `trust`") == set(Trust.model_fields)
     assert {*Alternatives.model_fields, *Performance.model_fields} <= set(names(SOLVER))
     modules = [path for folder in ("solver", "optimization") for path in (ROOT / "opportune" / folder).rglob("*.py")]
-    assert {name for name in names(SOLVER) if name.endswith(".py")} <= {path.name for path in modules}
+    named = {name for name in names(ARCHITECTURE) if name.endswith((".py", "/")) and name != "__init__.py"}
+    assert {name for name in named if not (ROOT / name).exists()} <= {path.name for path in modules}
     codes = re.findall(r'code="(\w+)"', "".join(path.read_text(encoding="utf-8") for path in modules))
     assert first_column(SOLVER, "Warning") == set(codes)
 
@@ -67,7 +77,7 @@ def test_the_solvers_reach_and_aims_are_the_codes():
         f"the standard error is {simulated._TARGET:.1%}",
         f"lowered by {informed._MARGIN:.1%}",
     ):
-        assert says(SOLVER, words)
+        assert says(SOLVER + ARCHITECTURE, words)
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -29,8 +29,9 @@ def anchors(path):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-def test_the_first_screen_leads_to_the_policy_shown(live, monkeypatch):
-    monkeypatch.chdir(ROOT)
+def test_the_first_screen_leads_to_the_policy_shown(live, monkeypatch, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
     check_console(README.read_text(encoding="utf-8"), url=live.url)
 
 
@@ -43,8 +44,11 @@ def test_the_headline_figures_are_those_of_the_manual():
     assert says(readme, re.search(r"That is \*\*(.*?)\*\*", benchmarks)[1])
     assert says(readme, f"three years takes {table(benchmarks, 'Policy')[0][3]}")
     _, _, study, age, alarm, *_ = table(page("evidence"), "Set")[-1]
-    assert says(readme, f"costs {study.strip('*')} times as much as perfect hindsight")
-    assert says(readme, f"limit costs {alarm} times, and age replacement {age}.")
+    ours = float(study.strip("*"))
+    for text in (readme, page("evidence")):
+        assert says(text, f"{1 - ours / float(age):.0%} less than replacing at a fixed age")
+        assert says(text, f"{1 - ours / float(alarm):.0%} less than a plain alarm limit")
+        assert says(text, f"{ours - 1:.0%} more than")
     assert says(readme, f"off by {table(page('evidence'), 'Model')[0][1]} cycles")
 
 
