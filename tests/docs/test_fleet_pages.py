@@ -172,7 +172,7 @@ def test_the_figures_are_the_codes():
         (WEBHOOKS, f"fails {DEFAULTS['webhook_patience'] / 86_400:g} days after"),
         (WEBHOOKS, f"its last {outbox.KEPT_ATTEMPTS}."),
         (WEBHOOKS, f"last {outbox.KEPT_DELIVERIES:,} delivered and the last {outbox.KEPT_DELIVERIES:,} failed"),
-        (STORAGE, f"latest {DEFAULTS['reading_window']:,} samples"),
+        (STORAGE, f"latest {DEFAULTS['reading_window']:,} readings"),
         (STORAGE, f"leave {CHECKPOINT_EVERY} at a time, so it may hold up to {most_over} more"),
         (STORAGE, f'`"format": {FORMAT}`'),
     ):

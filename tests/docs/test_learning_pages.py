@@ -99,7 +99,7 @@ def test_the_screens_figures():
     for words in (
         f"more than {bands.FAR:g} standard deviations",
         f"{bands.ABSURD:,.0f} times farther",
-        f"for {checks.SILENT_RUN} samples running",
+        f"for {checks.SILENT_RUN} readings running",
         f"last state pass {checks.PAST_DOUBT:g}",
         f"fewer than {resting.KNOWN_CHANGES} times",
         f"after {resting.UNKNOWN_RUN} equal values",
