@@ -129,7 +129,7 @@ def test_the_request_shown_is_an_entry_of_the_feed():
 
 def test_the_keys_and_lines_listed_are_those_stored():
     keys = {json.loads(line)[1] for line in (STORED / "redis.jsonl").read_bytes().splitlines()}
-    patterns = [re.sub(r"ID|ACTION|\*", ".+", key) for key in listed(STORAGE, "Key")]
+    patterns = [re.sub(r"ID|ACTION|\*", ".+", key) for key in listed(page("architecture"), "Key")]
     assert all(re.fullmatch("|".join(patterns), key) for key in keys)
     declared = {value for value in vars(fleet_keys).values() if isinstance(value, str) and value.startswith("fleet:")}
     assert {pattern.removesuffix(".+") for pattern in patterns} == declared | {"fleet:ranking:", "webhooks:"}
