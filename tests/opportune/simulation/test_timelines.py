@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from opportune.policy import AdaptivePolicy, LimitsPolicy
+from opportune.policy import AdaptivePolicy, LimitsPolicy, RiskPolicy
 from opportune.simulation import simulate
 from tests.reference import system
 
@@ -118,3 +118,34 @@ def test_an_adaptive_policy_replaces_the_monitored_unit_when_the_secondary_fails
 def test_a_negative_seed_is_refused():
     with pytest.raises(ValueError, match="seed"):
         simulate(system("pump"), LimitsPolicy(), seed=-1)
+
+
+@pytest.mark.parametrize(("lead_time", "expected"), [(1, (101_111, 6.5)), (6.5, (101_111, 12)), (7, (101_101, 12))])
+def test_work_starts_a_lead_time_after_its_reading_unless_the_age_limit_comes_first(lead_time, expected):
+    assert cycle(LimitsPolicy(sampling_interval=3, control_limit=0.5), WARNING, lead_time=lead_time) == expected
+
+
+def test_no_reading_is_taken_while_work_waits_and_later_ones_keep_their_ages():
+    always = LimitsPolicy(sampling_interval=2, control_limit=0)
+    assert cycle(always, lead_time=2.5) == (103_322, 13)  # Readings at 2 and 6, and work at 4.5 and 8.5.
+    assert cycle(always, lead_time=2) == (103_322, 13)  # None falls at the very start of the work.
+    assert cycle(LimitsPolicy(sampling_interval=0.1, control_limit=0), lead_time=0.2, age_limit=0.7) == (103_322, 3.7)
+
+
+def test_a_secondary_failure_brings_ordered_work_forward_into_its_stop():
+    policy = LimitsPolicy(sampling_interval=3, control_limit=0.5)
+    assert cycle(policy, WARNING, secondary_life=4, lead_time=5) == (110_111, 6.5)
+    assert cycle(policy, WARNING, secondary_life=4, lead_time=50) == (110_111, 6.5)
+
+
+@pytest.mark.parametrize(("ordered", "wanted"), [("inspect", "replace_monitored"), ("replace_monitored", "inspect")])
+def test_at_a_secondary_failure_the_greater_work_is_done(ordered, wanted):
+    assert cycle(adaptive((0, {0: ordered}, wanted)), secondary_life=3, lead_time=5) == (110_101, 5)
+
+
+def test_work_at_a_known_age_is_not_delayed():
+    assert cycle(LimitsPolicy(replacement_age=4), lead_time=3) == (101_100, 6)
+    renewing = RiskPolicy(sampling_interval=2, secondary_renewal_age=4)
+    assert cycle(renewing, secondary_life=5, lead_time=3) == cycle(renewing, secondary_life=5) == (103_304, 12)
+    waiting = renewing.model_copy(update={"replace_limit": 0})
+    assert cycle(waiting, secondary_life=4.5, lead_time=3) == (102_201, 7)
