@@ -63,6 +63,22 @@ class Fold(Result):
     replacement_age: float | None = Field(description="The best age on the other histories. Null if none pays.")
 
 
+class LeadTimeCost(Result):
+    """What the same histories would have cost with one lead time, each under a policy that was learnt without it."""
+
+    lead_time: float
+    current: bool = Field(description="Whether it is the plant's own. That row repeats the study's backtest.")
+    cost_rate: float
+    failures: float = Field(description="Those that would not have been prevented.")
+    saving: float | None = Field(
+        description="As a share of the cost rate of `cross_validated_age_replacement`, which no lead time changes. "
+        "Below 0, the policy is dearer. Null if that costs nothing."
+    )
+    adapted: bool = Field(
+        description="Whether the policy's limit was set for this lead time. If not, a policy that was could cost less."
+    )
+
+
 class Study(Learnt):
     """From histories and costs to a policy, with the evidence for it."""
 
@@ -84,5 +100,10 @@ class Study(Learnt):
         description="Age replacement on equal terms with the policy: each history under an age chosen without it."
     )
     remaining_life: LifeCheck | None = Field(default=None, description="Null if no failure came after a reading.")
+    lead_times: tuple[LeadTimeCost, ...] = Field(
+        default=(),
+        description="What shorter and longer lead times would cost, from 0 up. Empty if the policy calls for no work "
+        "on a reading, as no lead time then changes its cost.",
+    )
     folds: tuple[Fold, ...]
     warnings: tuple[Notice, ...] = Field(description="The study's own, and those of its three parts that still stand.")

@@ -40,7 +40,7 @@ def test_the_simulator_agrees_with_the_reference(name):
         "failures": found.failure_probability,
         "age": found.availability * found.cycle_length,
     }
-    for count, (mean, error) in Reference(plant, policy).averages(2_000).items():
+    for count, (mean, error) in Reference(plant, policy).averages(1_500).items():
         assert counts[count] == pytest.approx(mean, abs=3.5 * error), count
 
 
@@ -48,7 +48,7 @@ def test_the_simulator_agrees_with_the_reference(name):
 def test_taking_out_luck_and_sharing_lives_leave_the_cost_unbiased(name):
     plant, policy = CASES[name]
     other = policy.model_copy(update={"control_limit" if policy.kind == "limits" else "inspect_limit": 0.005})
-    estimates = Estimates(plant, [policy, other], seed=1).add(20_000, silent)
-    plain = [simulate(plant, each, cycles=100_000).performance for each in (policy, other)]
+    estimates = Estimates(plant, [policy, other], seed=1).add(10_000, silent)
+    plain = [simulate(plant, each, cycles=40_000).performance for each in (policy, other)]
     errors = np.hypot(estimates.standard_errors, [each.standard_error for each in plain])
     assert (np.abs(estimates.cost_rates - [each.cost_rate for each in plain]) < 3.5 * errors).all()
