@@ -149,8 +149,8 @@ def about_records(tariff: Tariff, records: Records, replays: Sequence[Replay], t
         yield Notice(code="unexplained_samples", message=message)
     if tariff.system.secondary is not None:
         message = (
-            "Histories do not record the secondary unit. It is charged its expected failures between planned stops, "
-            "and they prompt no inspection, so what the opportunistic limit saves is not shown."
+            "The backtest replays only the monitored unit. The secondary unit is charged the failures that its "
+            "lifetime predicts, and they prompt no inspection, so what the opportunistic limit saves is not shown."
         )
         yield Notice(code="secondary_not_replayed", message=message)
     if tariff.replacement_is_free:

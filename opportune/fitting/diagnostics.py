@@ -47,8 +47,7 @@ def about_records(records: Records) -> Iterator[Notice]:
     late = np.count_nonzero(firsts > max(0.25 * np.median(records.end_ages), 5 * (records.reading_interval or 0)))
     if (late := max(late, entered := np.count_nonzero(records.entry_ages))) > _MANY_LATE * len(firsts):
         treatment = (
-            "The fit allows for their having survived until then. Only if every earlier failure is in the records "
-            "too, give such units an `entry_age` of 0."
+            "The fit allows for their having survived until then."
             if entered
             else "The fit takes them as known from new, so it overstates the life if earlier failures are missing."
         )

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, computed_field
 
 from opportune.backtesting.result import Backtest, Verdict
 from opportune.errors import Notice
@@ -18,6 +18,35 @@ from opportune.system import Rates, System
 CandidateName = Literal[
     "run_to_failure", "age_replacement", "alarm_limit", "two_state", "two_state_unseen", "stages", "index_limit"
 ]
+Rank = Literal[1, 2, 3]
+
+PLAIN_WINNERS: dict[str, CandidateName] = {
+    "age_replacement_wins": "age_replacement",
+    "run_to_failure_wins": "run_to_failure",
+}
+"""By the code of the verdict that names them."""
+
+
+class Caveat(Notice):
+    """One of a study's warnings, with its weight."""
+
+    model_config = Result.model_config
+
+    rank: Rank = Field(
+        default=2,
+        description="1 may change the decision, 2 qualifies the figures, and 3 tells how the records were treated.",
+    )
+    covered_by: str | None = Field(
+        default=None, description="The code of another warning whose message tells this one too. Show only that one."
+    )
+
+
+class Recommended(Result):
+    """What the verdict advises a plant to follow."""
+
+    candidate: CandidateName
+    policy: Policy = Field(description="With the study's `system`, ready to store.")
+    cost_rate: float = Field(description="What to budget by: its cost on histories that it was not learnt from.")
 
 
 class Candidate(Result):
@@ -85,12 +114,18 @@ class Study(Learnt):
     verdict: Verdict
     winner: CandidateName = Field(default="two_state", description="The candidate that is handed over.")
     system: System = Field(description="With `policy`, ready to store.")
-    policy: Policy = Field(description="The winner's, learnt from all the histories.")
+    policy: Policy = Field(
+        description="The winner's, learnt from all the histories. Without a contest it may lose: see `recommended`."
+    )
     candidates: tuple[Candidate, ...] = Field(default=(), description="From the simplest to the most elaborate.")
     fit: Fit
     secondary_fit: LifetimeFit | None = Field(default=None, description="Null unless `secondary_lifetimes` were given.")
     optimization: Optimization = Field(
         description="What the model promises. Its policy and performance are those of the policy that is handed over."
+    )
+    model_optimum: Optimization | None = Field(
+        default=None,
+        description="The model's own best policy, with its ranges and sensitivities. Null if that is `policy`.",
     )
     backtest: Backtest = Field(
         description="What the histories show, each under a policy learnt without it. "
@@ -106,4 +141,18 @@ class Study(Learnt):
         "on a reading, as no lead time then changes its cost.",
     )
     folds: tuple[Fold, ...]
-    warnings: tuple[Notice, ...] = Field(description="The study's own, and those of its three parts that still stand.")
+    warnings: tuple[Caveat, ...] = Field(
+        description="The study's own, and those of its three parts that still stand. The weightiest come first."
+    )
+
+    @computed_field(description="`policy`, unless age replacement or running to failure beats it.")  # type: ignore[prop-decorator]
+    @property
+    def recommended(self) -> Recommended:
+        name = PLAIN_WINNERS.get(self.verdict.code, self.winner)
+        if name == self.winner:
+            return Recommended(candidate=name, policy=self.policy, cost_rate=self.backtest.performance.cost_rate)
+        for each in self.candidates:
+            if each.name == name and each.policy and each.cost_rate is not None:
+                return Recommended(candidate=name, policy=each.policy, cost_rate=each.cost_rate)
+        replayed = getattr(self.backtest.alternatives, name)  # A stored study may be older than `candidates`.
+        return Recommended(candidate=name, policy=replayed.policy, cost_rate=replayed.performance.cost_rate)

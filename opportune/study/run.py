@@ -15,16 +15,16 @@ from opportune.histories.frames import GivenHistories
 from opportune.histories.records import Records, tabulate
 from opportune.histories.running import about_idling, by_the_rules
 from opportune.optimization import Optimization, PolicyKind, check_optimization
-from opportune.optimization.notices import replacement_is_free
 from opportune.policy import AdaptivePolicy, Policy
 from opportune.progress import Progress, portion, silent
-from opportune.solver import evaluate
 from opportune.study.candidates import ENTRANTS, Brief, Learner
-from opportune.study.conclusions import announce, conclude, study_notices
+from opportune.study.caveats import ranked
+from opportune.study.conclusions import conclude, still_standing, study_notices
 from opportune.study.contest import Contest, Outcome
 from opportune.study.forecasts import check_forecasts
 from opportune.study.plant import Plant
-from opportune.study.result import Candidate, CandidateName, Fold, Study
+from opportune.study.promise import promise
+from opportune.study.result import PLAIN_WINNERS, Candidate, CandidateName, Fold, Study
 from opportune.study.secondary import about_secondary, fit_secondary, with_lifetime, with_stand_in
 from opportune.study.validation import Validation, cross_validate, deal, teaches
 from opportune.system import Monitored, System
@@ -92,29 +92,21 @@ def run_study(
     fit, policy = described.final.fit, validation.trials[outcome.winner].final.policy
     assert fit is not None
     system = plant.system(fit.monitored)
-    optimization = _promise(whole, validation, fit, system, policy, portion(progress, 0.94, 0.98))
+    found = _optimized(whole, validation, fit, system, portion(progress, 0.94, 0.98))
+    optimization, model_optimum = promise(found, system, policy)
     backtest = assess(system, records, *outcome.replays(validation), order, list(about_pace(policy, records)))
     blind_age = candidates["age_replacement"].performance
     assert blind_age is not None
-    verdict = conclude(backtest, blind_age, plant.time_unit)
-    if brief.model == "auto":
-        verdict = announce(verdict, backtest, list(candidates.values()), system, policy)
+    verdict = conclude(backtest, list(candidates.values()), system, optimization, contest=brief.model == "auto")
     models = [entry.fit.monitored for entry in described.by_fold if entry.fit]
     unseen = zip(models, map(records.histories, dealt), strict=True)
     remaining_life = check_forecasts(unseen, portion(progress, 0.98, 1))
 
-    # The verdict and the backtest answer some warnings, and the fit has already given others.
-    answered = {"baseline_not_modelled", "age_replacement_wins", "run_to_failure_wins", "few_failures"}
-    if not sampling_intervals:
-        answered.add("interval_at_edge")
-    if replacement_is_free(system):
-        answered.add("monitoring_does_not_pay")
-    by_code = {notice.code: notice for notice in (*optimization.warnings, *backtest.warnings)}
     warnings: list[Notice] = [
         *left_out,
         *(notice for notice in fit.warnings if brief.model != "auto" or notice.code != "gradual_wear"),
         *of_secondary,
-        *(notice for code, notice in by_code.items() if code not in answered),
+        *still_standing(system, optimization, backtest, intervals_offered=bool(sampling_intervals)),
         *study_notices(system, optimization, backtest, validation, outcome.winner, remaining_life),
     ]
     progress(1.0)
@@ -127,11 +119,12 @@ def run_study(
         fit=fit,
         secondary_fit=secondary_fit,
         optimization=optimization,
+        model_optimum=model_optimum,
         backtest=backtest,
         cross_validated_age_replacement=blind_age,
         remaining_life=remaining_life,
         folds=tuple(_folds(records, validation, outcome)),
-        warnings=tuple(warnings),
+        warnings=ranked(warnings, policy_lost=PLAIN_WINNERS.get(verdict.code, outcome.winner) != outcome.winner),
     )
 
 
@@ -212,17 +205,10 @@ def _describer(validation: Validation, winner: CandidateName) -> CandidateName:
     return next(name for name in preferred if name in fits)
 
 
-def _promise(
-    whole: Learner, validation: Validation, fit: Fit, system: System, policy: Policy, progress: Progress
-) -> Optimization:
-    """The model's optimization, with the policy that is handed over in place of its own."""
+def _optimized(whole: Learner, validation: Validation, fit: Fit, system: System, progress: Progress) -> Optimization:
+    """The optimization of the system's model, which a candidate may have made already."""
     found = (trial.final.optimization for trial in validation.trials.values() if trial.final.fit is fit)
-    optimization = next(filter(None, found), None) or whole.optimized(system, progress)
-    if optimization.policy == policy:
-        return optimization
-    kept = tuple(notice for notice in optimization.warnings if notice.code != "limit_raised")
-    performance = evaluate(system, policy).performance
-    return optimization.model_copy(update={"policy": policy, "performance": performance, "warnings": kept})
+    return next(filter(None, found), None) or whole.optimized(system, progress)
 
 
 def _candidates(validation: Validation, tariff: Tariff, winner: CandidateName) -> Iterator[Candidate]:

@@ -55,7 +55,7 @@ def test_the_example_runs():
         (BACKTEST, "Verdict", get_args(Verdict.model_fields["code"].annotation)),
         (BACKTEST, "Code", warning_codes("backtesting") | {"gives_answer_away", *OF_THE_SCREEN}),
         (STUDY, "Candidate", get_args(CandidateName)),
-        (STUDY, "Result", Study.model_fields),
+        (STUDY, "Result", {*Study.model_fields, *Study.model_computed_fields}),
         (STUDY, "Code", warning_codes("study")),
     ],
     ids=[

@@ -17,6 +17,7 @@ from opportune.progress import Progress
 from opportune.schema import Input, Positive
 from opportune.simulation import draw_histories
 from opportune.study import MAX_FOLDS, MIN_FOLDS, Plant, Study, check_study, run_study
+from opportune.study.caveats import ranked
 from opportune.system import MAX_BASELINE_READINGS, System
 from opportune.validity import KnownRanges, KnownRunning
 from worker.examples import example_system
@@ -41,6 +42,8 @@ class FromTable(Input):
 
     def answer(self, result: Answer) -> Answer:
         warnings = (*self.table_warnings, *result.warnings)
+        if isinstance(result, Study):
+            warnings = ranked(warnings)
         return result.model_copy(update={"tables_read": self.tables_read, "warnings": warnings})
 
 
@@ -158,7 +161,7 @@ STUDY: JobKind[StudyRequest, Study] = JobKind(
     check=lambda request: check_study(**request.arguments()),
     run=_running(run_study),
     example=_study_example,
-    version="4",
+    version="5",
 )
 
 KINDS: tuple[JobKind[Any, Any], ...] = (FIT, FIT_LIFETIME, BACKTEST, STUDY)

@@ -19,7 +19,8 @@ from opportune import (
     optimize,
     run_study,
 )
-from opportune.study import run
+from opportune.study import Study, run
+from opportune.wording import amount
 from tests.histories import PUMP, changed, messages, pumps
 
 PLANT = Plant(time_unit="day", costs=PUMP.costs, durations=PUMP.durations)
@@ -36,6 +37,7 @@ def test_the_policy_is_nearly_as_cheap_as_with_the_true_model():
     study, _ = studied()
     assert study.verdict.code == "policy_wins"
     assert study.policy.sampling_interval == 7
+    assert (study.recommended.policy, study.model_optimum) == (study.policy, None)
     best = optimize(PUMP, sampling_intervals=[7]).performance.cost_rate
     assert evaluate(PUMP, study.policy).performance.cost_rate == pytest.approx(best, rel=0.01)
     assert study.backtest.cost_rate_interval.low < best < study.backtest.cost_rate_interval.high
@@ -102,7 +104,11 @@ def test_when_lives_are_alike_age_replacement_wins_and_the_verdict_gives_the_age
     study = run_study(alike, PLANT, **QUICK)
     age = study.backtest.alternatives.age_replacement.policy.replacement_age
     assert study.verdict.code == "age_replacement_wins"
-    assert f'{{"replacement_age": {age}}}' in study.verdict.message
+    assert study.recommended.policy == LimitsPolicy(replacement_age=age) != study.policy
+    assert study.recommended.cost_rate == study.cross_validated_age_replacement.cost_rate
+    assert f"Replace at {amount(age, 5)} days" in study.verdict.message
+    older = Study.model_validate(study.model_dump(exclude={"candidates", "recommended"}))
+    assert older.recommended.policy == study.recommended.policy
     assert age == pytest.approx(min(h.end_age for h in alike), rel=1e-4)
     assert "lifetimes_too_regular" in messages(study)
 
@@ -112,6 +118,10 @@ def test_costs_that_make_a_false_alarm_free_are_told():
     study = run_study(pumps()[:12], plant, **QUICK)
     assert study.policy.control_limit == 0
     assert "`costs.inspection`" in messages(study)["free_inspection"]
+    assert study.verdict.code == "too_close_to_call"
+    assert study.verdict.message.startswith("These costs cannot show whether monitoring pays.")
+    assert [each.code for each in study.warnings[:2]] == ["free_inspection", "free_readings"]
+    assert not any("does not pay" in each.message for each in study.warnings)
 
 
 def drifting(count, seed):
@@ -130,6 +140,10 @@ def test_a_limit_raised_for_wandering_noise_is_cheaper_on_new_histories():
     assert {"autocorrelated_residuals", "limit_raised"} <= messages(study).keys()
     own, fresh = optimize(study.system, sampling_intervals=[1]).policy, drifting(60, seed=2)
     assert study.policy.control_limit > own.control_limit
+    assert (study.optimization.policy, study.model_optimum.policy) == (study.policy, own)
+    good = study.model_optimum.trust.control_limit_range
+    assert good.low <= own.control_limit <= good.high
+    assert study.optimization.trust.control_limit_range is None
     raised, unraised = (backtest(study.system, policy, fresh).performance.cost_rate for policy in (study.policy, own))
     assert raised < 0.9 * unraised
 
