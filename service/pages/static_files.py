@@ -1,4 +1,4 @@
-"""The style sheet, the script and the icon. Their addresses change with their content, so browsers keep them."""
+"""The style sheet, the scripts and the icon. Their addresses change with their content, so browsers keep them."""
 
 import hashlib
 from functools import cache
@@ -12,6 +12,7 @@ router = APIRouter()
 _FILES = {
     "style.css": ("text/css", ("pages.css", "charts.css", "controls.css")),
     "live.js": ("text/javascript", ("live.js",)),
+    "charts.js": ("text/javascript", ("charts.js",)),
     "icon.svg": ("image/svg+xml", ("icon.svg",)),
 }
 

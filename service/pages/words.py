@@ -159,11 +159,14 @@ def zone_of(asset: AssetView | Order) -> tzinfo:
     return find_zone(asset.timezone) if asset.timezone else UTC
 
 
+def time_of_day(local: datetime) -> str:
+    return f"{local.day} {local:%b %Y, %H:%M %Z}"
+
+
 def moment(at: float | datetime, asset: AssetView | Order | None = None) -> str:
     """An instant on an asset's clock."""
     if isinstance(at, datetime):
-        local = at.astimezone(UTC if asset is None else zone_of(asset))
-        return f"{local.day} {local:%b %Y, %H:%M %Z}"
+        return time_of_day(at.astimezone(UTC if asset is None else zone_of(asset)))
     return f"meter {amount(at, 8)}"
 
 

@@ -4,15 +4,17 @@ Text and markers are placed by percentages, and only lines and areas are stretch
 no script, and its labels keep their size. Looks come from the style sheet: a mark's `style` is its CSS class.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from markupsafe import Markup
 
-from service.pages.charts import outlines
+from service.pages.charts import outlines, readouts
 from service.pages.charts.outlines import Point
 from service.pages.charts.scales import Scale
 
 _LANE = 15
+_DETAIL, _DETAIL_IF_SHORT = (400, 100), (100, 32)
+"""Into how many columns a long line is thinned, and how many readouts it gets."""
 
 # No two markers differ by colour alone.
 _CIRCLE = "M-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0"
@@ -40,38 +42,57 @@ SHAPES = {
 class Chart:
     """Add marks, then put it in a template. `summary` is read out in place of the picture.
 
-    A mark that is given a `key` appears under that name in the legend.
+    A mark that is given a `key` appears under that name in the legend. Every mark shows its values on hover. A line or
+    a band goes there by its `name`, by default its key. A box or a marker may bring its own `tip`. Either may be empty,
+    for a mark that has nothing to tell.
     """
 
     def __init__(
         self, x: Scale, y: Scale, *, summary: str, x_title: str = "", y_title: str = "", size: str = "medium"
     ) -> None:
         self.x, self.y = x, y
-        self._summary, self._x_title, self._y_title, self._size = summary, x_title + x.note, y_title + y.note, size
+        self._summary, self._x_title, self._y_title, self._size = summary, x_title, y_title, size
         self._marks: list[Markup] = []
         self._legend: dict[str, Markup] = {}
         self._lanes = 0
+        self._grain, self._most_readouts = _DETAIL_IF_SHORT if "short" in size else _DETAIL
+        self._series: list[readouts.Series] = []
+        self._areas: list[Markup] = []
+        self._spots: list[Markup] = []
 
-    def line(self, points: Iterable[Point], style: str, *, key: str = "") -> None:
-        if outline := outlines.line(self.x, self.y, points):
+    def line(self, points: Iterable[Point], style: str, *, key: str = "", name: str | None = None) -> None:
+        """A level or upright line between two points is a guide, and has no values to show."""
+        points = list(points)
+        if outline := outlines.line(self.x, self.y, points, self._grain):
+            if len(points) != 2 or all(start != end for start, end in zip(*points, strict=True)) or name:
+                self._record(name, key, {x: (y,) for x, y in points if y is not None})
             self._stretched(outline, f"line {style}")
             self._key(key, Markup('<path class="line {}" d="M0 7H22"/>').format(style))
 
-    def band(self, lower: Sequence[Point], upper: Sequence[Point], style: str, *, key: str = "") -> None:
+    def band(
+        self, lower: Sequence[Point], upper: Sequence[Point], style: str, *, key: str = "", name: str | None = None
+    ) -> None:
         """The area between two lines that have their gaps in the same places."""
-        if outline := outlines.band(self.x, self.y, lower, upper):
+        if outline := outlines.band(self.x, self.y, lower, upper, self._grain):
+            ends = zip(lower, upper, strict=True)
+            spans = {x: (low, high) for (x, low), (_, high) in ends if low is not None and high is not None}
+            self._record(key if name is None else name, key, spans)
             self._stretched(outline, style)
             self.swatch(style, key)
 
-    def box(self, across: tuple[float, float], up: tuple[float, float], style: str, *, key: str = "") -> None:
+    def box(
+        self, across: tuple[float, float], up: tuple[float, float], style: str, *, key: str = "", tip: str | None = None
+    ) -> None:
         (left, right), (bottom, top) = map(self._across, across), map(self._down, up)
         if right > left and bottom > top:
             mark = Markup('<rect class="{}" x="{:g}%" y="{:g}%" width="{:.4g}%" height="{:.4g}%"/>')
             self._marks.append(mark.format(style, left, top, right - left, bottom - top))
             self.swatch(style, key)
+            if tip := self._tip(key, across, up) if tip is None else tip:
+                self._areas.append(readouts.area(left, right, tip, (top, bottom)))
 
-    def marker(self, x: float, y: float, shape: str, *, key: str = "", tip: str = "") -> None:
-        self._marker(x, f"{self._down(y):g}%", shape, key, tip)
+    def marker(self, x: float, y: float, shape: str, *, key: str = "", tip: str | None = None) -> None:
+        self._marker(x, f"{self._down(y):g}%", shape, key, self._tip(key, [x], [y]) if tip is None else tip)
 
     def flag(self, x: float, lane: int, shape: str, *, key: str, tip: str) -> None:
         """A marker above the plot, with a line down through it. Lanes count upwards from 0."""
@@ -96,21 +117,34 @@ class Chart:
             Markup('<li><svg width="22" height="14" aria-hidden="true">{}</svg>{}</li>').format(sample, name)
             for name, sample in self._legend.items()
         )
+        columns = readouts.columns(self.x, self.y, self._x_title, self._series, self._most_readouts)
         # The gutter holds an unseen copy of the longest label, and so is just wide enough.
         return Markup(
             '<div class="chart {size} lanes-{lanes}">{y_title}<span class="gutter" aria-hidden="true">{widest}</span>'
-            '<svg class="plot" role="img" aria-label="{summary}">{axes}{marks}</svg>{x_title}{legend}</div>'
+            '<svg class="plot" role="img" tabindex="0" aria-label="{summary}">{axes}{marks}{readouts}</svg>'
+            "{x_title}{legend}</div>"
         ).format(
             size=self._size,
             lanes=self._lanes,
-            y_title=self._y_title and Markup('<span class="y-title">{}</span>').format(self._y_title),
+            y_title=self._y_title and Markup('<span class="y-title">{}</span>').format(self._y_title + self.y.note),
             widest=max((label for _, label in self.y.ticks), key=len, default=""),
             summary=self._summary,
             axes=Markup().join(self._axes()),
             marks=Markup().join(self._marks),
-            x_title=self._x_title and Markup('<span class="x-title">{}</span>').format(self._x_title),
+            readouts=Markup().join([*columns, *self._areas, *self._spots]),
+            x_title=self._x_title and Markup('<span class="x-title">{}</span>').format(self._x_title + self.x.note),
             legend=keys and Markup('<ul class="legend">{}</ul>').format(keys),
         )
+
+    def _record(self, name: str | None, key: str, values: Mapping[float, tuple[float, ...]]) -> None:
+        if values and name != "":
+            self._series.append(readouts.Series(name or key or self._y_title, values))
+
+    def _tip(self, key: str, across: Sequence[float], up: Sequence[float]) -> str:
+        """A bar that stands on 0 tells only its height."""
+        heights = up[1:] if len(up) > 1 and up[0] == 0 else up
+        lines = key, readouts.named(self._x_title, self.x, *across), readouts.named(self._y_title, self.y, *heights)
+        return "\n".join(filter(None, lines))
 
     def _axes(self) -> Iterator[Markup]:
         for value, label in self.y.ticks:
@@ -136,8 +170,10 @@ class Chart:
 
     def _marker(self, x: float, y: str, shape: str, key: str, tip: str) -> None:
         path = Markup('<path class="mark {}" d="{}"/>').format(shape, SHAPES[shape])
-        title = tip and Markup("<title>{}</title>").format(tip)
-        self._marks.append(Markup('<svg x="{:g}%" y="{}">{}{}</svg>').format(self._across(x), y, title, path))
+        across = self._across(x)
+        self._marks.append(Markup('<svg x="{:g}%" y="{}">{}</svg>').format(across, y, path))
+        if tip:
+            self._spots.append(readouts.point(across, y, tip))
         self._key(key, Markup('<svg x="11" y="7">{}</svg>').format(path))
 
     def _key(self, name: str, sample: Markup) -> None:

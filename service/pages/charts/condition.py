@@ -62,7 +62,7 @@ class Timeline:
 
     def control_chart(self) -> Chart | None:
         """None before anything has been reported."""
-        asset, history, samples = self._asset, self._history, self._history.samples
+        history, samples = self._history, self._history.samples
         if not (self._times or history.events):
             return None
         name = history.level_name if self._is_signal else history.level_name.capitalize()
@@ -81,10 +81,9 @@ class Timeline:
         chart.line(levels, "data", key=name)
         for style, (key, column) in limits.items():
             self._add_limit(chart, style, key, column)
-        for at, moment, level, alarm in zip(self._times, samples.at, samples.level, samples.alarm, strict=True):
+        for at, level, alarm in zip(self._times, samples.level, samples.alarm, strict=True):
             if level is not None and (alarm or len(self._times) <= _FEW_SAMPLES):
-                tip = f"{words.moment(moment, asset)}: {amount(level, 5) if self._is_signal else words.percent(level)}"
-                chart.marker(at, level, "alarm" if alarm else "dot", key="Alarm" * alarm, tip=tip)
+                chart.marker(at, level, "alarm" if alarm else "dot", key="Alarm" * alarm, tip=None if alarm else "")
         self._add_events(chart)
         return chart
 
@@ -105,7 +104,7 @@ class Timeline:
         low, high, mean = (list(zip(self._times, column, strict=True)) for column in columns)
         chart.band(low, high, "wash", key="80% interval")
         chart.line(mean, "data", key="Mean")
-        chart.marker(*mean[-1], "dot")
+        chart.marker(*mean[-1], "dot", tip="")
         return chart
 
     def channel(self, channel: ChannelHistory) -> Channel:
@@ -129,11 +128,11 @@ class Timeline:
             size="short",
         )
         values, low, high = (list(zip(self._times, column, strict=True)) for column in columns)
-        chart.band(low, high, "healthy")
-        chart.line(values, "trace")
+        chart.band(low, high, "healthy", name="Healthy range")
+        chart.line(values, "trace", name=channel.name + ", less its healthy mean" * relative)
         last = known[-1]
         if (latest := drawn[last]) is not None:
-            chart.marker(self._times[last], latest, "dot")
+            chart.marker(self._times[last], latest, "dot", tip="")
         for index in spikes:
             tip = f"{words.moment(self._history.samples.at[index], self._asset)}: {_written(channel, index)}"
             chart.marker(self._times[index], drawn[index] or 0, "off-scale", key="Off the scale", tip=tip)
@@ -147,10 +146,10 @@ class Timeline:
         rows = scales.cells([words.shortened(label, 12) for label in shown], every=1)
         chart = Chart(self._x, rows, summary=f"{name} at each sample.", x_title=self._title, size="short")
         row_of: dict[str | None, int] = {label: row for row, label in enumerate(shown)}
-        chart.line(zip(self._times, map(row_of.get, labels), strict=True), "trace")
+        chart.line(zip(self._times, map(row_of.get, labels), strict=True), "trace", name=name)
         at, latest = [(at, label) for at, label in zip(self._times, labels, strict=True) if label][-1]
         if latest in row_of:
-            chart.marker(at, row_of[latest], "dot")
+            chart.marker(at, row_of[latest], "dot", tip="")
         return Channel(name, words.shortened(latest, 30), "condition", chart)
 
     def _levels(self) -> Iterator[Point]:
@@ -197,8 +196,9 @@ class Timeline:
         if all(limit is None for limit in limits):
             return
         points = [(chart.x.low, limits[0]), *zip(self._times, limits, strict=True), (chart.x.high, limits[-1])]
+        moves = len(set(limits)) > 1
         latest = amount(limits[-1] or 0, 5) if self._is_signal else words.limit(limits[-1])
-        chart.line(points, style, key=f"{name}{', now' * (len(set(limits)) > 1)}: {latest}")
+        chart.line(points, style, key=f"{name}{', now' * moves}: {latest}", name=name * moves)
 
     def _add_events(self, chart: Chart) -> None:
         events = [(event, *words.event(event)) for event in self._history.events[-_MOST_MARKS:]]

@@ -9,6 +9,7 @@ from opportune.wording import amount, duration
 from service.pages import words
 from service.pages.charts import scales
 from service.pages.charts.chart import Chart
+from service.pages.charts.readouts import named
 from service.wording import LIMITS
 
 _EXCESSES = (0.01, 0.03, 0.1, 0.3, 1.0)
@@ -56,7 +57,7 @@ def over_limits(surface: CostSurface, unit: str, fields: tuple[str, str]) -> Cha
         y = scales.linear([least, min(max(costs), 2 * least)], margin=0.1)
         chart = Chart(x, y, summary=summary, x_title=x_title, y_title=f"Cost per {unit}")
         points = [(index, cost if cost <= y.high else None) for index, cost in enumerate(costs)]
-        chart.line(points, "data", key="Cost, up to twice the least")
+        chart.line(points, "data", key="Cost, up to twice the least", name=f"Cost per {unit}")
         chart.marker(across, least, "best", key=f"Cheapest: {amount(least)}")
         return chart
 
@@ -66,10 +67,13 @@ def over_limits(surface: CostSurface, unit: str, fields: tuple[str, str]) -> Cha
         chart.swatch(f"shade-{shade}", name)
     ceilings = [least * (1 + excess) for excess in _EXCESSES]
     for column, row in enumerate(surface.cost_rates):
-        bottom = -0.5
-        for shade, run in groupby(bisect_left(ceilings, cost) for cost in row):
-            top = bottom + len(list(run))
-            chart.box((column - 0.5, column + 0.5), (bottom, top), f"shade-{shade}")
+        bottom = 0
+        for shade, run in groupby(row, key=lambda cost: bisect_left(ceilings, cost)):
+            costs = list(run)
+            top = bottom + len(costs)
+            figures = " to ".join(dict.fromkeys(map(amount, (min(costs), max(costs)))))
+            tip = f"{named(x_title, x, column)}\n{named(y_title, y, bottom, top - 1)}\nCost per {unit}: {figures}"
+            chart.box((column - 0.5, column + 0.5), (bottom - 0.5, top - 0.5), f"shade-{shade}", tip=tip)
             bottom = top
     chart.marker(across, up, "best", key=f"Cheapest: {amount(least)} per {unit}")
     return chart

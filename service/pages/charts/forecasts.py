@@ -1,6 +1,7 @@
 """Forecasts of the remaining life, against the lives that units turned out to have."""
 
 from opportune.study.result import LifeCheck
+from opportune.wording import amount, duration
 from service.pages.charts import scales
 from service.pages.charts.chart import Chart
 
@@ -24,9 +25,13 @@ def against_truth(check: LifeCheck, unit: str) -> Chart | None:
         ("missed", False, "One that did not"),
     ):
         chosen = [each for each in check.examples if (each.low <= each.actual <= each.high) is held]
-        chart.line([(each.actual, end) for each in chosen for end in (each.low, each.high, None)], style, key=key)
+        chart.line(
+            [(each.actual, end) for each in chosen for end in (each.low, each.high, None)], style, key=key, name=""
+        )
     for each in check.examples:
         if each.median <= chart.y.high:
-            chart.marker(each.actual, each.median, "dot", key="Median")
-    chart.line([(0, 0), (longest, longest)], "reference", key="A perfect forecast")
+            said = f"{duration(each.median, unit)} ({amount(each.low, 3)} to {amount(each.high, 3)})"
+            tip = f"Forecast: {said}\nTrue: {duration(each.actual, unit)}"
+            chart.marker(each.actual, each.median, "dot", key="Median", tip=tip)
+    chart.line([(0, 0), (longest, longest)], "reference", key="A perfect forecast", name="")
     return chart

@@ -12,33 +12,31 @@ Point = tuple[float, float | None]
 
 GRID = 2000
 
-_COLUMNS = 400
-
 _Run = NDArray[np.int64]
 """Points with no gap between them, one to a row."""
 
 
-def line(x: Scale, y: Scale, points: Iterable[Point]) -> str:
+def line(x: Scale, y: Scale, points: Iterable[Point], grain: int) -> str:
     """A lone point is a stroke of no length, which a round cap makes a dot."""
-    return "".join(f"M{_joined(run)}{'h0' * (len(run) == 1)}" for run in _runs(x, y, points))
+    return "".join(f"M{_joined(run)}{'h0' * (len(run) == 1)}" for run in _runs(x, y, points, grain))
 
 
-def band(x: Scale, y: Scale, lower: Iterable[Point], upper: Iterable[Point]) -> str:
-    pairs = zip(_runs(x, y, lower), _runs(x, y, upper), strict=True)
+def band(x: Scale, y: Scale, lower: Iterable[Point], upper: Iterable[Point], grain: int) -> str:
+    pairs = zip(_runs(x, y, lower, grain), _runs(x, y, upper, grain), strict=True)
     return "".join(f"M{_joined(low)} {_joined(high[::-1])}Z" for low, high in pairs)
 
 
-def _runs(x: Scale, y: Scale, points: Iterable[Point]) -> list[_Run]:
+def _runs(x: Scale, y: Scale, points: Iterable[Point], grain: int) -> list[_Run]:
     across, up = np.array(list(points), dtype=float).reshape(-1, 2).T
     known = np.flatnonzero(~np.isnan(up))
     placed = np.rint(GRID * np.column_stack([x.place(across[known]), 1 - y.place(up[known])])).astype(np.int64)
-    return [_thinned(run) for run in np.split(placed, np.flatnonzero(np.diff(known) > 1) + 1) if len(run)]
+    return [_thinned(run, grain) for run in np.split(placed, np.flatnonzero(np.diff(known) > 1) + 1) if len(run)]
 
 
-def _thinned(run: _Run) -> _Run:
-    """Of a long run, its ends and each narrow column's highest and lowest. Of a level stretch, only its ends."""
-    if len(run) > _COLUMNS:
-        columns = run[:, 0] * _COLUMNS // GRID
+def _thinned(run: _Run, grain: int) -> _Run:
+    """Of a long run, its ends and the highest and lowest in each of `grain` columns. Of a level stretch, its ends."""
+    if len(run) > grain:
+        columns = run[:, 0] * grain // GRID
         order = np.lexsort((run[:, 1], columns))
         run = run[np.union1d(order[_at_an_end(columns[order])], [0, len(run) - 1])]
     return run[_at_an_end(run[:, 1])] if len(run) > 2 else run

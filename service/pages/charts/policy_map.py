@@ -10,6 +10,7 @@ from opportune.wording import duration
 from service.pages import words
 from service.pages.charts import scales
 from service.pages.charts.chart import Chart
+from service.pages.charts.readouts import named
 
 Column = tuple[float, tuple[Band, ...]]
 """An age, and the bands that hold from there."""
@@ -59,5 +60,9 @@ def _map(columns: Sequence[Column], end: float, x_title: str, names: Mapping[Act
         chart.swatch(f"region-{action}", names[action] * (action in shown))
     for (age, bands), (until, _) in pairwise([*columns, (end, ())]):
         for (low, action), (high, _) in pairwise([*bands, (1.0, Action.CONTINUE)]):
-            chart.box((age, until), (low, high), f"region-{action}")
+            ages, chances = (
+                named(x_title, chart.x, age, min(until, end)),
+                named("Chance of warning", chart.y, low, high),
+            )
+            chart.box((age, until), (low, high), f"region-{action}", tip=f"{names[action]}\n{ages}\n{chances}")
     return chart

@@ -1,6 +1,7 @@
 """Scales: where a value falls along an axis, from 0 to 1, and which values get a label."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
@@ -9,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from opportune.schema import Array
+from opportune.wording import amount, chance
+from service.pages import words
 
 Tick = tuple[float, str]
 
@@ -37,6 +40,18 @@ class Scale:
     """It takes a number or an array."""
     note: str = ""
     """Follows the axis's title, if the scale is uneven."""
+    say: Callable[[float], str] | None = None
+    """How a readout spells a value, if not as a plain figure."""
+    is_calendar: bool = False
+
+    def spell(self, value: float) -> str:
+        """A value whose label is a name goes by that. A figure has the digits that place it on the scale."""
+        if self.say is not None:
+            return self.say(value)
+        if re.search(r"[^\d.,e+-]", label := dict(self.ticks).get(value, "")):
+            return label
+        spans = max(abs(self.low), abs(self.high)) / (self.high - self.low)
+        return amount(value, 3 + math.ceil(math.log10(max(spans, 1))))
 
     def __call__(self, value: float) -> float:
         return float(self._share(min(max(value, self.low), self.high)))
@@ -76,7 +91,7 @@ def logarithmic(values: Iterable[float]) -> Scale:
 
 
 def percent() -> Scale:
-    return Scale(0, 1, [(n / 4, f"{25 * n}%") for n in range(5)])
+    return Scale(0, 1, [(n / 4, f"{25 * n}%") for n in range(5)], say=words.percent)
 
 
 def chances(limits: Iterable[float | None], *, highest: float = 1.0) -> Scale:
@@ -96,14 +111,19 @@ def chances(limits: Iterable[float | None], *, highest: float = 1.0) -> Scale:
         rounds += [(1 - 10.0**-n, n) for n in reversed(range(above, step // 2, -step))]
     signs = {rounds[0]: "≤", rounds[-1]: "≥"}  # What lies beyond is drawn at the edge.
     ticks = [(value, f"{signs.get((value, n), '')}{value:.{max(n - 2, 0)}%}") for value, n in rounds]
-    return Scale(ticks[0][0], ticks[-1][0], ticks, lambda chance: np.log(chance / (1 - chance)), ON_LOG_ODDS)
+    return Scale(ticks[0][0], ticks[-1][0], ticks, lambda p: np.log(p / (1 - p)), ON_LOG_ODDS, _extreme)
 
 
 def cells(labels: Sequence[str], *, every: int) -> Scale:
     """One cell for each label, so that cell n reaches from n − ½ to n + ½. The first and last are always named."""
     last = len(labels) - 1
     named = sorted({*range(0, last - every // 2, every), last})
-    return Scale(-0.5, last + 0.5, [(index, labels[index]) for index in named])
+    return Scale(
+        -0.5,
+        last + 0.5,
+        [(index, labels[index]) for index in named],
+        say=lambda at: labels[min(max(round(at), 0), last)],
+    )
 
 
 def calendar(instants: Iterable[float], zone: tzinfo, *, count: int = 6) -> Scale:
@@ -123,7 +143,12 @@ def calendar(instants: Iterable[float], zone: tzinfo, *, count: int = 6) -> Scal
         times = [midnight.replace(year=year, month=month + 1, day=1) for year, month in dates if 1 < year < 9999]
         labels = [f"{time:%b %Y}" if months < 12 else str(time.year) for time in times]
     ticks = {time.timestamp(): label for time, label in zip(times, labels, strict=True)}
-    return Scale(low, high, [(at, label) for at, label in ticks.items() if low <= at <= high])
+    shown = [(at, label) for at, label in ticks.items() if low <= at <= high]
+    return Scale(low, high, shown, say=lambda at: words.time_of_day(datetime.fromtimestamp(at, zone)), is_calendar=True)
+
+
+def _extreme(probability: float) -> str:
+    return "<0.00001%" if 0 < probability < 1e-7 else chance(probability)
 
 
 def _clock_label(time: datetime, step: int) -> str:

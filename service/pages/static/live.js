@@ -6,7 +6,7 @@ const CONTROLS = "a, summary, [tabindex]";
 
 function swap(part, fresh) {
   for (const details of fresh.querySelectorAll("details[id]")) details.open = document.getElementById(details.id)?.open;
-  if (part.isEqualNode(fresh)) return;
+  if (part.isEqualNode(fresh) || part.querySelector(".plot .shown")) return; // Someone is reading a chart by keyboard.
   const focused = [...part.querySelectorAll(CONTROLS)].find((control) => control === document.activeElement);
   part.replaceWith(fresh);
   [...fresh.querySelectorAll(CONTROLS)].find((control) => same(control, focused))?.focus({ preventScroll: true });

@@ -13,7 +13,8 @@ def words(page):
     if not isinstance(page, str):
         assert page.headers["content-type"].startswith("text/html"), page.text
         page = page.text
-    return " ".join(html.unescape(re.sub(r"<style>.*?</style>|<[^>]*>", " ", page, flags=re.DOTALL)).split())
+    unseen = r"<style>.*?</style>|<foreignObject.*?</foreignObject>|<[^>]*>"
+    return " ".join(html.unescape(re.sub(unseen, " ", page, flags=re.DOTALL)).split())
 
 
 def tags(page):

@@ -30,7 +30,9 @@ def test_the_page_gives_the_reason_and_names_the_channel_out_of_range(alarmed, c
 
 def test_the_control_chart_draws_the_apis_posteriors_at_their_meters(alarmed, client):
     page, samples = client.get(PAGE).text, alarmed.get("/v1/history", asset="P-1")["samples"]
-    drawn = re.findall(r'<svg x="([\d.]+)%" y="([\d.]+)%"><title>meter', page)
+    drawn = re.findall(
+        r'<svg x="([\d.]+)%" y="([\d.]+)%"><path class="mark (?:dot|alarm)"', page.partition('id="channels"')[0]
+    )
     expected = [(100 * (at - 2) / 6, 100 - 100 * p) for at, p in zip(samples["at"], samples["posterior"], strict=True)]
     assert np.array(drawn, dtype=float) == pytest.approx(np.array(expected), abs=0.01)
     assert re.search(r'class="line control" d="M0 1200 2000 1200"', page), "40% is 1,200 down a grid of 2,000"
@@ -71,7 +73,7 @@ def test_a_spike_does_not_flatten_the_healthy_range(plant, client, spikes, marke
     plant.send(rows("P-1", [QUIET] * 10 + [[-9999, 0, 0]] * spikes))
     page = client.get(PAGE)
     assert "vibration -9,999 ▼ below range" in words(page)
-    assert page.text.count(": -9,999</title>") == marked
+    assert len(re.findall(r"<foreignObject class=\"point\"[^>]*><p[^>]*>[^<]*: -9,999<", page.text)) == marked
     heights = re.findall(r"\d+", re.search(r'class="healthy" d="([^"]+)"', page.text)[1])[1::2]
     assert (np.ptp(np.array(heights, dtype=int)) > 1000) == bool(marked)
 

@@ -65,3 +65,31 @@ def test_no_two_markers_differ_by_colour_alone():
 def test_a_chance_shows_as_0_or_100_only_if_it_is():
     shown = [words.percent(chance) for chance in (0, 1e-9, 0.00123, 0.4567, 0.99999, 1)]
     assert shown == ["0%", "<0.01%", "0.12%", "45.7%", ">99.9%", "100%"]
+
+
+def readouts(chart):
+    return re.findall(r"<p\b[^>]*>([^<]*)</p>", chart.__html__())
+
+
+def test_lines_bands_bars_and_markers_tell_their_values_unasked():
+    chart = Chart(scales.linear([0, 2]), scales.linear([0, 9]), summary="", x_title="Week", y_title="Stops")
+    chart.line([(0, 1.5), (1, None), (2, 4)], "data", key="<Mean>")
+    chart.band([(0, 1), (2, 3)], [(0, 2), (2, 9)], "wash", key="Range")
+    chart.line([(0, 5), (2, 5)], "reference", key="A guide")
+    chart.box((1, 2), (0, 7), "wash")
+    chart.marker(1, 8, "dot", key="Seen")
+    assert readouts(chart) == [
+        "Week: 0\n&lt;Mean&gt;: 1.5\nRange: 1 to 2",
+        "Week: 2\n&lt;Mean&gt;: 4\nRange: 3 to 9",
+        "Week: 1 to 2\nStops: 7",
+        "Seen\nWeek: 1\nStops: 8",
+    ]
+
+
+def test_a_long_line_has_few_readouts_and_its_peak_and_its_end_are_among_them():
+    values = [0.5] * 9999 + [0.25]
+    values[1234] = 1
+    chart = Chart(scales.linear([0, 9999]), scales.percent(), summary="")
+    chart.line(enumerate(values), "data")
+    assert len(told := readouts(chart)) <= 100
+    assert {"1,234\n100%", "9,999\n25%"} <= set(told)
