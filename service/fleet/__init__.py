@@ -16,6 +16,7 @@ from service.context import context_of
 from service.fleet.assets.listing import count_assets
 from service.fleet.assets.routes import router as assets_router
 from service.fleet.fleet import Fleet, fleet_of
+from service.fleet.forecast.routes import router as forecast_router
 from service.fleet.intake.routes import router as intake_router
 from service.fleet.recommendations.routes import router as recommendations_router
 from service.fleet.reports.routes import router as reports_router
@@ -36,6 +37,7 @@ for _part in (
     reports_router,
     recommendations_router,
     worklist_router,
+    forecast_router,
 ):
     router.include_router(_part)
 

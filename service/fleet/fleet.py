@@ -1,5 +1,6 @@
 """One API process's handle on the fleet."""
 
+import asyncio
 from functools import partial
 
 from prometheus_client import CollectorRegistry
@@ -22,6 +23,8 @@ class Fleet:
         self.store = Store(redis, partial(renew, self.writer))
         self.outbox = Outbox(redis)
         self.metrics = FleetMetrics(registry or CollectorRegistry())
+        self.forecasting = asyncio.Lock()
+        """Forecasts take turns, so that a helper process is always left for large batches of readings."""
 
 
 def fleet_of(source: HTTPConnection | Starlette) -> Fleet:

@@ -59,6 +59,7 @@ def tour() -> list[Section]:
                 Step("get_history", asset),
                 Step("get_survival", asset),
                 Step("list_readings", asset),
+                Step("get_forecast", system | {"horizon": 90, "periods": 3}),
             ],
         ),
         Section("Report the work", "The replacement settles the order.", [*_reporting(), Step("list_events", asset)]),
