@@ -1,13 +1,15 @@
 """What the terminal and the pages both say of models and policies."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from opportune.filter import filter_for
 from opportune.fitting.lifetime import LifetimeFit
 from opportune.model.index import ChannelIndex
 from opportune.policy import LimitsPolicy, Policy, RiskPolicy
+from opportune.study.caveats import ranked
 from opportune.study.conclusions import TITLES
-from opportune.study.result import CandidateName, LifeCheck, Study
+from opportune.study.result import CandidateName, Caveat, LifeCheck, Study
 from opportune.system import MonitoredUnit, Staged, System, TimeUnit
 from opportune.wording import amount, duration
 
@@ -21,7 +23,53 @@ LIMITS = {
 }
 """By their field in a policy."""
 
+VERDICTS = {
+    "policy_wins": "The policy pays",
+    "too_close_to_call": "Not proven",
+    "age_replacement_wins": "Age replacement wins",
+    "run_to_failure_wins": "Running to failure wins",
+}
+"""By their code."""
+
+NOT_ADAPTED = "The policy's limit was not set for this lead time, so one that was could cost less."
+OPTIMUM_LEFT_OUT = (
+    "Other inputs were tried only for the model's own best policy. That is not the one recommended, so those figures "
+    "are left out here. The JSON has them."
+)
+
 _MOST_NAMES = 6
+
+
+class Caveats(NamedTuple):
+    """A study's warnings, each told once."""
+
+    leading: list[Caveat]
+    """Those that may change the decision."""
+    lesser: list[Caveat]
+
+
+def caveats(study: Study) -> Caveats:
+    """Those of a stored study may be older than their ranks."""
+    told = [
+        each
+        for each in ranked(study.warnings, policy_lost=study.recommended.policy != study.policy)
+        if each.covered_by is None
+    ]
+    return Caveats([each for each in told if each.rank == 1], [each for each in told if each.rank > 1])
+
+
+def needs_costs(study: Study) -> bool:
+    """Whether its policy follows from a cost that was left out, and not from the readings."""
+    return any(each.code == "free_inspection" for each in caveats(study).leading)
+
+
+def headline(study: Study) -> str:
+    """The words that stand before the recommended policy."""
+    if needs_costs(study):
+        return "Not ready to use, as inspections were given no cost"
+    if study.verdict.code == "too_close_to_call":
+        return "The best policy found, though not proven"
+    return "Recommended"
 
 
 def limit_fields(policies: Iterable[Policy | None], system: System) -> list[str]:
@@ -45,9 +93,12 @@ def held_a_contest(study: Study) -> bool:
     return {"two_state", "stages"} <= {each.name for each in study.candidates}
 
 
-def hands_over_the_optimum(study: Study | None) -> bool:
-    """Whether the optimiser's tables of intervals, limits and inputs are about the policy that is handed over."""
-    return study is None or study.winner in ("two_state", "stages")
+def recommends_the_optimum(study: Study | None) -> bool:
+    """Whether the optimiser's tables of intervals, limits and inputs are about the policy that is recommended."""
+    if study is None:
+        return True
+    is_raised = any(each.code == "limit_raised" for each in study.warnings)
+    return study.recommended.candidate in ("two_state", "stages") and not is_raised
 
 
 def stages(monitored: Staged) -> list[tuple[str, str]]:

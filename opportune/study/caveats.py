@@ -68,7 +68,7 @@ def ranked(notices: Iterable[Notice], *, policy_lost: bool = False) -> tuple[Cav
 
 
 def _weighed(notice: Notice, policy_lost: bool) -> Caveat:
-    if isinstance(notice, Caveat):
+    if isinstance(notice, Caveat) and "rank" in notice.model_fields_set:
         return notice
     code = notice.code
     if policy_lost and code in _ABOUT_THE_POLICY:

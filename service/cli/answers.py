@@ -18,7 +18,7 @@ Row = Sequence[str]
 _ALTERNATIVES = {
     "constant_limits": "Best constant limits",
     "without_opportunistic_limit": "No opportunistic limit",
-    "without_sampling": "No sampling",
+    "without_sampling": "No readings",
     "age_replacement": "Best age replacement",
     "run_to_failure": "Run to failure",
 }
@@ -52,7 +52,7 @@ def print_performance(system: System, policy: Policy, result: Evaluation | Simul
     print_table([("Cause", f"Cost per {system.time_unit}"), *parts], figures=True)
     if isinstance(result, Simulation):
         error = amount(result.performance.standard_error, 2)
-        print(f"\nOver {result.cycles:,} cycles, the standard error of the cost rate is {error}.")
+        print(f"\nOver {result.cycles:,} lives, the standard error of the cost rate is {error}.")
     else:
         print(f"\nThe numerical error is about {_error(result.numerical_error)}.")
     print_warnings(result.warnings)
@@ -79,11 +79,11 @@ def _policy_rows(system: System, policy: Policy, optimization: Optimization) -> 
 def _performance_rows(system: System, performance: Performance) -> Iterator[Row]:
     yield "Cost rate", f"{amount(performance.cost_rate)} per {system.time_unit}"
     yield "Availability", chance(performance.availability)
-    yield "Cycle length", duration(performance.cycle_length, system.time_unit)
-    yield "Cycles that end in failure", chance(performance.failure_probability)
-    yield "Inspections per cycle", amount(performance.inspections_per_cycle, 3)
+    yield "Mean life, with its stops", duration(performance.cycle_length, system.time_unit)
+    yield "Lives that end in failure", chance(performance.failure_probability)
+    yield "Inspections per life", amount(performance.inspections_per_cycle, 3)
     if system.secondary is not None:
-        yield "Secondary failures per cycle", amount(performance.secondary_failures_per_cycle, 3)
+        yield "Secondary failures per life", amount(performance.secondary_failures_per_cycle, 3)
 
 
 def _alternative_rows(system: System, optimization: Optimization) -> Iterator[Row]:
@@ -109,7 +109,7 @@ def _sensitivity_row(row: Sensitivity) -> Row:
 
 
 def _interval(system: System, interval: float | None) -> str:
-    return "no samples" if interval is None else duration(interval, system.time_unit)
+    return "no readings" if interval is None else duration(interval, system.time_unit)
 
 
 def _limit(limit: float | None) -> str:

@@ -2,7 +2,7 @@
 
 import json
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from statistics import median
 
 from opportune.backtesting.result import Backtest, Range
@@ -14,13 +14,14 @@ from opportune.model.closed_forms import mean_life
 from opportune.policy import Policy
 from opportune.schema import printable
 from opportune.study import Study
-from opportune.study.result import Candidate
+from opportune.study.result import Candidate, LeadTimeCost
 from opportune.system import Staged, System
 from opportune.wording import amount, describe_policy, duration
 from service import provenance, wording
 from service.cli.answers import Row, print_optimization, print_table
 from service.cli.table_flags import as_flags
 from service.cli.terminal import WIDTH, print_warnings
+from service.origin import Origin
 
 _MOST_CHANNELS = 25
 _ALTERNATIVES = {
@@ -81,30 +82,61 @@ def print_backtest(backtest: Backtest, system: System, policy: Policy) -> None:
     warn(backtest.warnings)
 
 
-def print_study(study: Study) -> None:
-    """The verdict comes last, where a terminal leaves the eye."""
+def print_study(study: Study, origin: Origin) -> None:
+    """What decides comes last, where a terminal leaves the eye."""
+    unit, lost = study.system.time_unit, study.recommended.policy != study.policy
     print_tables_read(study.tables_read)
+    print(f"{origin.title}\n{textwrap.fill(origin.byline(None), WIDTH)}\n")
     _print_model(study.fit)
     if study.secondary_fit is not None:
         _say(wording.secondary_life(study.secondary_fit, study.system.time_unit))
-    if study.optimization.sensitivity and wording.hands_over_the_optimum(study):
-        print("\nBy the model alone:")
-        print_optimization(study.system, study.optimization.model_copy(update={"warnings": ()}))
+    if study.optimization.sensitivity is not None:
+        if wording.recommends_the_optimum(study):
+            print("\nBy the model alone:")
+            print_optimization(study.system, study.optimization.model_copy(update={"warnings": ()}))
+        else:
+            _say(wording.OPTIMUM_LEFT_OUT)
     if study.remaining_life is not None:
         _say(wording.life_check(study.remaining_life, study.system.time_unit))
     if wording.held_a_contest(study):
         _say("The contest, on histories that each candidate was not learnt from:")
         head = ("Candidate", f"Cost per {study.system.time_unit}", "Failures", "")
         print_table([head, *map(_candidate_row, study.candidates)], figures=True)
-    promised = f"{amount(study.optimization.performance.cost_rate)} per {study.system.time_unit}"
+    if lost:
+        _say(f"The model's policy, which lost: {describe_policy(study.policy, study.system)}")
     _say(
-        f"The model promises a cost of {promised}. In {len(study.folds)} folds, each history was replayed under a "
-        "policy learnt without it:"
+        f"The model expects the policy to cost {amount(study.optimization.performance.cost_rate)} per {unit}. In "
+        f"{len(study.folds)} folds, each history was replayed under a policy learnt without it:"
     )
     _print_replay(study.backtest, study.system)
-    warn(study.warnings)
-    _say(f"Policy: {describe_policy(study.policy, study.system)}")
+    if study.lead_times and not lost:
+        _print_lead_times(study.lead_times, unit)
+    caveats = wording.caveats(study)
+    _print_caveats("Lesser caveats, on the figures and the records:", caveats.lesser)
+    _say(f"{wording.headline(study)}: {describe_policy(study.recommended.policy, study.system)}")
     _say(f"Verdict: {study.verdict.message}")
+    _print_caveats("Before you decide:", caveats.leading)
+
+
+def _print_lead_times(rows: Sequence[LeadTimeCost], unit: str) -> None:
+    _say("If parts and crews take longer, or less long:")
+    head = ("Lead time", f"Cost per {unit}", "Failures", "Saving over age replacement", "")
+    print_table([head, *(_lead_time_row(row, unit) for row in rows)], figures=True)
+    if not all(row.adapted for row in rows):
+        _say(f"* {wording.NOT_ADAPTED}")
+
+
+def _lead_time_row(row: LeadTimeCost, unit: str) -> Row:
+    name = (duration(row.lead_time, unit) if row.lead_time else "None") + " *" * (not row.adapted)
+    saving = "" if row.saving is None else f"{row.saving:.1%}"
+    return name, amount(row.cost_rate), f"{row.failures:,.0f}", saving, "as given" * row.current
+
+
+def _print_caveats(heading: str, caveats: Sequence[Notice]) -> None:
+    if caveats:
+        _say(heading)
+    for caveat in caveats:
+        print(textwrap.fill(as_flags(caveat.message), WIDTH, initial_indent="  - ", subsequent_indent="    "))
 
 
 def _print_model(fit: Fit) -> None:

@@ -162,7 +162,8 @@ def study(
     options: HistoryOptions,
 ) -> None:
     """From histories and costs to a policy: fit, optimise, and backtest on units that the fit has not seen."""
-    from service.cli import findings, records
+    from service.cli import findings, handover, records
+    from service.origin import Origin
 
     histories, costs = records.split_document(paths)
     files = records.Files(histories, events, failures, replacements, suspended)
@@ -182,15 +183,16 @@ def study(
         sensitivity=sensitivity,
         folds=folds,
     )
+    origin = Origin.of_files([*files.paths, costs])
     if as_json:
         print(result.model_dump_json(indent=2))
     else:
-        findings.print_study(result)
-    write_file(out, result.model_dump_json(include={"system", "policy"}, indent=2) + "\n")
+        findings.print_study(result, origin)
+    handover.write(result, out, spared=[*files.paths, costs, report])
     if report:
         from service.pages.report import study_report
 
-        write_file(report, study_report(result))
+        write_file(report, study_report(result, origin))
 
 
 @commands.command()

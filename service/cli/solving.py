@@ -53,9 +53,10 @@ def optimize(
     else:
         print_optimization(request.system, result)
     if report is not None:
+        from service.origin import Origin
         from service.pages.report import optimization_report
 
-        write_file(report, optimization_report(request.system, result))
+        write_file(report, optimization_report(request.system, result, Origin.of_files([file])))
 
 
 @commands.command()

@@ -8,7 +8,6 @@ from opportune.performance import Alternative, Performance
 from opportune.policy import Policy
 from opportune.study.result import Study
 from service.pages import words
-from service.wording import held_a_contest
 
 
 class Rival(NamedTuple):
@@ -48,22 +47,18 @@ def rivals(optimization: Optimization, *, has_secondary: bool) -> dict[str, Riva
     if has_secondary:
         found["without_opportunistic_limit"] = rival("No opportunistic limit", offered.without_opportunistic_limit)
     if offered.without_sampling.policy not in (optimization.policy, offered.age_replacement.policy):
-        found["without_sampling"] = rival("No samples", offered.without_sampling)
+        found["without_sampling"] = rival("No readings", offered.without_sampling)
     found["age_replacement"] = rival("Age replacement", offered.age_replacement)
     found["run_to_failure"] = rival("Run to failure", offered.run_to_failure)
     return found
 
 
-def cheaper_rule(optimization: Optimization, study: Study | None) -> Policy | None:
-    """The rule without samples that beats the policy, if one does: on the histories, or else by the model."""
-    if study and held_a_contest(study):
-        return None  # Those rules took part, on equal terms.
+def recommended(optimization: Optimization, study: Study | None) -> Policy:
+    """The policy that was found, unless a rule without readings beats it: on the histories, or else by the model."""
     if study:
-        replayed = study.backtest.alternatives
-        winners = {"age_replacement_wins": replayed.age_replacement, "run_to_failure_wins": replayed.run_to_failure}
-        return winner.policy if (winner := winners.get(study.verdict.code)) else None
-    unsampled = optimization.alternatives.without_sampling
-    return unsampled.policy if unsampled.performance.cost_rate < optimization.performance.cost_rate else None
+        return study.recommended.policy
+    plain = optimization.alternatives.without_sampling
+    return plain.policy if plain.performance.cost_rate < optimization.performance.cost_rate else optimization.policy
 
 
 def spending(performance: Performance) -> list[tuple[str, float]]:

@@ -64,6 +64,8 @@ _environment.globals.update(
     TROUBLES=words.TROUBLES,
     INPUTS=words.INPUTS,
     LIMITS=phrases.LIMITS,
+    NOT_ADAPTED=phrases.NOT_ADAPTED,
+    OPTIMUM_LEFT_OUT=phrases.OPTIMUM_LEFT_OUT,
 )
 
 

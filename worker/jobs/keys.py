@@ -6,6 +6,8 @@ REQUEST = "jobs:request:"
 """List, by id: the request's JSON, in pieces."""
 MEANING = "jobs:meaning:"
 """String, by a request's meaning: the id of the job that answers it."""
+KEPT = "jobs:kept:"
+"""Sorted set, by kind: the ids of its jobs, scored by when their records expire."""
 
 QUEUED = "jobs:queued"
 """Sorted set: ids, scored by when their message was last sent."""

@@ -1,11 +1,12 @@
 """The API's side of the jobs: submit, read, wait and cancel."""
 
 import asyncio
+import json
 import re
 import secrets
 import time
 from collections import defaultdict
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -23,6 +24,8 @@ _ID = re.compile(r"[0-9a-f]{32}")
 _PIECE = 4 << 20
 """Bytes of a request in one write. Redis serves others between the pieces."""
 _UPLOAD_SECONDS = 600
+_MOST_LISTED = 1000
+"""Of one kind."""
 _POLL_SECONDS = 0.4
 """A waiter is woken by a message. It also looks this often, which covers a lost message and a lost Redis."""
 
@@ -82,6 +85,16 @@ class JobQueue:
 
     async def get(self, job_id: str) -> JobRecord | None:
         return await self._record(scripts.READ, job_id)
+
+    async def name_sources(self, job_id: str, sources: Sequence[str]) -> None:
+        await self._run(scripts.NAME_SOURCES, job_id, json.dumps(list(sources)))
+
+    async def kept(self, kinds: Sequence[str], first: int, count: int, opening: int) -> tuple[list[JobRecord], int]:
+        """Some jobs of these kinds, the newest first, and how many there are. Results are cut to `opening` bytes."""
+        total, records = await self._run(
+            scripts.LIST, min(first, _MOST_LISTED * len(kinds)), count, opening, _MOST_LISTED, *kinds
+        )
+        return [JobRecord.from_reply(each) for each in records], total
 
     async def cancel(self, job_id: str) -> JobRecord | None:
         """A job that has already ended stays as it is."""

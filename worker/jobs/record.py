@@ -1,5 +1,6 @@
 """What is known of a job."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -33,6 +34,8 @@ class JobRecord:
     result: bytes | None
     error: bytes | None
     cached: bool = False
+    sources: tuple[str, ...] = ()
+    """What people call the files that it came from, if that was told."""
 
     @property
     def finished(self) -> bool:
@@ -53,6 +56,7 @@ class JobRecord:
             finished_at=_instant(fields[b"finished_at"]) if b"finished_at" in fields else None,
             result=fields.get(b"result"),
             error=fields.get(b"error"),
+            sources=tuple(json.loads(fields.get(b"sources", b"[]"))),
         )
 
 

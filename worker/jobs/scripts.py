@@ -12,6 +12,7 @@ local FORMAT = {FORMAT}
 local JOB, REQUEST, MEANING = '{keys.JOB}', '{keys.REQUEST}', '{keys.MEANING}'
 local QUEUED, RUNNING, WORKERS = '{keys.QUEUED}', '{keys.RUNNING}', '{keys.WORKERS}'
 local TOTALS, MESSAGES, FINISHED = '{keys.TOTALS}', '{keys.MESSAGES}', '{keys.FINISHED}'
+local KEPT = '{keys.KEPT}'
 local clock = redis.call('TIME')
 local now = clock[1] + clock[2] / 1e6
 
@@ -20,11 +21,19 @@ local function set(id, ...) redis.call('HSET', JOB .. id, ...) end
 local function record(id) return redis.call('HGETALL', JOB .. id) end
 local function holds(id, holder) return get(id, 'status') == 'running' and get(id, 'holder') == holder end
 
+local function list(id)
+    local kept, seconds = KEPT .. get(id, 'kind'), tonumber(get(id, 'retention'))
+    redis.call('ZREMRANGEBYSCORE', kept, '-inf', now)
+    redis.call('ZADD', kept, now + seconds, id)
+    if redis.call('TTL', kept) < seconds then redis.call('EXPIRE', kept, seconds) end
+end
+
 local function keep(id)
     local seconds = get(id, 'retention')
     for _, key in ipairs({{JOB .. id, REQUEST .. id, MEANING .. get(id, 'meaning')}}) do
         redis.call('EXPIRE', key, seconds)
     end
+    list(id)
 end
 
 local function finish(id, status, ...)
@@ -102,10 +111,34 @@ redis.call('SET', MEANING .. meaning, id)
 redis.call('ZADD', QUEUED, now, id)
 set(id, 'format', FORMAT, 'id', id, 'kind', kind, 'status', 'queued', 'progress', 0, 'attempts', 0,
     'created_at', now, 'meaning', meaning, 'retention', retention, 'request_id', request_id)
+list(id)
 return record(id)
 """)
 
 READ = _script("return record(ARGV[1])")
+
+NAME_SOURCES = _script("if get(ARGV[1], 'status') then set(ARGV[1], 'sources', ARGV[2]) end")
+
+# Only so many of each kind are looked at, so that a page of them never holds Redis up.
+LIST = _script("""
+local first, count, opening, most = tonumber(ARGV[1]), tonumber(ARGV[2]), tonumber(ARGV[3]), tonumber(ARGV[4])
+local found, records = {}, {}
+for at = 5, #ARGV do
+    for _, id in ipairs(redis.call('ZREVRANGE', KEPT .. ARGV[at], 0, most - 1)) do
+        local created = get(id, 'created_at')
+        if created then table.insert(found, {tonumber(created), id}) end
+    end
+end
+table.sort(found, function(one, other) return one[1] > other[1] end)
+for at = first + 1, math.min(first + count, #found) do
+    local fields = record(found[at][2])
+    for name = 1, #fields, 2 do
+        if fields[name] == 'result' then fields[name + 1] = string.sub(fields[name + 1], 1, opening) end
+    end
+    table.insert(records, fields)
+end
+return {#found, records}
+""")
 
 CANCEL = _script("""
 local id = ARGV[1]

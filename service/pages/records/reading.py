@@ -85,6 +85,8 @@ def _settings(form: PageForm) -> dict[str, list[str]]:
 def _read(before: Review, files: list[FormPart], form: PageForm) -> Attempt:
     review, request = Review(kind=before.kind, files=before.files, is_example=before.is_example), None
     main, tables = review.upload.table, tables_in(files, review.upload.table)
+    named = sorted((file for file in files if file.file_name), key=lambda file: file.name != main)
+    review.file_names = [file.file_name[:500] for file in named]
     options: LifeOptions = HistoryOptions() if review.kind == "study" else LifetimeOptions()
     # A refusal of what was given stands beside its field. Any other is a question.
     with form.catching([*form.values, main], lambda path: path.partition(".")[0]):

@@ -52,6 +52,7 @@ class Review(BaseModel):
     kind: Kind
     files: str = ""
     """Their name on the shelf."""
+    file_names: list[str] = []
     is_example: bool = False
     values: dict[str, str] = {}
     errors: dict[str, str] = {}

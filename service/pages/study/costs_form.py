@@ -24,7 +24,7 @@ _NO_SAMPLES = "none"
 FIELDS = (
     *(f"{group}.{name}" for group, names in _GROUPS.items() for name in names),
     *(_LIFE + name for name in ("family", "shape", "scale", "mu", "sigma")),
-    *("time_unit", "age_limit", "sampling_intervals", "policy_kind", "sensitivity"),
+    *("time_unit", "lead_time", "age_limit", "sampling_intervals", "policy_kind", "sensitivity"),
     *("model", "conditions", "baseline_readings"),
 )
 
@@ -52,6 +52,7 @@ def filled_in(source: Source) -> PageForm:
     values = {f"{group}.{name}": plant.get(group, {}).get(name) for group, names in _GROUPS.items() for name in names}
     values |= {_LIFE + name: value for name, value in (plant.get("secondary") or {}).get("lifetime", {}).items()}
     values |= {
+        "lead_time": plant.get("lead_time") or None,
         "age_limit": plant.get("age_limit"),
         "sampling_intervals": " ".join(_written(each) or _NO_SAMPLES for each in given.get("sampling_intervals") or ()),
         "policy_kind": given.get("policy_kind"),
@@ -79,6 +80,7 @@ def request_of(form: PageForm, source: Source) -> dict[str, Any]:
         plant["secondary"] = {"lifetime": {"family": family, **_numbers(form, _LIFE, FAMILIES.get(family, ()))}}
     if time_unit := plant_of(source)["time_unit"] or form.text("time_unit"):
         plant["time_unit"] = time_unit
+    plant |= _numbers(form, "", ["lead_time"])
     age_limit, intervals = form.number("age_limit"), _intervals(form)
     search = {
         "sampling_intervals": intervals or None,

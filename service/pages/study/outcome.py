@@ -16,6 +16,7 @@ from service.bodies import validate
 from service.context import context_of
 from service.errors import FleetError
 from service.fleet import api
+from service.origin import Origin, table_names
 from service.pages import comparisons, report, words
 from service.pages.forms import PageForm, read_form
 from service.pages.responses import PageRoute, page, see_other
@@ -30,12 +31,11 @@ class _Outcome(NamedTuple):
     system: System
     optimization: Optimization
     study: Study | None
+    origin: Origin
 
     @property
-    def policies(self) -> dict[str, Policy]:
-        """Those that can be stored, by their value on the form."""
-        cheaper = comparisons.cheaper_rule(self.optimization, self.study)
-        return {"found": self.optimization.policy, **({"cheaper": cheaper} if cheaper else {})}
+    def recommended(self) -> Policy:
+        return comparisons.recommended(self.optimization, self.study)
 
 
 @router.get("/study/{job_id}")
@@ -52,7 +52,7 @@ async def store_policy(request: Request, job_id: str) -> Response:
     form, job, fleet = await read_form(request), await _job(request, job_id), api.fleet_of(request)
     outcome = await _outcome(request, job)
     system, system_id = outcome.system, form.text("id").strip()
-    policy = outcome.policies.get(form.text("policy"), outcome.optimization.policy)
+    policy = outcome.optimization.policy if form.text("policy") == "found" else outcome.recommended
     old = await _stored(request, system_id)
     changes = old is not None and not (_same_model(old.system, system) and old.policy == policy)
     if old is not None and changes and form.text("replace") != system_id:
@@ -75,8 +75,7 @@ async def cancel_study(request: Request, job_id: str) -> Response:
 
 @router.get("/study/{job_id}/report")
 async def download_report(request: Request, job_id: str) -> Response:
-    system, optimization, study = await _outcome(request, await _job(request, job_id))
-    html = report.study_report(study) if study else report.optimization_report(system, optimization)
+    html = report.as_file(*await _outcome(request, await _job(request, job_id)))
     return HTMLResponse(html, headers={"Content-Disposition": 'attachment; filename="policy-study.html"'})
 
 
@@ -84,7 +83,8 @@ async def _show(request: Request, job: JobRecord, form: PageForm, stored: str = 
     outcome = await _outcome(request, job)
     # The link's word is not taken for it: the page says "stored" only of what is.
     kept = await _stored(request, stored) if stored else None
-    is_kept = kept is not None and _same_model(kept.system, outcome.system) and kept.policy in outcome.policies.values()
+    offered = (outcome.recommended, outcome.optimization.policy)
+    is_kept = kept is not None and _same_model(kept.system, outcome.system) and kept.policy in offered
     return page(
         request,
         "study/result.html",
@@ -92,7 +92,6 @@ async def _show(request: Request, job: JobRecord, form: PageForm, stored: str = 
         job=job,
         form=form,
         stored=kept if is_kept else None,
-        policies=outcome.policies,
         taken=taken,
         reading=await reading_of(request, f"job:{job.id}"),
         **report.findings(*outcome),
@@ -133,12 +132,16 @@ async def _outcome(request: Request, job: JobRecord) -> _Outcome:
     try:
         if job.kind == "study":
             study = Study.model_validate_json(job.result)
-            return _Outcome(study.system, study.optimization, study)
+            return _Outcome(study.system, study.optimization, study, _origin(job, study))
         system = System.model_validate((await find_source(request, f"job:{job.id}")).given["system"])
-        return _Outcome(system, Optimization.model_validate_json(job.result), None)
+        return _Outcome(system, Optimization.model_validate_json(job.result), None, _origin(job, None))
     except ValidationError:
         detail = f"Another version of Opportune ran this study. Run it again, or read it at `/v1/jobs/{job.id}`."
         raise ProblemError(410, "outdated_result", detail) from None
+
+
+def _origin(job: JobRecord, study: Study | None) -> Origin:
+    return Origin(job.sources or table_names(study.tables_read if study else None), job.finished_at or job.created_at)
 
 
 async def _stored(request: Request, system_id: str) -> api.StoredSystem | None:

@@ -6,19 +6,22 @@ link can carry. Histories may be large, so they stay JSON bytes here, and only a
 
 import asyncio
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 from fastapi import Request
 from pydantic_core import from_json, to_json
+from redis.exceptions import OutOfMemoryError
 
 from opportune.histories.provenance import TablesRead
 from service.batches import Body, run
 from service.context import context_of
 from service.fleet import api
 from service.learning import example
+from service.pages.records import visits
 from service.pages.records.study_request import SYNTHETIC, study_request
 from service.pages.shelf import Shelf
 from service.problems import ProblemError
@@ -84,6 +87,19 @@ async def keep_request(request: Request, job_id: str, body: bytes, source_name: 
         await Shelf(request).put(f"job:{job_id}", await asyncio.to_thread(zlib.compress, body, 1))
     if reading := await reading_of(request, source_name):
         await Shelf(request).put(f"reading-of:job:{job_id}", reading.encode())
+
+
+async def name_sources(request: Request, job_id: str, name: str) -> None:
+    """Tell the job what people call its source, for its title and the list of past studies."""
+    jobs, (origin, _, key) = context_of(request).jobs, name.partition(":")
+    sources: Sequence[str] = [f"the {'stored system' if origin == 'system' else 'example'} “{key}”"]
+    if origin == "upload":
+        review = await visits.kept_review(request, key)
+        sources = (review and review.file_names) or ["uploaded tables"]
+    elif origin == "job":
+        sources = earlier.sources if (earlier := await jobs.get(key)) else ()
+    with suppress(OutOfMemoryError):  # A full Redis still gives a result that it has kept.
+        await jobs.name_sources(job_id, sources)
 
 
 async def reading_of(request: Request, name: str) -> str:

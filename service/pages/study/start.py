@@ -13,7 +13,7 @@ from service.pages.forms import PageForm, read_form
 from service.pages.records import visits
 from service.pages.responses import PageRoute, page, see_other
 from service.pages.study import costs_form
-from service.pages.study.sources import Source, find_source, keep_request, reading_of
+from service.pages.study.sources import Source, find_source, keep_request, name_sources, reading_of
 
 router = APIRouter(route_class=PageRoute)
 
@@ -67,6 +67,7 @@ async def run_study(request: Request, name: SourceName) -> Response:
         else:
             job = await jobs.submit(request, source.kind, body := source.request(fields))
             await keep_request(request, job.id, body, name)
+            await name_sources(request, job.id, name)
             return see_other(f"/study/{job.id}")
     return await _costs(request, name, source, form)
 

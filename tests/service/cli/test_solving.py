@@ -28,7 +28,7 @@ def test_optimize_prints_a_readable_answer_that_agrees_with_its_json():
     assert (text.code, text.err) == (0, "")
     assert result["performance"]["cost_rate"] == pytest.approx(CASES["pump"]["optimum"]["cost_rate"], rel=0.005)
     assert text.out.startswith("Sample every 3 days; inspect when")
-    for words in (f"{result['performance']['cost_rate']:.4g} per day", "Run to failure", "no samples", "Warning: "):
+    for words in (f"{result['performance']['cost_rate']:.4g} per day", "Run to failure", "no readings", "Warning: "):
         assert words in text.out
     assert max(map(len, text.out.splitlines())) <= terminal.WIDTH
 

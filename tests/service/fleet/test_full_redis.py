@@ -20,7 +20,17 @@ READS = [
     "/v1/forecast?system=pump&horizon=1",
     *("/v1/recommendations", "/v1/webhooks", "/v1/webhooks/deliveries", "/v1/revisions?system=pump", "/metrics"),
     *(f"/v1/{name}?asset=P-1" for name in ("history", "survival", "readings", "events")),
-    *("/", "/worklist", "/systems", "/system?id=pump", "/asset?id=P-1", "/readings", "/study", "/lifetimes"),
+    *(
+        "/",
+        "/worklist",
+        "/systems",
+        "/system?id=pump",
+        "/asset?id=P-1",
+        "/readings",
+        "/study",
+        "/studies",
+        "/lifetimes",
+    ),
 ]
 
 

@@ -18,6 +18,7 @@ PAGES = [
     "/asset/new",
     "/lifetimes",
     "/study",
+    "/studies",
     "/study/costs?from=example:pump",
 ]
 FORMS = [

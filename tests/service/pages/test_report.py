@@ -24,6 +24,10 @@ def sections(report):
     return {attributes.get("id") for _, attributes in found}
 
 
+def stored_in(report):
+    return json.loads(html.unescape(re.search(r'id="stored">(.*?)</pre>', report)[1]))
+
+
 def test_optimize_writes_a_report_whose_json_can_be_stored(tmp_path, client):
     path = tmp_path / "report.html"
     flags = ("--sampling-intervals", "8,16", "--policy-kind", "adaptive", "--report", path, "--json")
@@ -33,8 +37,8 @@ def test_optimize_writes_a_report_whose_json_can_be_stored(tmp_path, client):
     assert {"Keep running", "Inspect", "Replace"} <= set(legend_of(report, "map"))
     assert "Renew it and run on" in words(report)
     assert "--sensitivity 0.2" in words(report)
-    body = html.unescape(re.search(r'id="stored">(.*?)</pre>', report)[1])
-    assert client.put("/v1/systems/pump", content=body).json()["policy"] == result["policy"]
+    assert "Maintenance policy study of pump.json" in words(report)
+    assert client.put("/v1/systems/pump", json=stored_in(report)).json()["policy"] == result["policy"]
 
 
 def test_study_writes_a_report_with_the_backtest_and_keeps_markup_as_text(tmp_path):
@@ -48,9 +52,13 @@ def test_study_writes_a_report_with_the_backtest_and_keeps_markup_as_text(tmp_pa
     assert all(text in words(report) for text in (result["verdict"]["message"], "<script>", "<link>"))
 
 
-def test_a_policy_that_taking_no_samples_beats_is_not_called_the_cheapest():
+def test_a_policy_that_taking_no_readings_beats_is_set_apart_and_not_offered():
     result = optimize(given := system("paper"), sampling_intervals=[5])
-    assert "The cheapest policy with samples" in words(optimization_report(given, result))
+    report, plain = optimization_report(given, result), result.alternatives.without_sampling.policy
+    headline, lost = words(report).split("The policy that lost")
+    assert f"A rule without readings is the cheapest {describe_policy(plain, given)}" in headline
+    assert describe_policy(result.policy, given) in lost
+    assert stored_in(report)["policy"] == plain.model_dump(mode="json")
 
 
 FREE = {"monitored_preventive": 0, "monitored_failure": 0}

@@ -179,10 +179,10 @@ def test_the_cheaper_rule_can_be_stored_where_monitoring_does_not_pay(live, fini
     assert 'name="policy"' not in live.client.get(finished[0]).text
     address = submit(live.client, "/study/costs?from=example:paper", sampling_intervals="5", sensitivity="").url.path
     result = result_of(live, address)
-    assert "The cheaper rule: Take no samples" in words(live.client.get(address))
-    for choice, source in {"cheaper": result["alternatives"]["without_sampling"], "found": result}.items():
+    assert "A rule without readings is the cheapest Take no" in words(live.client.get(address))
+    for choice, source in {"unticked": result["alternatives"]["without_sampling"], "found": result}.items():
         stored = live.client.post(address, data={"id": choice, "policy": choice}, follow_redirects=True)
-        assert ("follow the cheaper rule" in words(stored)) == (choice == "cheaper")
+        assert ("follow the policy that lost" in words(stored)) == (choice == "found")
         assert Plant(live.client).get(f"/v1/systems/{choice}")["policy"] == source["policy"]
 
 
@@ -193,13 +193,22 @@ def test_where_age_replacement_wins_on_the_histories_the_headline_says_so_and_it
         for unit, values in enumerate(noise)
         for age in range(1, 26 + unit % 3)
     )
-    costs = live.client.post("/study", files={"histories": ("table", table)}, follow_redirects=True).url
+    costs = live.client.post("/study", files={"histories": ("<b>.csv", table)}, follow_redirects=True).url
     address = submit(live.client, costs, **COSTS, **{"costs.inspection": "1"}, model="two_state").url.path
-    by_age = result_of(live, address)["backtest"]["alternatives"]["age_replacement"]
-    shown = re.search(r"Against age replacement (\S+)% more", words(live.client.get(address)))
-    assert float(shown[1]) == pytest.approx(-100 * by_age["saving"]["share"], abs=0.05)
-    live.client.post(address, data={"id": "by age", "policy": "cheaper"})
+    result, page = result_of(live, address), live.client.get(address)
+    by_age = result["recommended"]
+    assert by_age["candidate"] == "age_replacement"
+    assert re.search(r"Recommended Take no \w+; replace the monitored unit at 25 days", words(page))
+    shown = re.search(r"Against the model’s policy (\S+)% less", words(page))
+    saving = 1 - by_age["cost_rate"] / result["backtest"]["performance"]["cost_rate"]
+    assert float(shown[1]) == pytest.approx(100 * saving, abs=0.05)
+    live.client.post(address, data={**form_of(page), "id": "by age"})
     assert Plant(live.client).get("/v1/systems/by age")["policy"] == by_age["policy"]
+
+    assert "Maintenance policy study of <b>.csv" in words(page)
+    past = live.client.get("/studies")
+    assert re.search(r"Verdict \d+ \w+ \d{4}, \S+ UTC <b>.csv Age replacement wins", words(past))
+    assert f'href="{address}"' in past.text
 
 
 def test_one_step_stores_the_policy_and_replacing_another_needs_consent(live, finished):
