@@ -40,8 +40,6 @@ _MERGES: dict[str, tuple[str, str | None]] = {
     "autocorrelated_residuals": ("limit_raised", None),
     "folds_not_converged": ("not_converged", ""),
     "folds_disagree": ("weak_warning_phase", None),
-    "sensor_stuck": ("stuck_channel", None),
-    "sensor_fault": ("outliers", None),
 }
 """For a code: the warning that tells it, if there is one, and what that one's message gains. None is all of it."""
 

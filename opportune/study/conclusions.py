@@ -26,6 +26,7 @@ TITLES: dict[CandidateName, str] = {
 
 _WORTH_TELLING = 0.1
 _COVERAGE_ALLOWED = 0.15
+_NO_MARGIN = " That age lies just short of a recorded failure. For one with a margin, use `model: auto`."
 
 
 def conclude(
@@ -47,7 +48,7 @@ def conclude(
     figures = comparison(backtest.performance, backtest.alternatives, len(backtest.histories), unit)
     opening = backtest.verdict.message.partition(figures)[0].strip()
     if code in PLAIN_WINNERS:
-        code, opening = "too_close_to_call", "Too close to call: the plain rule wins only if picked after the event."
+        code, opening = "too_close_to_call", "Too close to call."
     if is_free := _inspects_for_free(system, winner.name, optimization.policy):
         code, opening = (
             "too_close_to_call",
@@ -80,15 +81,16 @@ def _defeat(
     if age is not None and costs["age_replacement"] < costs["run_to_failure"]:
         cost, rule = costs["age_replacement"], f"Replace at {amount(age, 5)} {unit}s, and take no readings."
         verdict = Verdict(code="age_replacement_wins", message=f"Plain age replacement wins. {rule}")
+        caution = _NO_MARGIN if "two_state" in costs else ""
     else:
-        cost = costs["run_to_failure"]
+        cost, caution = costs["run_to_failure"], ""
         verdict = Verdict(code="run_to_failure_wins", message="Running to failure wins.")
     if own < cost:
         return None
     more = f", which is {own / cost - 1:.1%} more" if cost else ""
     message = (
         f"{verdict.message} On histories that it had not seen, that costs {amount(cost)} per {unit}. The model's "
-        f"policy costs {amount(own)}{more}."
+        f"policy costs {amount(own)}{more}.{caution}"
     )
     return verdict.model_copy(update={"message": message})
 

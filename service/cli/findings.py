@@ -114,7 +114,7 @@ def print_study(study: Study, origin: Origin) -> None:
     caveats = wording.caveats(study)
     _print_caveats("Lesser caveats, on the figures and the records:", caveats.lesser)
     _say(f"{wording.headline(study)}: {describe_policy(study.recommended.policy, study.system)}")
-    _say(f"Verdict: {study.verdict.message}")
+    _say(f"Verdict: {as_flags(study.verdict.message)}")
     _print_caveats("Before you decide:", caveats.leading)
 
 
