@@ -17,6 +17,8 @@ from service.fleet.assets.schemas import (
     SurvivalCurve,
 )
 from service.fleet.fleet import Fleet, fleet_of
+from service.fleet.forecast.calls import forecast_fleet
+from service.fleet.forecast.schemas import ForecastQuery
 from service.fleet.intake.calls import take_events, take_readings, take_table
 from service.fleet.recommendations.calls import list_recommendations
 from service.fleet.recommendations.schemas import FeedEntry, FeedPage
@@ -40,6 +42,7 @@ __all__ = [
     "FeedPage",
     "Fleet",
     "FleetCounts",
+    "ForecastQuery",
     "HistoryEvent",
     "KeptEvent",
     "Naming",
@@ -56,6 +59,7 @@ __all__ = [
     "delete_report",
     "delete_system",
     "fleet_of",
+    "forecast_fleet",
     "get_asset",
     "get_revision",
     "get_system",

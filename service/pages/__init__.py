@@ -10,6 +10,7 @@ from service.pages import (
     asset,
     events,
     fleet,
+    forecast,
     holds,
     lifetimes,
     registration,
@@ -24,5 +25,18 @@ from service.pages.responses import sign_in_page
 __all__ = ["router", "sign_in_page"]
 
 router = APIRouter(include_in_schema=False)
-for _part in (fleet, worklist, asset, events, holds, registration, upload, systems, study, lifetimes, static_files):
+for _part in (
+    fleet,
+    worklist,
+    forecast,
+    asset,
+    events,
+    holds,
+    registration,
+    upload,
+    systems,
+    study,
+    lifetimes,
+    static_files,
+):
     router.include_router(_part.router)

@@ -29,7 +29,8 @@ def test_ranges_hold_four_outcomes_in_five():
     held, uncertain = (lows <= outcomes) & (outcomes <= highs), lows < highs
     assert 0.75 <= held[uncertain].mean() <= 0.85
     assert 0.75 <= held[:, 0][uncertain[:, 0]].mean() <= 0.85
-    assert held.mean() == pytest.approx(stated.mean(), abs=0.025)
+    by_fleet = (held - stated).mean(axis=(1, 2))
+    assert abs(by_fleet.mean()) <= 3 * by_fleet.std() / np.sqrt(len(by_fleet))
 
 
 def test_a_sample_of_a_large_fleet_stands_for_it_and_admits_its_error():
