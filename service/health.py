@@ -16,7 +16,7 @@ from worker.connections.faults import Cause, cause_of
 from worker.connections.replicas import confirmed
 from worker.jobs import JobStatus
 from worker.jobs.queue import Census
-from worker.kinds import KINDS
+from worker.kinds import ALL_KINDS
 from worker.kinds.kind import RELEASE
 
 router = APIRouter(tags=["Operations"])
@@ -94,7 +94,7 @@ class _Snapshot:
         ended = CounterMetricFamily("opportune_jobs_finished", "Jobs that have ended.", labels=("kind", "status"))
         seconds = CounterMetricFamily("opportune_job_seconds", "Time spent running jobs.", labels=("kind",))
         recovered = CounterMetricFamily("opportune_jobs_recovered", "Jobs taken from a dead worker.", labels=("kind",))
-        for kind in KINDS:
+        for kind in ALL_KINDS:
             for status in (JobStatus.SUCCEEDED, JobStatus.FAILED, JobStatus.CANCELLED):
                 ended.add_metric((kind, status), census.totals.get((status, kind), 0))
             seconds.add_metric((kind,), census.totals.get(("seconds", kind), 0))

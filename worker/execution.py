@@ -16,7 +16,7 @@ from opportune.histories.parsing import parse_large
 from worker import logs
 from worker.connections.faults import facts_of
 from worker.jobs import JobClaim, Leases
-from worker.kinds import KINDS
+from worker.kinds import ALL_KINDS
 from worker.problem import Problem
 from worker.settings import WorkerSettings
 
@@ -59,7 +59,7 @@ class Execution:
 
     def _work(self) -> BaseModel | None:
         try:
-            kind = KINDS[self._claim.kind]
+            kind = ALL_KINDS[self._claim.kind]
             request = _read(kind.request, _insist(lambda: self._leases.request(self._claim)))
             result: BaseModel = kind.run(request, self._report)
         except _Interrupted:

@@ -51,16 +51,20 @@ class Lives(NamedTuple):
     """The readings of which the screen withheld a value."""
 
 
-def lives_of(name: str, plan: Plan, stretch: Stretch, now: float) -> Lives:
+def lives_of(name: str, plan: Plan, stretch: Stretch, now: float, most: int | None = None) -> Lives:
     """The lives that a stretch of one asset's reports shows. One that still runs ends at the last report.
 
-    An asset that has no readings reports only when something happens, so its lives run until `now`.
+    An asset that has no readings reports only when something happens, so its lives run until `now`. Of more than
+    `most` readings, the latest are used.
     """
     state, notes = stretch.state.copy(), _Notes(name, plan)
     entries = [entry for entry in stretch.entries(plan) if entry.at >= plan.installed_at]
     if not stretch.readings:
         notes.begin(state)
-    for entry in entries:
+    skipped = max(len(entries) - most, 0) if most and stretch.readings else 0
+    for entry in entries[:skipped]:
+        see(plan, state, entry)
+    for entry in entries[skipped:]:
         before = state.copy()
         see(plan, state, entry)
         notes.take(entry, before, state)

@@ -31,7 +31,7 @@ JobId = Annotated[str, Path(alias="id", description="The `id` in the answer to t
 
 _ANY_JOB: Any = Annotated[reduce(or_, JOB_MODELS.values()), Field(discriminator="kind")]
 _WAIT = re.compile(r'(?:^|[,;])\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', re.IGNORECASE)
-_PREFER = {
+PREFER = {
     "name": "Prefer",
     "in": "header",
     "description": f"`wait=N` holds the answer for up to N seconds, {MAX_WAIT} at most, until the job has ended.",
@@ -40,14 +40,18 @@ _PREFER = {
 }
 
 
+async def answer_submission(request: Request, job: JobRecord) -> Response:
+    """The job as it stands after the wait that the caller prefers."""
+    if not job.finished and (seconds := _wait(request)):
+        with suppress(RedisError):  # The job is accepted all the same, and the caller needs its id.
+            job = await context_of(request).jobs.wait(job.id, seconds) or job
+    return json_response(job_json(job), 200 if job.finished else 202, {"Location": f"/v1/jobs/{job.id}"})
+
+
 def _add_submission(kind: JobKind[Any, Any]) -> None:
     async def submit_job(request: Request) -> Response:
         """Answers 200 if the result is cached or the job ends within the wait, and otherwise 202."""
-        job = await submit_body(request, kind.name)
-        if not job.finished and (seconds := _wait(request)):
-            with suppress(RedisError):  # The job is accepted all the same, and the caller needs its id.
-                job = await context_of(request).jobs.wait(job.id, seconds) or job
-        return json_response(job_json(job), 200 if job.finished else 202, {"Location": f"/v1/jobs/{job.id}"})
+        return await answer_submission(request, await submit_body(request, kind.name))
 
     tables, model = learning.table_openapi(kind.name), JOB_MODELS[kind.name]
     body = allow_stored_system(json_body(kind.request, also=tables.get("content")))
@@ -60,7 +64,7 @@ def _add_submission(kind: JobKind[Any, Any]) -> None:
         response_model=model,
         response_description="The job has ended.",
         responses={202: {"model": model, "description": "The job is accepted. Follow `Location`."}},
-        openapi_extra={**body, "parameters": [_PREFER, *tables.get("parameters", ())]},
+        openapi_extra={**body, "parameters": [PREFER, *tables.get("parameters", ())]},
         route_class_override=DirectRoute,
     )
 
@@ -74,7 +78,7 @@ async def refuse_unknown_kind(kind: str) -> Response:
     raise ProblemError(404, "unknown_job_kind", unknown_name("kind of job", kind, list(KINDS)))
 
 
-@router.get("/v1/jobs/{id}", summary="Read a job", response_model=_ANY_JOB, openapi_extra={"parameters": [_PREFER]})
+@router.get("/v1/jobs/{id}", summary="Read a job", response_model=_ANY_JOB, openapi_extra={"parameters": [PREFER]})
 async def read_job(request: Request, job_id: JobId) -> Response:
     return _found(await context_of(request).jobs.wait(job_id, _wait(request)), job_id)
 

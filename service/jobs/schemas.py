@@ -8,7 +8,7 @@ from pydantic_core import to_json
 
 from opportune.schema import Result
 from worker.jobs import JobRecord, JobStatus
-from worker.kinds import KINDS
+from worker.kinds import ALL_KINDS
 from worker.kinds.kind import JobKind
 from worker.problem import Problem
 
@@ -37,7 +37,7 @@ def _typed(kind: JobKind[Any, Any]) -> type[BaseModel]:
     )
 
 
-JOB_MODELS = {name: _typed(kind) for name, kind in KINDS.items()}
+JOB_MODELS = {name: _typed(kind) for name, kind in ALL_KINDS.items()}
 
 
 def job_json(job: JobRecord) -> bytes:

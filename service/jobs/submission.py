@@ -13,7 +13,7 @@ from service.bodies import parse_json, validate
 from service.context import context_of
 from service.problems import ProblemError
 from worker.jobs import JobRecord, QueueFullError
-from worker.kinds import KINDS
+from worker.kinds import ALL_KINDS
 
 
 class _Prepared(NamedTuple):
@@ -53,7 +53,7 @@ async def submit_body(request: Request, kind: str) -> JobRecord:
 async def _prepared(request: Request, sent: _Sent) -> _Prepared:
     # A small workbook can unpack to a large table.
     heavy = sent.body.is_large or not sent.body.read().lstrip().startswith(b"{")
-    takes_system = "system" in KINDS[sent.kind].request.model_fields
+    takes_system = "system" in ALL_KINDS[sent.kind].request.model_fields
     system_id = await run(request, _system_named, sent, heavy=heavy) if takes_system else None
     stored = None if system_id is None else await fetch_system(request, system_id)
     return await run(request, _prepare, sent, stored, heavy=heavy)
@@ -68,7 +68,7 @@ def _system_named(sent: _Sent) -> str | None:
 
 
 def _prepare(sent: _Sent, stored: Stored | None) -> _Prepared:
-    kind, data = KINDS[sent.kind], sent.read()
+    kind, data = ALL_KINDS[sent.kind], sent.read()
     if isinstance(data, learning.SentTable):
         data = data.whole_request(None if stored is None else stored.system)
     if stored is not None:

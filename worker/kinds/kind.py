@@ -29,7 +29,8 @@ class JobKind(Generic[Request, Answer]):
     request: type[Request]
     result: type[Answer]
     run: Callable[[Request, Progress], Answer]
-    example: Callable[[], dict[str, Any]]
+    example: Callable[[], dict[str, Any]] = dict
+    """A request, if callers write them."""
     check: Callable[[Request], object] = lambda _: None
     """Raises at once, before the job is queued, what `run` would refuse."""
     version: str = "1"

@@ -35,13 +35,18 @@ async def put_system(fleet: Fleet, system_id: str, request: SystemRequest) -> St
     return await store_record(fleet, record_of(system_id, request))
 
 
-async def store_record(fleet: Fleet, new: SystemRecord, restored_from: int | None = None) -> StoredSystem:
-    """Make this a system's next revision, unless it is the same as the present one."""
+async def store_record(fleet: Fleet, new: SystemRecord, restored_from: int | None = None, *, only_after: str | None = None) -> StoredSystem:
+    """Make this a system's next revision, unless it is the same as the present one.
+
+    With `only_after`, the present one must have that `SystemRecord.revision`.
+    """
     answer = None
     while answer is None:
         old = await find_record(fleet, new.id)
         if old is not None and revisions.same(old.document, new.document):
             return await get_system(fleet, new.id)
+        if only_after is not None and (old is None or old.revision != only_after):
+            raise changed_meanwhile(new.id)
         last, tail = (None, []) if old is None else await revisions.tail(fleet.store, old)
         revision = Revision(
             number=tail[-1].number + 1 if tail else 1,
@@ -111,6 +116,11 @@ async def existing(fleet: Fleet, system_id: str) -> SystemRecord:
 def in_use(system_id: str, assets: int, reason: str | None) -> ConflictError:
     users = "1 asset uses" if assets == 1 else f"{assets} assets use"
     return ConflictError("system_in_use", f"{users} the system '{printable(system_id)}'. {reason}")
+
+
+def changed_meanwhile(system_id: str) -> ConflictError:
+    message = f"The system '{printable(system_id)}' has been changed meanwhile, so nothing was stored. Start again."
+    return ConflictError("system_changed", message)
 
 
 def objection(old: SystemRecord, new: SystemRecord) -> str | None:

@@ -1,0 +1,1 @@
+"""Learning a system again from its assets: gathering their lives for a job, and accepting what it finds."""
