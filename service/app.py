@@ -13,6 +13,7 @@ from service import fleet, health, jobs, pages, scoring, sign_in
 from service.access import Guard
 from service.context import Context, context_of
 from service.direct import DirectRouting
+from service.fleet.relearning import routes as relearning
 from service.methods import Methods, allowed
 from service.openapi import page as docs
 from service.openapi.document import describe
@@ -37,7 +38,7 @@ def create_app(settings: Settings) -> FastAPI:
         lifespan=_lifespan,
     )
     context = app.state.context = Context(settings)
-    for part in (scoring, jobs, fleet, health, docs, sign_in, pages):
+    for part in (scoring, jobs, fleet, relearning, health, docs, sign_in, pages):
         app.include_router(part.router)
     app.openapi = cache(lambda: describe(app, keyed=bool(context.keys)))  # type: ignore[method-assign]
     # The last one added is the first that a request meets.

@@ -56,9 +56,10 @@ def run_tour(serve, send):
     """Each example with its answer. `send` takes an example, and returns the answer's status and body."""
     answered = {}
     for example in examples_of(serve.client.get("/openapi.json").json()):
-        if str(wanted := example.parameters["path"].get("id")).startswith(FROM):
-            earlier = answered[wanted.removeprefix(FROM)]
-            example.parameters["path"]["id"] = earlier.get("items", [earlier])[0]["id"]
+        for name, wanted in example.parameters["path"].items():
+            if str(wanted).startswith(FROM):
+                earlier = answered[wanted.removeprefix(FROM)]
+                example.parameters["path"][name] = earlier.get("items", [earlier])[0]["id"]
         if example.path.startswith("/v1/webhooks"):
             eventually(lambda: serve.client.get("/v1/webhooks/deliveries?status=delivered").json()["items"])
         status, body = send(example)

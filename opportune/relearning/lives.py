@@ -28,6 +28,9 @@ from opportune.tracking.timeline import Stretch, see
 _SOON = 2.5
 """Sampling intervals. A unit that is first read within so many has been watched from new."""
 
+_AN_INSTANT = 1e-6
+"""Sampling intervals. Reports at one count of a meter lie a rounding error apart, and no life lies between them."""
+
 
 class Life(History):
     """The history of a unit in service. Its observations are signals."""
@@ -123,7 +126,7 @@ class _Open:
 
 class _Notes:
     def __init__(self, name: str, plan: Plan) -> None:
-        self._name, self._plan = name, plan
+        self._name, self._plan, self._instant = name, plan, _AN_INSTANT * plan.strategy.interval
         self._monitored: list[Life] = []
         self._secondary: list[SecondaryLife] = []
         self._life: _Open | None = None
@@ -188,7 +191,7 @@ class _Notes:
 
     def _close(self, age: float, *, failed: bool = False, removed: bool = False) -> None:
         life, self._life = self._life, None
-        if life is None or life.reach(age) <= life.entry_age:
+        if life is None or life.reach(age) <= life.entry_age + self._instant:
             return
         width = len(self._plan.strategy.system.monitored.signal_names)
         fields = {
@@ -204,5 +207,5 @@ class _Notes:
 
     def _close_secondary(self, age: float, *, failed: bool) -> None:
         entry, self._secondary_entry = self._secondary_entry, 0.0
-        if entry is not None and age > entry and self._plan.strategy.system.secondary is not None:
+        if entry is not None and age > entry + self._instant and self._plan.strategy.system.secondary is not None:
             self._secondary.append(SecondaryLife(entry, age, failed))

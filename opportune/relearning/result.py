@@ -10,7 +10,7 @@ from opportune.performance import Performance
 from opportune.policy import Policy
 from opportune.relearning.estimation import RateName
 from opportune.schema import Result
-from opportune.system import System
+from opportune.system import Secondary, System
 
 
 class RelearningVerdict(Result):
@@ -90,5 +90,6 @@ class Relearning(Result):
     signals: tuple[SignalChange, ...]
     present_mean_life: float = Field(description="Of a monitored unit that is left alone.")
     new_mean_life: float
+    present_secondary: Secondary | None = Field(description="The new one is in `system`.")
     comparison: Comparison | None = Field(description="Null if nothing was learnt.")
     warnings: tuple[Notice, ...] = ()

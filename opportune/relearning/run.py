@@ -89,6 +89,7 @@ def relearn(
         signals=tuple(_signals(given, monitored)) if movable else (),
         present_mean_life=filter_for(given).model.chain.mean_life,
         new_mean_life=chain.mean_life,
+        present_secondary=system.secondary,
         comparison=comparison,
         warnings=tuple(warnings),
     )

@@ -21,7 +21,9 @@ def relearn_secondary(
     lifetime, failures = present.lifetime, sum(life.failed for life in lives)
     count = f"The records hold {failures:,} {'failure' if failures == 1 else 'failures'} of the secondary unit"
     if failures < (_ENOUGH_FOR_A_SHAPE if isinstance(lifetime, Lognormal) else ENOUGH_EVENTS):
-        return present, [Notice(code="secondary_kept", message=f"{count}, too few to learn from. Its lifetime is kept.")]
+        return present, [
+            Notice(code="secondary_kept", message=f"{count}, too few to learn from. Its lifetime is kept.")
+        ]
     shape = lifetime.shape if isinstance(lifetime, Weibull | Gamma) and failures < _ENOUGH_FOR_A_SHAPE else None
     entries, ages, failed = zip(*lives, strict=True)
     try:

@@ -64,6 +64,14 @@ def tour() -> list[Section]:
         ),
         Section("Report the work", "The replacement settles the order.", [*_reporting(), Step("list_events", asset)]),
         Section(
+            "Learn again from the fleet",
+            "Nothing is stored until it is accepted. Three readings are too few to learn from, and the answer says so.",
+            [
+                Step("relearn", {"id": SYSTEM}),
+                Step("accept_relearning", {"id": SYSTEM, "job": FROM + "relearn", "dry_run": True}),
+            ],
+        ),
+        Section(
             "Go back to an earlier system",
             "Each change of a system is kept as a revision.",
             [

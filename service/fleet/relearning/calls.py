@@ -45,12 +45,14 @@ def proposed(present: SystemRecord, found: FleetRelearning) -> SystemRecord:
     return record_of(present.id, change)
 
 
-async def preview_relearning(fleet: Fleet, found: FleetRelearning, cursor: str | None = None) -> Preview:
+async def preview_relearning(
+    fleet: Fleet, found: FleetRelearning, cursor: str | None = None, seconds: float | None = None
+) -> Preview:
     present = await existing(fleet, found.origin.system)
     new = proposed(present, found)
     if present.revision != found.origin.digest and not revisions.same(present.document, new.document):
         raise changed_meanwhile(present.id)
-    return await preview(fleet, new, cursor)
+    return await preview(fleet, new, cursor, seconds)
 
 
 async def accept_relearning(fleet: Fleet, found: FleetRelearning) -> StoredSystem:

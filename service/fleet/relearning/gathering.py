@@ -52,7 +52,9 @@ async def gather(fleet: Fleet, system_id: str, *, keep_policy: bool) -> bytes:
         message = f"No asset of the system '{printable(system_id)}' has run yet. Send readings and events first."
         raise ConflictError("nothing_to_learn_from", message)
     fields = {
-        "origin": Origin(system=system_id, revision=revision, digest=system.revision, assets=len(ids), assets_used=used),
+        "origin": Origin(
+            system=system_id, revision=revision, digest=system.revision, assets=len(ids), assets_used=used
+        ),
         "system": system.document.system,
         "policy": system.document.policy,
         "keep_policy": keep_policy,

@@ -29,7 +29,7 @@ TIME_LIMIT = 25.0
 _PLACE = TypeAdapter(str)
 
 
-async def preview(fleet: Fleet, new: SystemRecord, cursor: str | None = None) -> Preview:
+async def preview(fleet: Fleet, new: SystemRecord, cursor: str | None = None, seconds: float | None = None) -> Preview:
     """What storing this would do. It refuses what storing it would refuse."""
     after = read_cursor(cursor, _PLACE) if cursor else ""
     old, ids = await find_record(fleet, new.id), await _members(fleet, new.id)
@@ -39,7 +39,7 @@ async def preview(fleet: Fleet, new: SystemRecord, cursor: str | None = None) ->
     waiting = ids[bisect_right(ids, after) :]
     checked = len(waiting) if old is None or revisions.same(old.document, new.document) else 0
     counts, orders = Counter[ChangeKind](), list[ForeseenOrder]()
-    foresee, deadline = partial(_foresee, fleet.writer, new), time.monotonic() + TIME_LIMIT
+    foresee, deadline = partial(_foresee, fleet.writer, new), time.monotonic() + (seconds or TIME_LIMIT)
     pace = fleet.store.pace()
     for asset_id in waiting[checked:]:
         await pace.give_way()

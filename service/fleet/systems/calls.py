@@ -35,7 +35,9 @@ async def put_system(fleet: Fleet, system_id: str, request: SystemRequest) -> St
     return await store_record(fleet, record_of(system_id, request))
 
 
-async def store_record(fleet: Fleet, new: SystemRecord, restored_from: int | None = None, *, only_after: str | None = None) -> StoredSystem:
+async def store_record(
+    fleet: Fleet, new: SystemRecord, restored_from: int | None = None, *, only_after: str | None = None
+) -> StoredSystem:
     """Make this a system's next revision, unless it is the same as the present one.
 
     With `only_after`, the present one must have that `SystemRecord.revision`.
