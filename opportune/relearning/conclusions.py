@@ -66,18 +66,15 @@ def about_the_model(present: MonitoredUnit, found: Estimate, used: LivesUsed) ->
         )
         yield Notice(code="no_failures_reported", message=message)
     if kept := [RATES[rate.name] for rate in found.rates if not rate.learnt]:
-        message = f"The records cannot tell {', nor '.join(kept)}. The present model's figure is kept."
-        yield Notice(
-            code="rate_kept", message=message if len(kept) == 1 else message.replace("figure is", "figures are")
-        )
+        message = f"The records cannot tell {', nor '.join(kept)}. That is kept from the present model."
+        yield Notice(code="rate_kept", message=message)
     for rate in found.rates:
         if rate.learnt and rate.events < _ROUGH_EVENTS:
             cases = f"only about {rate.events:.0f} cases" if rate.events >= 1.5 else "next to no cases"
-            yield Notice(
-                code="rough_rate", message=f"The new figure for {RATES[rate.name]} rests on {cases}: it is rough."
-            )
+            message = f"The new figure for {RATES[rate.name]} is rough, as it rests on {cases}."
+            yield Notice(code="rough_rate", message=message)
     if found.unread:
-        where = " or ".join(("a healthy unit", "a unit in warning")[at] for at in found.unread[:2] if at < 2)
+        where = " or ".join("a unit in warning" if at else "a healthy unit" for at in found.unread)
         if isinstance(present, Staged):
             where = f"a unit in {len(found.unread)} of the {len(present.stages)} stages"
         message = f"There are too few readings to tell how {where} reads. That is kept from the present model."
