@@ -43,7 +43,7 @@ def describe_policy(policy: Policy, system: System) -> str:
     """One sentence that a planner could follow."""
     unit = system.time_unit
     if policy.sampling_interval is None:
-        clauses = ["Take no samples"]
+        clauses = ["Take no readings"]
     else:
         clauses = [f"Sample every {duration(policy.sampling_interval, unit).removeprefix('1 ')}"]
     match policy:
@@ -68,7 +68,7 @@ def _limits(policy: LimitsPolicy, system: System) -> list[str]:
     control, opportunistic = policy.control_limit, policy.opportunistic_limit
     if policy.sampling_interval is not None:
         if control is None or control == 1:
-            clauses.append("act on none of the samples")
+            clauses.append("act on none of the readings")
         else:
             clauses.append(
                 f"inspect when the chance of warning reaches {chance(control)}" if control else "inspect each time"
@@ -99,7 +99,7 @@ def _risks(policy: RiskPolicy, system: System) -> list[str]:
             clauses.append(occasion + ", and ".join(works))
     if system.secondary is not None and policy.secondary_renewal_age:
         clauses.append(f"renew the secondary unit from {duration(policy.secondary_renewal_age, system.time_unit)} old")
-    return clauses or ["act on none of the samples"]
+    return clauses or ["act on none of the readings"]
 
 
 def _table(policy: AdaptivePolicy, system: System) -> list[str]:
@@ -124,7 +124,7 @@ def _renewal(rules: Sequence[SampleRule], unit: str) -> list[str]:
         (_, action), *higher = rule.bands
         below = higher[0][0] if higher and higher[0][1] is Action.CONTINUE else 1
         if action is Action.REPLACE_SECONDARY and below >= _WORTH_NAMING:
-            when = f"from about {duration(rule.secondary_age, unit)} old" if rule.secondary_age else "at each sample"
+            when = f"from about {duration(rule.secondary_age, unit)} old" if rule.secondary_age else "at each reading"
             proviso = f", at first only below a {chance(below)} chance of warning" if below < 1 else ""
             return [f"renew the secondary unit {when}{proviso}"]
     return []

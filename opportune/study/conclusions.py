@@ -78,21 +78,18 @@ def _defeat(
     """The verdict if a plain rule is cheaper on equal terms, with its age too chosen without the history at hand."""
     by_age = next(each.policy for each in candidates if each.name == "age_replacement")
     age = by_age.replacement_age if by_age else None
-    if age is not None and costs["age_replacement"] < costs["run_to_failure"]:
-        cost, rule = costs["age_replacement"], f"Replace at {amount(age, 5)} {unit}s, and take no readings."
-        verdict = Verdict(code="age_replacement_wins", message=f"Plain age replacement wins. {rule}")
-        caution = _NO_MARGIN if "two_state" in costs else ""
-    else:
-        cost, caution = costs["run_to_failure"], ""
-        verdict = Verdict(code="run_to_failure_wins", message="Running to failure wins.")
+    by_age_wins = age is not None and costs["age_replacement"] < costs["run_to_failure"]
+    cost = costs["age_replacement" if by_age_wins else "run_to_failure"]
     if own < cost:
         return None
-    more = f", which is {own / cost - 1:.1%} more" if cost else ""
-    message = (
-        f"{verdict.message} On histories that it had not seen, that costs {amount(cost)} per {unit}. The model's "
-        f"policy costs {amount(own)}{more}.{caution}"
+    figures = (
+        f"On histories that it had not seen, it costs {amount(cost)} per {unit}, against {amount(own)} for the "
+        "model's policy."
     )
-    return verdict.model_copy(update={"message": message})
+    if age is None or not by_age_wins:
+        return Verdict(code="run_to_failure_wins", message=f"Running to failure wins. {figures}")
+    rule = f"Replace at {amount(age, 5)} {unit}s, and take no readings.{_NO_MARGIN * ('two_state' in costs)}"
+    return Verdict(code="age_replacement_wins", message=f"Plain age replacement wins. {figures} {rule}")
 
 
 def _standing(winner: CandidateName, costs: Mapping[CandidateName, float], honest: float, unit: str) -> str:

@@ -113,7 +113,7 @@ def print_study(study: Study, origin: Origin) -> None:
         _print_lead_times(study.lead_times, unit)
     caveats = wording.caveats(study)
     _print_caveats("Lesser caveats, on the figures and the records:", caveats.lesser)
-    _say(f"{wording.headline(study)}: {describe_policy(study.recommended.policy, study.system)}")
+    _say(f"Policy: {describe_policy(study.recommended.policy, study.system)}")
     _say(f"Verdict: {as_flags(study.verdict.message)}")
     _print_caveats("Before you decide:", caveats.leading)
 

@@ -20,9 +20,9 @@ def test_figures_are_short_and_never_round_to_certainty():
 @pytest.mark.parametrize(
     ("policy", "sentence"),
     [
-        (LimitsPolicy(), "Take no samples; run to failure."),
-        (LimitsPolicy(replacement_age=90), "Take no samples; replace the monitored unit at 90 days at the latest."),
-        (LimitsPolicy(sampling_interval=7), "Sample every 7 days; act on none of the samples."),
+        (LimitsPolicy(), "Take no readings; run to failure."),
+        (LimitsPolicy(replacement_age=90), "Take no readings; replace the monitored unit at 90 days at the latest."),
+        (LimitsPolicy(sampling_interval=7), "Sample every 7 days; act on none of the readings."),
         (
             LimitsPolicy(sampling_interval=1, control_limit=0, opportunistic_limit=0),
             "Sample every day; inspect each time; inspect whenever the secondary unit fails.",

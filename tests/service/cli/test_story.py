@@ -15,7 +15,8 @@ from service.origin import Origin
 from service.pages.report import study_report
 from tests.opportune.study.test_study import PLANT, drifting
 from tests.service.pages.markup import words
-from tests.service.pages.test_report import run_command, sections, stored_in
+from tests.service.pages.test_report import sections, stored_in
+from tests.stack import run_command
 
 COSTS = {"monitored_preventive": 1, "monitored_failure": 10}
 
@@ -43,7 +44,7 @@ def test_a_policy_that_lost_is_not_headlined_and_its_file_says_so(tmp_path):
     text, report = " ".join(outcome.out.split()), path.read_text(encoding="utf-8")
 
     assert text.startswith("Read as readings")
-    assert re.search(r"Recommended: Take no \w+; replace the monitored unit at 25 days", text)
+    assert re.search(r"Policy: Take no readings; replace the monitored unit at 25 days", text)
     assert "which lost to age replacement. Store" in " ".join(outcome.err.split())
     lost, won = (json.loads(each.read_text()) for each in (out, tmp_path / "a.recommended.json"))
     assert (lost["policy"]["sampling_interval"], won["policy"]["sampling_interval"]) == (1, None)
@@ -65,9 +66,10 @@ def test_a_raised_limit_stands_beside_no_range_of_another_policy(capsys):
 def test_with_only_the_required_costs_nothing_is_said_to_pay(capsys):
     study = run_study(drifting(10, seed=1), Plant(time_unit="day", costs=COSTS), folds=2, sampling_intervals=[4])
     for text in (words(study_report(study)), printed(study, capsys)):
-        assert "Not ready to use" in text
+        assert "These costs cannot show whether monitoring pays" in text
         assert re.search("Before you decide[-: ]+By these costs a false alarm is free", text)
         assert not re.search("policy pays|does not pay|a saving of", text)
+    assert "Not ready to use" in words(study_report(study))
 
 
 def test_other_lead_times_are_shown(capsys):

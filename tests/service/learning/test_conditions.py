@@ -87,7 +87,7 @@ def test_the_pages_go_from_a_table_with_duties_to_a_contests_winner_at_work(live
     assert form_of(costs).items() >= {"model": "auto", "conditions.1": "on"}.items()
     address = submit(live.client, costs.url, **COSTS, **{"costs.inspection": "10"}).url.path
     result, page = result_of(live, address), live.client.get(address)
-    assert page.text.count("Handed over") == 1
+    assert page.text.count("✓ Recommended") == 1
     assert all(part in words(page) for part in ("The contest", "Staged model", "80% interval of the remaining life"))
     live.client.post(address, data={"id": "winner"})
     assert plant.get("/v1/systems/winner")["policy"] == result["policy"]
