@@ -12,10 +12,10 @@
 import math
 
 from opportune.policy import AGE_TOLERANCE, Action, AlarmPolicy
-from opportune.tracking import reasons
+from opportune.tracking import deadlines, reasons
 from opportune.tracking.plan import WITHDRAW_AFTER, Plan
 from opportune.tracking.reports import Event, EventType, Position
-from opportune.tracking.state import NO_CALM, OPPORTUNE, Alarm, Calm, Cause, Hold, Mark, State
+from opportune.tracking.state import NO_CALM, OPPORTUNE, Alarm, Calm, Cause, Due, Hold, Mark, State
 
 HOLDING = (EventType.DISMISSED, EventType.DEFERRED)
 
@@ -30,34 +30,50 @@ _FAR_STRONGER = 10.0
 """In log-odds: by how much a sample must outdo twice the strongest that a planner knew of."""
 
 
-def final_instant(plan: Plan, state: State) -> float:
-    """When the monitored unit reaches its final age, if it runs on from now."""
-    return state.monitored_from + plan.strategy.final_age * plan.scale
-
-
 def check_age(plan: Plan, state: State) -> None:
-    if state.monitored_age(plan) * (1 + AGE_TOLERANCE) >= plan.strategy.final_age and (
-        state.alarm is None or state.alarm.cause not in (Cause.AGE, Cause.FAILURE)
+    """After time has passed: order the replacement for age, and keep a deadline in step with any stop."""
+    if (alarm := state.alarm) is not None and alarm.due is not None:
+        _set_due(state, deadlines.past_any_stop(plan, state, alarm.due))
+    if state.monitored_age(plan) * (1 + AGE_TOLERANCE) >= plan.strategy.ordering_age and (
+        alarm is None or alarm.cause not in (Cause.AGE, Cause.FAILURE)
     ):
-        reached = min(final_instant(plan, state), state.at), _BY_THE_CLOCK
+        reached = min(deadlines.ordering_instant(plan, state), state.at), _BY_THE_CLOCK
         if state.settled is not None and reached < state.settled:  # A used spare that is too old already.
             reached = state.settled[0], state.settled[1] + 1
-        insist(state, Cause.AGE, reached, reasons.of_age(plan.strategy))
+        insist(plan, state, Cause.AGE, reached, reasons.of_age(plan.strategy))
 
 
-def insist(state: State, cause: Cause, position: Position, reason: str) -> None:
-    """Call for a new monitored unit on grounds that outrank any posterior."""
-    if state.alarm is None:
-        state.alarm = Alarm(Action.REPLACE_MONITORED, cause, position, reason)
-    elif cause is Cause.FAILURE or state.alarm.cause is not Cause.AGE:
-        state.alarm = state.alarm._replace(action=Action.REPLACE_MONITORED, cause=cause, reason=reason)
+def insist(plan: Plan, state: State, cause: Cause, position: Position, reason: str) -> None:
+    """Call for a new monitored unit on grounds that outrank any posterior. That never puts off work on it."""
+    alarm = state.alarm or Alarm(Action.REPLACE_MONITORED, cause, position, reason)
+    due = None if alarm.action is Action.REPLACE_SECONDARY else alarm.due
+    if cause is Cause.AGE:
+        due = deadlines.no_later_than(plan, state, due, plan.strategy.final_age)
+        due = due and due._replace(at=max(due.at, position[0]))  # A used spare was not too old before it was fitted.
+    else:
+        due = deadlines.at_once(plan, state, due)
+    if cause is Cause.FAILURE or alarm.cause is not Cause.AGE:
+        alarm = alarm._replace(action=Action.REPLACE_MONITORED, cause=cause, reason=reason)
+    elif due != alarm.due:
+        alarm = alarm._replace(reason=reason)
+    state.alarm = alarm._replace(due=due)
     _release(state)
+
+
+def note_found_healthy(plan: Plan, state: State) -> None:
+    """A replacement for age that a reading or a stop had brought forward can wait for that age again."""
+    alarm, final = state.alarm, plan.strategy.final_age
+    if alarm is not None and alarm.due is not None and alarm.cause is Cause.AGE and state.monitored_age(plan) < final:
+        state.alarm = alarm._replace(due=deadlines.at_age(plan, state, final), reason=reasons.of_age(plan.strategy))
 
 
 def judge_opportunity(plan: Plan, state: State, position: Position, cause: Cause) -> None:
     """Apply the policy to a stop. A restart at the same instant counts first, but shows that the stop is over."""
     if state.restarted_at != state.at or state.at <= plan.upgraded_at:
-        _raise(plan, state, _action(plan, state, opportune=True), position, cause)
+        action = _action(plan, state, opportune=True)
+        _raise(plan, state, action, position, cause)
+        if (alarm := state.alarm) and (alarm.cause is not Cause.AGE or _URGENCY[action] >= _URGENCY[Action.INSPECT]):
+            _set_due(state, deadlines.in_this_stop(plan, state, alarm.due))
 
 
 def judge_sample(plan: Plan, state: State, position: Position, log_ratio: float, covered: float | None) -> None:
@@ -83,12 +99,14 @@ def judge_sample(plan: Plan, state: State, position: Position, log_ratio: float,
 
 def end_opportunity(plan: Plan, state: State, position: Position) -> None:
     """The machine runs again. What the policy would ask of a running machine stays."""
+    if state.alarm is not None:
+        _set_due(state, deadlines.after_the_stop(plan, state, state.alarm.due))
     if state.alarm is not None and state.alarm.cause in OPPORTUNE and state.at > plan.upgraded_at:
         alarm, held = state.alarm, state.hold
         _lapse(state, position, reasons.OPPORTUNITY_OVER)
         _raise(plan, state, _action(plan, state), alarm.raised, Cause.SAMPLE)
         if state.alarm is not None:
-            state.alarm, state.hold = state.alarm._replace(rises=alarm.rises + 1), held
+            state.alarm, state.hold = state.alarm._replace(rises=alarm.rises + 1, due=alarm.due), held
 
 
 def hold(plan: Plan, state: State, event: Event) -> None:
@@ -106,7 +124,7 @@ def is_held(state: State, now: float) -> bool:
 
 def is_news(state: State, told: Alarm, alarm: Alarm) -> bool:
     """Whether an alarm says more than was told. A replay under a lower limit may count more rises to one height."""
-    if alarm.action is not told.action:
+    if alarm.action is not told.action or deadlines.has_moved(told.due, alarm.due):
         return True
     return alarm.rises > told.rises and (
         alarm.cause is not told.cause or not (told.mark and alarm.mark) or _has_risen(state, told.mark, alarm.mark)
@@ -152,7 +170,8 @@ def _raise(plan: Plan, state: State, action: Action, position: Position, cause: 
     standing = state.alarm
     if _URGENCY[action] > _URGENCY[standing.action if standing else Action.CONTINUE] and state.at >= plan.live_from:
         raised, rises = (position, 0) if standing is None else (standing.raised, standing.rises)
-        state.alarm = Alarm(action, cause, raised, _reason(plan, state, action, cause), _mark(plan, state), rises)
+        due = deadlines.after_lead_time(plan, state) if standing is None else standing.due
+        state.alarm = Alarm(action, cause, raised, _reason(plan, state, action, cause), _mark(plan, state), rises, due)
         _release(state)
 
 
@@ -201,6 +220,11 @@ def _reason(plan: Plan, state: State, action: Action, cause: Cause) -> str:
     if action is Action.REPLACE_SECONDARY:
         return reason
     return f"{reason} {reasons.of_channels(strategy, state.belief, state.witness, unexplained=state.unexplained)}"
+
+
+def _set_due(state: State, due: Due | None) -> None:
+    if state.alarm is not None and due != state.alarm.due:
+        state.alarm = state.alarm._replace(due=due)
 
 
 def _release(state: State) -> None:

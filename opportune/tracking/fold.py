@@ -111,7 +111,7 @@ def _apply(plan: Plan, state: State, event: Event) -> None:
         case EventType.MONITORED_FAILED:
             state.failure = event.position
             state.belief = plan.strategy.filter.inspected(state.belief, warning=True)
-            alarms.insist(state, Cause.FAILURE, event.position, reasons.FAILED)
+            alarms.insist(plan, state, Cause.FAILURE, event.position, reasons.FAILED)
         case EventType.MONITORED_REPLACED:
             _renew(plan, state, event.position, secondary=event.secondary_renewed, age=event.age or 0.0)
         case EventType.DISMISSED | EventType.DEFERRED:
@@ -210,7 +210,9 @@ def _inspect(plan: Plan, state: State, event: Event) -> None:
     state.belief = plan.strategy.filter.inspected(state.belief, warning=warning)
     state.inspected, state.witness, state.unexplained = event.position, None, False
     if warning:
-        alarms.insist(state, Cause.INSPECTION, event.position, reasons.FOUND_WARNING)
+        alarms.insist(plan, state, Cause.INSPECTION, event.position, reasons.FOUND_WARNING)
+    else:
+        alarms.note_found_healthy(plan, state)
 
 
 def _note_witness(strategy: Strategy, state: State, values: Values, log_ratio: float) -> None:

@@ -13,7 +13,7 @@ from opportune.errors import Notice
 from opportune.filter import Belief, Filter
 from opportune.schema import Result
 from opportune.tracking import reasons
-from opportune.tracking.alarms import final_instant
+from opportune.tracking.deadlines import ordering_instant
 from opportune.tracking.plan import Plan, Strategy
 from opportune.tracking.pulse import Pulse, silent_from
 from opportune.tracking.state import State
@@ -136,11 +136,11 @@ def in_trouble(state: State) -> bool:
 
 
 def next_review(plan: Plan, state: State, pulse: Pulse | None, now: float) -> float | None:
-    """When time alone will next have changed an asset: its risk, a late sample, its final age, or a deferral's end."""
+    """When time alone will next change an asset: its risk, a late sample, an order for age, or a deferral's end."""
     instants = [] if state.hold is None else [state.hold.event.until_time or math.inf]
     if state.running and plan.calendar:
         drifted = now + max(_REVIEW_SHARE * plan.strategy.shortest_stay * plan.scale, _SOONEST_REVIEW)
-        instants += drifted, final_instant(plan, state), _overdue_from(plan, state)
+        instants += drifted, ordering_instant(plan, state), _overdue_from(plan, state)
     elif state.running:
         instants.append(_silent_from(plan, _later(state, pulse)))
     return min([instant for instant in instants if now <= instant < math.inf], default=None)

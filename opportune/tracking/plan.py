@@ -43,6 +43,8 @@ class Strategy:
         chain = self.filter.model.chain
         self.mean_life = chain.mean_life
         self.final_age = final_age(policy, monitored.age_limit)
+        self.ordering_age = max(self.final_age - system.lead_time, 0.0)
+        """The age at which the replacement for age is ordered."""
         self.shortest_stay = float(
             min(chain.mean_stays[: chain.warning_from].sum(), chain.mean_lives[chain.warning_from])
         )

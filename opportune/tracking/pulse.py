@@ -38,12 +38,17 @@ def on_arrival(plan: Plan, pulse: Pulse | None, reports: Iterable[Report], now: 
     return pulse
 
 
+def seconds_per_count(plan: Plan, pulse: Pulse) -> float:
+    """How long the meter usually takes to count one. It is 0 for cycles, until some have been seen."""
+    counted = pulse.at - pulse.first_at
+    usual = (pulse.time - pulse.first_time) / counted if counted >= plan.interval else 0.0
+    return max(usual, plan.seconds_per_tick or 0.0)
+
+
 def silent_from(plan: Plan, pulse: Pulse, span: float) -> float:
     """The time of day by which the machine will have run for `span` more, at its usual share of the hours.
 
     Nothing says how fast cycles come until some have been seen, so they are given a day at least.
     """
-    counted = pulse.at - pulse.first_at
-    usual = (pulse.time - pulse.first_time) / counted if counted >= plan.interval else 0.0
-    wait = span * plan.scale * max(usual, plan.seconds_per_tick or 0.0)
+    wait = span * plan.scale * seconds_per_count(plan, pulse)
     return pulse.time + (wait if plan.seconds_per_tick else max(wait, SECONDS["day"]))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from datetime import datetime
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from opportune.monitored import WEAR_INDEX
 from opportune.policy import Action, AlarmPolicy, Band, LimitsPolicy, RiskPolicy
 from opportune.tracking.plan import Strategy
 from opportune.tracking.reports import Event, Values
+from opportune.tracking.state import Due
 
 FAILED = "Replace the monitored unit: it has failed."
 FOUND_WARNING = "Replace the monitored unit: an inspection found it in warning."
@@ -83,7 +85,19 @@ def of_no_opportunity(strategy: Strategy, belief: Belief, *, planned: bool) -> s
 
 def of_age(strategy: Strategy) -> str:
     limit = "its age limit" if strategy.final_age == strategy.system.monitored.age_limit else "the replacement age"
+    if strategy.system.lead_time:
+        return f"Replace the monitored unit by the time it reaches {limit} of {duration(strategy.final_age, strategy)}."
     return f"Replace the monitored unit: it has reached {limit} of {duration(strategy.final_age, strategy)}."
+
+
+def of_deadline(due: Due, meter: float | None, time: datetime | None) -> str:
+    """By when the work should be done: on the meter, if the asset has one, and by the time of day, if that is known."""
+    if due.at_once:
+        return "It is due at once."
+    if meter is None:
+        return f"It is due by {time:%Y-%m-%d %H:%M} UTC."
+    estimate = "" if time is None else f", which should be around {time:%Y-%m-%d}"
+    return f"It is due by the time the meter reads {wording.amount(meter, 8)}{estimate}."
 
 
 def of_decision(strategy: Strategy, action: Action, belief: Belief, ages: tuple[float, float], occasion: str) -> str:

@@ -11,7 +11,8 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from opportune.tracking import reasons
-from opportune.tracking.alarms import final_instant, is_held, is_news
+from opportune.tracking.alarms import is_held, is_news
+from opportune.tracking.deadlines import ordering_instant
 from opportune.tracking.fold import carried
 from opportune.tracking.meters import count_at
 from opportune.tracking.plan import Plan
@@ -53,7 +54,7 @@ def reconcile(plan: Plan, state: State, standing: Standing | None, now: float, n
     if standing is not None:
         now = max(now, standing.since)  # A process whose clock lags must not undo what another has seen.
     latest = state.at
-    if plan.calendar and now >= final_instant(plan, state) and state.running:
+    if plan.calendar and now >= ordering_instant(plan, state) and state.running:
         state = carried(plan, state, now)
     if (alarm := state.alarm) is None and standing is None:
         return None

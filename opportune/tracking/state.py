@@ -43,6 +43,16 @@ class Mark(NamedTuple):
     """Whether a sensor was in trouble."""
 
 
+class Due(NamedTuple):
+    """A deadline: an age of the monitored unit, and the instant at which it is reached."""
+
+    age: float
+    at: float
+    at_once: bool = False
+    otherwise: float | None = None
+    """The age that holds again if the stop into which the work was brought forward goes unused."""
+
+
 class Alarm(NamedTuple):
     """Work that the policy has called for and no event has yet answered."""
 
@@ -53,6 +63,8 @@ class Alarm(NamedTuple):
     mark: Mark | None = None
     rises: int = 0
     """How often it has grown markedly worse. `mark` is from the last time."""
+    due: Due | None = None
+    """None if its system has no lead time."""
 
 
 class Hold(NamedTuple):

@@ -10,12 +10,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
-from opportune.tracking import alarms
+from opportune.tracking import alarms, deadlines
 from opportune.tracking.basis import Basis, converted
 from opportune.tracking.fold import carried, see_event, see_sample
 from opportune.tracking.plan import Plan
 from opportune.tracking.reports import Entry, Event, Position, Reading, Report, Stamp, TimedSample, Values, in_order
-from opportune.tracking.state import OPPORTUNE, Cause, Remarked, State
+from opportune.tracking.running_time import running_time
+from opportune.tracking.state import OPPORTUNE, Alarm, Cause, Due, Remarked, State
 
 CHECKPOINT_EVERY = 64
 BEGINNING = -math.inf
@@ -123,13 +124,23 @@ def rebuild_floor(plan: Plan, floor: Checkpoint, earlier_events: Iterable[Event]
         if answer is not None:
             state.settled = max(answer.position, state.settled or answer.position)
         elif state.alarm is None and old.alarm.cause in (Cause.SAMPLE, *OPPORTUNE):
-            state.alarm, state.calm, state.strongest = old.alarm, old.calm, old.strongest
+            due = _due_again(plan, state, old.alarm, events)
+            state.alarm, state.calm, state.strongest = old.alarm._replace(due=due), old.calm, old.strongest
             for event in events:
                 if event.position > old.alarm.raised and event.type in alarms.HOLDING:
                     alarms.hold(plan, state, event)
         if state.hold is not None and old.hold is not None and state.hold.event == old.hold.event:
             state.hold = old.hold  # Only the readings knew whether it still holds.
     return state
+
+
+def _due_again(plan: Plan, state: State, alarm: Alarm, events: Iterable[Event]) -> Due | None:
+    """The deadline of an alarm from before the floor, whose lead time may have changed."""
+    due = deadlines.after_lead_time(plan, state, since=running_time(plan, events, alarm.raised[0], state.at))
+    if due is not None and alarm.due is not None and not deadlines.has_moved(alarm.due, due):
+        return alarm.due
+    in_a_stop = alarm.cause in OPPORTUNE or (alarm.due is not None and alarm.due.at_once)
+    return deadlines.in_this_stop(plan, state, due) if in_a_stop else due
 
 
 def adopt(plan: Plan, state: State, former: Basis) -> State:

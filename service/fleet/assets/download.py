@@ -16,7 +16,7 @@ COLUMNS = (
     *("id", "name", "labels", "system", "state", "action", "reason", "recommendation_id", "raised_at"),
     *("posterior", "failure_probability", "horizon", "mean_remaining_life", "monitored_age", "secondary_age"),
     *("time_unit", "clock", "meter_unit", "as_of", "last_sample_at", "sample_overdue", "warnings"),
-    *("held_action", "held_until", "held_note"),
+    *("held_action", "held_until", "held_note", "due_at", "due_time", "work_overdue"),
 )
 
 
@@ -37,6 +37,7 @@ def _row(view: AssetView) -> Row:
         **dict(view),
         "labels": joined(view.labels),
         "recommendation_id": view.recommendation.id,
+        "work_overdue": view.recommendation.overdue,
         "mean_remaining_life": view.remaining_life.mean,
         "sample_overdue": view.next_sample is not None and view.next_sample.overdue,
         **{f"held_{name}": getattr(view.held, name, None) for name in ("action", "until", "note")},

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from opportune.errors import Notice
 from opportune.policy import Action
-from opportune.schema import Input, NonNegative, Result
+from opportune.schema import Input, NonNegative, Result, is_absent
 from opportune.system import TimeUnit
 from opportune.tracking.outlook import RemainingLife
 from opportune.tracking.plan import Clock
@@ -15,7 +15,7 @@ from opportune.tracking.state import Cause
 from service.fleet.ids import LONGEST_ID
 from service.fleet.labels import MOST_LABELS, CheckedLabels, Labels, Name
 from service.fleet.paging import PAGE, Cursor, Limit, NextCursor, Offset
-from service.fleet.storage.feed_entry import Instant
+from service.fleet.storage.feed_entry import DueAt, DueTime, Instant
 from service.spreadsheets import Format
 from service.tables import ZoneName
 
@@ -51,6 +51,13 @@ class Naming(Input):
     labels: CheckedLabels | None
 
 
+DueIn = Annotated[
+    float | None,
+    Field(exclude_if=is_absent, description="The operating time until `due_at`; negative once it has passed."),
+]
+Overdue = Annotated[bool | None, Field(exclude_if=is_absent, description="Whether the machine has run past `due_at`.")]
+
+
 class Recommendation(Result):
     """What to do, and why."""
 
@@ -59,6 +66,10 @@ class Recommendation(Result):
     reason: str
     cause: Cause | None
     raised_at: Instant | None
+    due_at: DueAt = None
+    due_time: DueTime = None
+    due_in: DueIn = None
+    overdue: Overdue = None
 
 
 class HeldRecommendation(Result):

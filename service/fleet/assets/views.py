@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from opportune.tracking import outlook, reasons
+from opportune.tracking import deadlines, outlook, reasons
 from opportune.tracking.alarms import is_held
 from opportune.tracking.fold import carried
 from opportune.tracking.intake import Tracker
@@ -10,7 +10,7 @@ from opportune.tracking.plan import Plan
 from opportune.tracking.recommendations import hold_in_words
 from opportune.tracking.state import Alarm, State
 from service.fleet.assets.schemas import AssetView, DueSample, HeldRecommendation, Recommendation
-from service.fleet.storage.feed_entry import Instant, instant, time_of_day
+from service.fleet.storage.feed_entry import Instant, instant, time_of_day, with_deadline
 from service.fleet.storage.records import Asset
 
 _NOT_LIVE = "No report has come since `live_from`, and no alarm before that makes a recommendation."
@@ -62,7 +62,10 @@ def asset_view(asset: Asset, now: float, horizon: float | None = None) -> AssetV
 def recommendation(plan: Plan, tracker: Tracker, state: State, now: float) -> dict[str, Any]:
     """A `Recommendation` as plain data, which a batch of readings cannot afford to validate."""
     if tracker.standing is not None:
-        return call_for_work(plan, state, tracker.standing.id, tracker.standing.alarm)
+        alarm = tracker.standing.alarm
+        if alarm.due and state.alarm and state.alarm.cause is alarm.cause:  # A stop has moved it since it was stored.
+            alarm = alarm._replace(due=state.alarm.due)
+        return call_for_work(plan, state, tracker.standing.id, alarm)
     if tracker.waiting_until is not None:
         return carry_on(reasons.of_waiting(state.belief.posterior))
     if state.alarm is None:
@@ -75,13 +78,18 @@ def recommendation(plan: Plan, tracker: Tracker, state: State, now: float) -> di
 
 
 def call_for_work(plan: Plan, state: State, recommendation_id: str | None, alarm: Alarm) -> dict[str, Any]:
-    return {
+    advice = {
         "id": recommendation_id,
         "action": alarm.action.value,
         "reason": alarm.reason,
         "cause": alarm.cause.value,
         "raised_at": instant(plan, alarm.raised[0], state),
     }
+    if alarm.due is None:
+        return advice
+    left = deadlines.time_left(plan, state, alarm.due)
+    standing = {} if recommendation_id is None else {"due_in": left, "overdue": left < 0}
+    return advice | with_deadline(plan, state, alarm) | standing
 
 
 def carry_on(reason: str) -> dict[str, Any]:

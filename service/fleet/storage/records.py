@@ -160,7 +160,7 @@ def spell_record(tracker: Tracker, listing: Listing, columns: Sequence[str]) -> 
         spelling.spell_checkpoint(tail.start, tail.state),
         [spelling.spell_reading((at, values, tail.stamps.get(at)), columns) for at, values in tail.readings.items()],
         list(map(spelling.spell_event, tail.events.values())),
-        tracker.standing,
+        spelling.spell_standing(tracker.standing),
         tracker.waiting_until,
         *listing,
         tracker.pulse,

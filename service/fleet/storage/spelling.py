@@ -17,7 +17,7 @@ from opportune.tracking.doubts import Doubted
 from opportune.tracking.pulse import Pulse
 from opportune.tracking.recommendations import Standing
 from opportune.tracking.reports import Event, EventType, Position, Reading, Stamp, Values
-from opportune.tracking.state import NO_CALM, Alarm, Calm, Cause, Hold, Mark, Meter, State
+from opportune.tracking.state import NO_CALM, Alarm, Calm, Cause, Due, Hold, Mark, Meter, State
 from opportune.tracking.timeline import BEGINNING, Checkpoint, Stretch
 
 _UNREPORTED = ""
@@ -81,6 +81,10 @@ def read_doubted(rows: Sequence[Any], columns: Sequence[str]) -> tuple[Doubted, 
     )
 
 
+def spell_standing(standing: Standing | None) -> list[Any] | None:
+    return None if standing is None else [standing.id, _spell_alarm(standing.alarm), *standing[2:]]
+
+
 def read_standing(fields: Sequence[Any] | None) -> Standing | None:
     return None if fields is None else Standing(fields[0], _read_alarm(fields[1]), *fields[2:])
 
@@ -131,7 +135,7 @@ def spell_checkpoint(start: float, state: State) -> list[Any]:
         state.inspected,
         state.unexplained,
         state.witness,
-        state.alarm,
+        state.alarm and _spell_alarm(state.alarm),
         state.settled,
         {name: spell(value) for (name, usual, spell), value in parts if value != usual},
     ]
@@ -153,7 +157,12 @@ def _position(fields: Sequence[Any] | None) -> Position | None:
     return None if fields is None else (fields[0], fields[1])
 
 
+def _spell_alarm(alarm: Alarm) -> Sequence[Any]:
+    return alarm if alarm.due else alarm[:-1]
+
+
 def _read_alarm(fields: Sequence[Any]) -> Alarm:
     action, cause, (at, rank), reason = fields[:4]
-    mark, rises = fields[4:] or (None, 0)
-    return Alarm(Action(action), Cause(cause), (at, rank), reason, mark and Mark(*mark), rises)
+    mark, rises = fields[4:6] or (None, 0)
+    due = Due(*fields[6]) if fields[6:] else None
+    return Alarm(Action(action), Cause(cause), (at, rank), reason, mark and Mark(*mark), rises, due)

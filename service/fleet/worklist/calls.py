@@ -103,7 +103,7 @@ def _order(asset: Asset, events: Sequence[Event], now: float) -> Order | None:
         labels=view.labels,
         system=view.system,
         action=alarm.action,
-        reason=alarm.reason,
+        reason=view.recommendation.reason if standing else alarm.reason,
         cause=alarm.cause,
         raised_at=instant(plan, alarm.raised[0], state),
         opened_at=None if opened is None else time_of_day(opened),
@@ -117,4 +117,5 @@ def _order(asset: Asset, events: Sequence[Event], now: float) -> Order | None:
         failure_probability=view.failure_probability,
         horizon=view.horizon,
         mean_remaining_life=view.remaining_life.mean,
+        **view.recommendation.model_dump(include={"due_at", "due_time", "due_in", "overdue"}),
     )

@@ -9,10 +9,10 @@ from opportune.policy import Action
 from opportune.schema import Result
 from opportune.system import TimeUnit
 from opportune.tracking.state import Cause
-from service.fleet.assets.schemas import AssetFilter
+from service.fleet.assets.schemas import AssetFilter, DueIn, Overdue
 from service.fleet.labels import Labels
 from service.fleet.paging import PAGE, Cursor, Limit, NextCursor
-from service.fleet.storage.feed_entry import Instant
+from service.fleet.storage.feed_entry import DueAt, DueTime, Instant
 from service.spreadsheets import Format
 
 OrderStatus = Literal["open", "deferred", "dismissed"]
@@ -50,6 +50,10 @@ class Order(Result):
     mean_remaining_life: float
     until: Instant | None = Field(description="The end of a deferral.")
     note: str | None = Field(description="Why it was deferred or dismissed.")
+    due_at: DueAt = None
+    due_time: DueTime = None
+    due_in: DueIn = None
+    overdue: Overdue = None
 
 
 class Worklist(Result):
