@@ -17,6 +17,7 @@ from opportune.tracking.deadlines import ordering_instant
 from opportune.tracking.plan import Plan, Strategy
 from opportune.tracking.pulse import Pulse, silent_from
 from opportune.tracking.state import State
+from opportune.wording import spoken
 
 QUANTILES = (0.05, 0.1, 0.5, 0.9, 0.95)
 OVERDUE_SHARE = 0.25
@@ -32,7 +33,7 @@ _REVIEW_SHARE = 0.02
 
 UNEXPLAINED = Notice(
     code="unexplained_sample",
-    message="No state explains this sample, so the posterior is doubtful. Check the sensors and their units.",
+    message="No state explains this reading, so the chance of warning is doubtful. Check the sensors and their units.",
 )
 UNFAMILIAR = Notice(
     code="unfamiliar_conditions",
@@ -184,7 +185,7 @@ def warnings(plan: Plan, state: State, pulse: Pulse | None, now: float) -> list[
     if state.went_back:
         found.append(ASSUMED_RESET)
     if state.unexplained:
-        message = UNEXPLAINED.message.replace("this sample", "the latest sample")
+        message = UNEXPLAINED.message.replace("this reading", "the latest reading")
         if strategy.basis.conditions is not None:
             message += " Its operating conditions may also be missing, or unlike any that the model knows."
         found.append(Notice(code=UNEXPLAINED.code, message=message))
@@ -193,9 +194,9 @@ def warnings(plan: Plan, state: State, pulse: Pulse | None, now: float) -> list[
     if pace := pace_warning(strategy, state):
         found.append(pace)
     if (sample := next_sample(plan, state, pulse, now)) and sample.overdue:
-        late = f"A sample is {reasons.duration(-sample.due_in, strategy)} overdue."
+        late = f"A reading is {spoken(-sample.due_in, strategy.system.time_unit, calendar=plan.calendar)} overdue."
         if (pulse := _later(state, pulse)) and state.at <= _overdue_from(plan, state):
-            late = f"No sample has come since {datetime.fromtimestamp(pulse.time, UTC):%Y-%m-%d %H:%M} UTC."
+            late = f"No reading has come since {datetime.fromtimestamp(pulse.time, UTC):%Y-%m-%d %H:%M} UTC."
         message = f"{late} Send one, or report 'stopped' if the machine stands still."
         found.append(Notice(code="sample_overdue", message=message))
     needed, baseline = strategy.system.monitored.baseline_readings, state.belief.baseline

@@ -38,7 +38,7 @@ def percent(chance: float, limit: float = 0.5) -> str:
 
 
 def duration(time: float, strategy: Strategy) -> str:
-    return wording.duration(time, strategy.system.time_unit)
+    return wording.span(time, strategy.system.time_unit)
 
 
 def of_calm(strategy: Strategy, belief: Belief) -> str:
@@ -52,12 +52,12 @@ def of_calm(strategy: Strategy, belief: Belief) -> str:
 
 
 def of_waiting(posterior: float) -> str:
-    return f"The chance of warning is {percent(posterior)} so far. The sample's other channels are awaited."
+    return f"The chance of warning is {percent(posterior)} so far. The reading's other channels are awaited."
 
 
 def of_long_calm(strategy: Strategy, belief: Belief, time: float) -> str:
     calm = of_calm(strategy, belief).removeprefix("The policy calls for no work: ")
-    return f"Withdrawn: the samples have been against it for {duration(time, strategy)}, and {calm}"
+    return f"Withdrawn: the readings have been against it for {duration(time, strategy)}, and {calm}"
 
 
 def of_hold(event: Event, until: str | None) -> str:
@@ -147,7 +147,7 @@ def of_channels(strategy: Strategy, belief: Belief, witness: Values | None, *, u
         f"{strategy.channels[at]} at {_against_range(sample[at], low[at], high[at])}" for at in alone or strongest
     )
     listed = f"{', '.join(others)} and {last}" if others else last
-    doubt = " No state explains the latest sample, so check the sensors first." if unexplained else ""
+    doubt = " No state explains the latest reading, so check the sensors first." if unexplained else ""
     return f"Driven by {'' if alone else 'the combination of '}{listed}.{doubt}"
 
 

@@ -9,6 +9,7 @@ from service.wording import LIMITS
 
 _ENDS = ("above", "below")
 _MOST_RANGES = 60
+_LEAD_TIME = "system.lead_time"
 
 
 class NumberField(NamedTuple):
@@ -34,11 +35,12 @@ def number_fields(stored: api.StoredSystem) -> list[NumberField]:
     of_policy = [NumberField(f"policy.{name}", *words) for name, words in known.items() if hasattr(policy, name)]
     return [
         *of_policy,
+        NumberField(_LEAD_TIME, "Lead time", f"{unit} How long it takes to get parts and a crew. Empty is none."),
         NumberField("horizon", "Horizon of the risk shown", f"{unit} Empty is the sampling interval."),
         NumberField(
             "withdraw_after",
             "Withdraw an order after",
-            f"So many {stored.system.time_unit}s of samples against it. Empty is {WITHDRAW_AFTER} sampling intervals.",
+            f"So many {stored.system.time_unit}s of readings against it. Empty is {WITHDRAW_AFTER} sampling intervals.",
         ),
     ]
 
@@ -64,6 +66,7 @@ def edited(stored: api.StoredSystem, form: PageForm) -> dict[str, Any]:
     for field in number_fields(stored):
         holder, key = _place(document, field.name)
         holder[key] = numbers[field.name]
+    document["system"]["lead_time"] = numbers[_LEAD_TIME] or 0
 
     ranges = document.get("valid_ranges") or {}
     for channel in ranged_channels(stored):

@@ -1,4 +1,4 @@
-"""The pages of stored systems: their revisions, and a change that is previewed before it is made."""
+"""The pages of stored systems: each in words, its assets and revisions, and a change that is previewed first."""
 
 import json
 from typing import Annotated
@@ -9,10 +9,12 @@ from service.access import ADMIN
 from service.bodies import parse_json, validate
 from service.context import context_of
 from service.fleet import api
-from service.pages import system_form
+from service.pages import system_facts, system_form
 from service.pages.fleet import PAGE_SIZE
 from service.pages.forms import WHOLE_FORM, PageForm, read_form
 from service.pages.responses import PageRoute, page, see_other
+
+RISKIEST = 5
 
 router = APIRouter(route_class=PageRoute)
 
@@ -78,6 +80,9 @@ async def _show(request: Request, system_id: str, form: PageForm, *, just_stored
         "system.html",
         status=form.status,
         stored=stored,
+        wear=system_facts.of_wear(stored.system),
+        costs=system_facts.of_costs(stored.system),
+        assets=await api.list_assets(fleet, api.AssetQuery(system=system_id, limit=RISKIEST)),
         revisions=revisions,
         form=form,
         as_json=as_json,

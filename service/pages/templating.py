@@ -9,7 +9,7 @@ from opportune import wording
 from service import provenance
 from service import wording as phrases
 from service.fleet.labels import label_texts
-from service.pages import words
+from service.pages import times, words
 from service.pages.charts import bars
 
 STATIC = Path(__file__).with_name("static")
@@ -31,14 +31,15 @@ _environment = Environment(
 )
 _environment.filters.update(
     amount=wording.amount,
-    duration=wording.duration,
+    duration=wording.span,
     describe=wording.describe_policy,
     percent=words.percent,
     share=words.share,
     saving=words.saving,
     ticks=words.ticks,
     moment=words.moment,
-    lapse=words.lapse,
+    spoken=times.span,
+    when=times.when,
     event=words.event,
     particulars=words.particulars,
     naming=words.naming,

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, tzinfo
 from markupsafe import Markup, escape
 
 from opportune.policy import Action
-from opportune.wording import amount, chance, duration
+from opportune.wording import amount, chance, span
 from service.fleet.api import AssetView, HistoryEvent, KeptEvent, Order
 from service.tables import find_zone
 from service.wording import LIMITS
@@ -24,7 +24,7 @@ INPUTS = {
     "costs.monitored_preventive": "Planned replacement",
     "costs.monitored_failure": "Replacement after failure",
     "costs.inspection": "Inspection",
-    "costs.sample": "Sample",
+    "costs.sample": "Reading",
     "costs.setup": "Set-up of a stop",
     "costs.downtime_rate": "Lost production",
     "costs.secondary_preventive": "Planned secondary renewal",
@@ -116,7 +116,7 @@ def particulars(happening: KeptEvent, asset: AssetView) -> str:
     with_secondary = happening.type in ("inspected", "monitored_replaced") and asset.secondary_age is not None
     said = (
         happening.planned and "planned",
-        happening.age and f"a used spare, {duration(happening.age, asset.time_unit)} old",
+        happening.age and f"a used spare, {span(happening.age, asset.time_unit)} old",
         with_secondary and happening.secondary_renewed and "secondary renewed too",
         happening.channel,
         happening.to is not None and f"to {amount(happening.to, 8)}",
@@ -145,14 +145,6 @@ def setting(value: object) -> str:
     if isinstance(value, float):
         return amount(value, 6)
     return "none" if value is None else value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-
-
-def lapse(days: float) -> str:
-    """A span of the wall clock, in the largest unit of which it holds two."""
-    for unit, in_a_day in (("day", 1), ("hour", 24), ("minute", 24 * 60)):
-        if days * in_a_day >= 2:
-            return duration(int(days * in_a_day), unit)
-    return "a moment"
 
 
 def zone_of(asset: AssetView | Order) -> tzinfo:

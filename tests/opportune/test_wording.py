@@ -1,7 +1,7 @@
 import pytest
 
 from opportune import AdaptivePolicy, AlarmPolicy, LimitsPolicy, RiskPolicy, describe_policy
-from opportune.wording import amount, chance, duration
+from opportune.wording import amount, chance, duration, span, spoken
 from tests.reference import staged_system, system
 
 
@@ -70,3 +70,30 @@ def test_risk_policies_and_alarms_in_words():
     assert describe_policy(alarm, gradual) == (
         "Sample every day; replace the monitored unit when temperature falls to 0.88."
     )
+
+
+@pytest.mark.parametrize(
+    ("time", "unit", "said"),
+    [
+        (0.138, "day", "about 3 hours"),
+        (1, "day", "1 day"),
+        (1.5, "day", "36 hours"),
+        (28, "day", "4 weeks"),
+        (150, "day", "about 5 months"),
+        (1000, "day", "about 3 years"),
+        (0, "day", "0 days"),
+        (0.5, "hour", "30 minutes"),
+        (8212.4, "hour", "8,210 hours"),
+        (7200, "second", "2 hours"),
+        (141.3, "cycle", "141 cycles"),
+        (0.3, "cycle", "under 1 cycle"),
+    ],
+)
+def test_a_time_is_said_as_people_say_it(time, unit, said):
+    assert spoken(time, unit) == said
+
+
+def test_hours_become_days_only_on_a_calendar_and_a_setting_is_not_rounded():
+    assert [spoken(96, "hour", calendar=calendar) for calendar in (False, True)] == ["96 hours", "4 days"]
+    settings = [span(0.25, "day"), span(1 / 24, "day"), span(45, "day"), span(0.5, "cycle")]
+    assert settings == ["6 hours", "1 hour", "45 days", "0.5 cycles"]

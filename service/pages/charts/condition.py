@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from opportune.policy import AlarmPolicy, RiskPolicy
-from opportune.wording import amount, duration
+from opportune.wording import amount, spoken
 from service.fleet.api import AssetHistory, AssetView, ChannelHistory, StoredSystem, SurvivalCurve
 from service.pages import words
 from service.pages.charts import scales
@@ -71,7 +71,7 @@ class Timeline:
         chart = Chart(
             self._x,
             self._level_scale([column[-1] for _, column in limits.values() if column]),
-            summary=f"The {history.level_name} at each sample.{now}",
+            summary=f"The {history.level_name} at each reading.{now}",
             x_title=self._title,
             y_title=name,
             size="tall",
@@ -92,11 +92,11 @@ class Timeline:
         asset, samples = self._asset, self._history.samples
         if len(self._times) < 2:
             return None
-        now = duration(asset.remaining_life.mean, asset.time_unit)
+        now = spoken(asset.remaining_life.mean, asset.time_unit)
         chart = Chart(
             self._x,
             scales.linear([0, *samples.mean_remaining_life, *samples.remaining_life_high], count=4, margin=0.05),
-            summary=f"The mean remaining life at each sample. It is now {now}.",
+            summary=f"The mean remaining life at each reading. It is now {now}.",
             x_title=self._title,
             y_title=f"Operating {asset.time_unit}s",
         )
@@ -122,7 +122,7 @@ class Timeline:
         chart = Chart(
             self._x,
             scales.linear(fitted, count=3, margin=0.15 if spikes else 0.05),
-            summary=f"{channel.name} at each sample{'' if channel.is_condition else ', against its healthy range'}.",
+            summary=f"{channel.name} at each reading{'' if channel.is_condition else ', against its healthy range'}.",
             x_title=self._title,
             y_title="Less its healthy mean" * relative,
             size="short",
@@ -144,7 +144,7 @@ class Timeline:
         if not shown:
             return Channel(name, "", "", None)
         rows = scales.cells([words.shortened(label, 12) for label in shown], every=1)
-        chart = Chart(self._x, rows, summary=f"{name} at each sample.", x_title=self._title, size="short")
+        chart = Chart(self._x, rows, summary=f"{name} at each reading.", x_title=self._title, size="short")
         row_of: dict[str | None, int] = {label: row for row, label in enumerate(shown)}
         chart.line(zip(self._times, map(row_of.get, labels), strict=True), "trace", name=name)
         at, latest = [(at, label) for at, label in zip(self._times, labels, strict=True) if label][-1]
@@ -153,7 +153,7 @@ class Timeline:
         return Channel(name, words.shortened(latest, 30), "condition", chart)
 
     def _levels(self) -> Iterator[Point]:
-        """At each sample and, for a chance, around each event and now. Reports at one instant keep their order.
+        """At each reading and, for a chance, around each event and now. Reports at one instant keep their order.
 
         While the unit is failed there is a gap. Its chance would look like an alarm that nobody raised.
         """
@@ -224,7 +224,7 @@ def survival(curve: SurvivalCurve, asset: AssetView) -> Chart | None:
     """None once the monitored unit has failed."""
     if asset.state == "failed":
         return None
-    median = duration(half := asset.remaining_life.quantiles["0.5"], curve.time_unit)
+    median = spoken(half := asset.remaining_life.quantiles["0.5"], curve.time_unit)
     chart = Chart(
         scales.linear(curve.times),
         scales.percent(),

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import groupby
 
 from opportune.optimization.result import CostSurface, Optimization
-from opportune.wording import amount, duration
+from opportune.wording import amount, span
 from service.pages import words
 from service.pages.charts import scales
 from service.pages.charts.chart import Chart
@@ -27,15 +27,15 @@ def by_interval(optimization: Optimization, unit: str) -> Chart | None:
     chart = Chart(
         across if len(points) > 1 else replace(across, ticks=[(cheapest[0], amount(cheapest[0]))]),
         scales.linear([unsampled, *(cost for _, cost in points)], margin=0.15),
-        summary=f"Cost against sampling interval. It is least at {duration(cheapest[0], unit)}.",
+        summary=f"Cost against sampling interval. It is least at {span(cheapest[0], unit)}.",
         x_title=f"Sampling interval, {unit}s",
         y_title=f"Cost per {unit}",
     )
     chart.line(points, "data", key="Best policy at each interval" * (len(points) > 1))
     level = [(chart.x.low, unsampled), (chart.x.high, unsampled)]
-    chart.line(level, "reference", key=f"Best without samples: {amount(unsampled)}")
+    chart.line(level, "reference", key=f"Best without readings: {amount(unsampled)}")
     for interval, cost in points:
-        tip = f"Every {duration(interval, unit)}: {amount(cost)}"
+        tip = f"Every {span(interval, unit)}: {amount(cost)}"
         if interval == optimization.policy.sampling_interval:
             chart.marker(interval, cost, "best", key="Chosen", tip=tip)
             chart.label(interval, cost, amount(cost))

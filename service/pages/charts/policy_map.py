@@ -25,7 +25,7 @@ def policy_maps(policy: AdaptivePolicy, system: System) -> list[tuple[str, Chart
     monitored = f"Age of the monitored unit, {unit}s"
     at_sample = _map([(bracket.monitored_age, bracket.bands(0)) for bracket in table], end, monitored)
     if system.secondary is None:
-        return [("At a sample", at_sample)]
+        return [("At a reading", at_sample)]
 
     def by_secondary_age(bracket: AgeBracket, last: float) -> Chart:
         columns = [(rule.secondary_age, rule.bands) for rule in bracket.at_sample]
@@ -35,12 +35,12 @@ def policy_maps(policy: AdaptivePolicy, system: System) -> list[tuple[str, Chart
     failures = [(bracket.monitored_age, bracket.at_secondary_failure) for bracket in table]
     at_failure = _map(failures, end, monitored, {**words.ACTIONS, Action.CONTINUE: "Renew it and run on"})
     maps = [
-        ("At a sample, with a new secondary unit", at_sample),
+        ("At a reading, with a new secondary unit", at_sample),
         ("When the secondary unit fails", at_failure),
-        ("At a sample, early in the monitored unit’s life", by_secondary_age(table[0], oldest)),
+        ("At a reading, early in the monitored unit’s life", by_secondary_age(table[0], oldest)),
     ]
     if (late := policy.bracket(0.9 * end)) is not table[0]:
-        title = f"At a sample, with the monitored unit {duration(0.9 * end, unit)} old"
+        title = f"At a reading, with the monitored unit {duration(0.9 * end, unit)} old"
         maps.append((title, by_secondary_age(late, oldest)))
     return maps
 

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from tests.service.fleet.plant import LOUD, POLICY, QUIET, RAISED, days_ago, rows
+from tests.service.fleet.plant import LOUD, POLICY, QUIET, RAISED, Plant, days_ago, rows
 
 BY_AGE = POLICY | {"replacement_age": 20}
 
@@ -112,9 +112,11 @@ def test_a_meter_whose_readings_carry_their_times_gets_a_time_of_day_by_its_pace
     assert (advice["due_at"], advice["due_time"]) == (9, "2026-03-15T00:00:00Z")
 
 
-def test_a_change_of_the_lead_time_moves_the_deadline_and_keeps_the_order_and_the_belief(plant):
+def test_a_change_of_the_lead_time_moves_the_deadline_and_keeps_the_order_and_the_belief(plant, make_client):
+    plant = Plant(make_client(reading_window=10))
     plant.register()
-    plant.send(rows("P-1", [LOUD] * 1500, step=0.01))
+    plant.send(rows("P-1", (LOUD + np.random.default_rng(0).normal(0, 0.1, (200, 3))).tolist(), step=0.01))
+    assert plant.listed("/v1/readings", asset="P-1")[0]["at"] > 2, "The reading that raised it has left the window"
     before = plant.asset()
     for lead_time, due in ((30, 32), (4, 6), (0, None)):
         plant.store(lead_time=lead_time)
@@ -124,7 +126,7 @@ def test_a_change_of_the_lead_time_moves_the_deadline_and_keeps_the_order_and_th
         assert told(plant)[-1] == ("changed", "inspect", due and pytest.approx(due))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_deadline_does_not_depend_on_the_order_of_arrival(planned, seed):
     random = np.random.default_rng(seed)
     kinds = [

@@ -25,7 +25,7 @@ def test_it_stands_through_a_few_low_readings_and_is_withdrawn_after_many(fan):
     assert fan.action == "inspect"
     fan.run(8)
     assert (fan.action, fan.news) == ("continue", ["raised", "withdrawn"])
-    assert "the samples have been against it for 12 days" in fan.plant.feed(asset="F")[-1]["reason"]
+    assert "the readings have been against it for 12 days" in fan.plant.feed(asset="F")[-1]["reason"]
 
 
 def test_it_is_not_withdrawn_for_want_of_the_sensor_that_raised_it(fan):

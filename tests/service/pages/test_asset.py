@@ -51,7 +51,7 @@ def test_the_legend_names_both_limits_and_every_kind_of_event(alarmed, client):
         *("Inspected: healthy", "Secondary failed", "Failed", "Replaced"),
     ]
     median = alarmed.asset()["remaining_life"]["quantiles"]["0.5"]
-    assert f"Even odds at {median:.0f} days" in legend_of(page, "survival")
+    assert f"Even odds at about {median / 30.44:.0f} months" in legend_of(page, "survival")
 
 
 def test_a_failure_is_a_gap_in_the_line_and_leaves_nothing_to_inspect(plant, client):

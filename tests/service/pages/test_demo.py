@@ -5,6 +5,7 @@ import socket
 
 import pytest
 
+from service.demo.plant import FANS, NEGLECTED, STUCK
 from tests.service.fleet.plant import Plant
 from tests.service.pages.markup import legend_of, words
 from tests.stack import OPPORTUNE, Api, eventually
@@ -25,7 +26,7 @@ def test_the_demo_is_live_and_labelled_follows_a_visitor_and_touches_nothing_rea
 
         def alarmed():
             assets = plant.get("/v1/assets", action="inspect")["items"]
-            return next((asset for asset in assets if asset["as_of"] > 400), None)
+            return next((asset for asset in assets if asset["clock"] == "meter" and asset["as_of"] > 420), None)
 
         name = eventually(alarmed, timeout=60, step=0.5)["id"]
         assert "Demo: a simulated fleet" in words(demo.client.get("/"))
@@ -33,6 +34,10 @@ def test_the_demo_is_live_and_labelled_follows_a_visitor_and_touches_nothing_rea
         assert all(asset["id"].startswith("SIM-") for asset in plant.listed("/v1/assets"))
         assert plant.get("/v1/assets")["fleet"]["overdue"] == 1
         assert "Chance of warning" in legend_of(demo.client.get("/asset", params={"id": name}).text, "control-chart")
+
+        assert eventually(lambda: plant.listed("/v1/assets", trouble=True), timeout=30, step=0.5)[0]["id"] == STUCK
+        assert plant.asset(NEGLECTED)["recommendation"]["overdue"]
+        assert plant.asset(FANS[0])["stage"] is not None
 
         plant.ok("DELETE", "/v1/assets/SIM-701 Sump")
         demo.client.post("/asset", params={"id": name}, data={"work": "monitored_replaced"})

@@ -1,6 +1,6 @@
-"""One simulated pump, and the crew that looks after it.
+"""One simulated machine, and the crew that looks after it.
 
-The pump knows its true condition, and the service sees only what it reports. The service in turn is believed about
+The machine knows its true condition, and the service sees only what it reports. The service in turn is believed about
 when each unit was last renewed, so work that a visitor records takes effect just as the crew's does.
 """
 
@@ -22,30 +22,40 @@ _DECIMALS = 2
 _ITSELF = np.array([0])
 
 
-class Pump:
-    """Its meter counts operating time, and stands still while it waits for the crew."""
+class Machine:
+    """Its meter counts operating time. It runs on until its work is due, and then stands and waits for the crew."""
 
-    def __init__(self, system: System, interval: float, seed: int) -> None:
+    def __init__(self, system: System, interval: float, seed: int, *, sticks_at: float = math.inf) -> None:
+        """From the meter reading `sticks_at`, its last sensor repeats one value, until someone replaces it."""
         self._system, self._interval = system, interval
         self._model, self._random = filter_for(system.monitored).model, np.random.default_rng(seed)
         self._meter, self._waited = 0.0, 0
         self._renewed = self._secondary_renewed = self._failure = self._secondary_failure = -math.inf
+        self._sticks_at, self._last_value, self._was_noticed = sticks_at, 0.0, False
 
-    def step(self, asset: AssetView, *, crew_delay: int) -> Row | None:
-        """What it reports next, if anything. The crew comes `crew_delay` steps after a recommendation."""
+    def step(self, asset: AssetView, *, crew_delay: int, readings: int) -> list[Row]:
+        """What it reports next: up to so many readings, and any event. The crew comes `crew_delay` steps late."""
         self._follow(asset)
-        if asset.recommendation.action is Action.CONTINUE:
-            self._waited, report = 0, self._run()
+        advice = asset.recommendation
+        if advice.action is Action.CONTINUE or (advice.due_in or 0) > 0:
+            self._waited, due = 0, self._meter + (advice.due_in or math.inf)
+            reports = [self._run()]
+            while len(reports) < readings and "values" in reports[-1] and self._meter < due:
+                reports.append(self._run())
         elif self._waited < crew_delay:
-            self._waited, report = self._waited + 1, None
+            self._waited, reports = self._waited + 1, []
         else:
-            self._waited, report = 0, self._work(asset.recommendation.action)
-        return report and {"asset": asset.id, "at": self._meter, **report}
+            self._waited, reports = 0, [{"at": self._meter, **self._work(advice.action)}]
+        return [{"asset": asset.id, **report} for report in reports]
 
     def _follow(self, asset: AssetView) -> None:
-        """Draw a new life for each unit that has been renewed."""
+        """Draw a new life for each unit that has been renewed, and free a stuck sensor that has been replaced."""
         assert isinstance(asset.as_of, int | float)
         self._meter = max(self._meter, asset.as_of)
+        is_noticed = any(warning.code == "sensor_stuck" for warning in asset.warnings)
+        if self._was_noticed and not is_noticed:
+            self._sticks_at = math.inf
+        self._was_noticed = is_noticed
         renewed, secondary_renewed = (
             round(asset.as_of - (age or 0), _DECIMALS) for age in (asset.monitored_age, asset.secondary_age)
         )
@@ -57,15 +67,17 @@ class Pump:
             self._secondary_renewed, self._secondary_failure = secondary_renewed, secondary_renewed + life
 
     def _run(self) -> Row:
-        """Go on to the next sample, or to a failure that comes first."""
-        sample = (self._meter // self._interval + 1) * self._interval
-        at = min(sample, self._failure, self._secondary_failure)
+        """Go on to the next reading, or to a failure that comes first."""
+        reading = (self._meter // self._interval + 1) * self._interval
+        at = min(reading, self._failure, self._secondary_failure)
         self._meter = round(max(at, self._meter + 10**-_DECIMALS), _DECIMALS)
-        if at < sample:
-            return {"type": "monitored_failed" if at == self._failure else "secondary_failed"}
+        if at < reading:
+            return {"at": self._meter, "type": "monitored_failed" if at == self._failure else "secondary_failed"}
         stage = self._path.stage(_ITSELF, at - self._renewed)
         (values,) = self._model.evidence.draw(stage, self._random).round(_DECIMALS).tolist()
-        return {"values": values}
+        if at < self._sticks_at:
+            self._last_value = values[-1]
+        return {"at": self._meter, "values": [*values[:-1], self._last_value]}
 
     def _work(self, action: Action) -> Row:
         if action is Action.INSPECT:
