@@ -11,6 +11,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from opportune.errors import Notice
 from opportune.system import MonitoredUnit, Staged
+from opportune.tracking.plan import WITHDRAW_AFTER
 from service.context import context_of
 from service.fleet import api
 from service.pages import event_form
@@ -91,6 +92,9 @@ async def _show(
         stored=stored,
         first_reading=None if history.samples.at else _first_reading(asset, stored),
         history=history,
+        has_calmed=_has_calmed(asset, history, stored),
+        withdraw_after=stored.withdraw_after
+        or WITHDRAW_AFTER * ((stored.policy and stored.policy.sampling_interval) or 0),
         events=events.items,
         all_events=events.total,
         control_chart=timeline.control_chart(),
@@ -107,6 +111,15 @@ async def _show(
         receipt=_RECEIPTS.get(receipt),
         remarks=remarks,
     )
+
+
+def _has_calmed(asset: api.AssetView, history: api.AssetHistory, stored: api.StoredSystem) -> bool:
+    """Whether an order stands on a chance that has fallen back, which would look like a contradiction."""
+    advice, limits = asset.recommendation, history.samples.control_limit
+    if advice.cause != "sample" or advice.action == "replace_secondary" or not limits:
+        return False
+    is_chance = stored.policy is not None and stored.policy.kind != "alarm" and bool(stored.policy.sampling_interval)
+    return is_chance and history.level is not None and history.level < (limits[-1] or 0)
 
 
 def _spans(history: api.AssetHistory, window: int) -> list[int]:

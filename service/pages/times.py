@@ -9,12 +9,15 @@ from service.fleet.api import AssetView, Order
 from service.pages import words
 
 _JUST_NOW = 60
+_ABOUT = "about "
 
 
 def span(time: float, unit: str, asset: AssetView | Order | None = None) -> Markup:
     """Operating time, such as "about 5 months". An asset that ages by the calendar may have its hours told in days."""
     at = None if asset is None else asset.raised_at if isinstance(asset, Order) else asset.as_of
     said = spoken(time, unit, calendar=isinstance(at, datetime))
+    if said.startswith(_ABOUT):
+        said = Markup('<span class="about">{}</span>{}').format(_ABOUT, said.removeprefix(_ABOUT))
     return Markup('<span title="{} {}{} of operation">{}</span>').format(amount(time, 6), unit, "s" * (time != 1), said)
 
 

@@ -90,19 +90,21 @@ def logarithmic(values: Iterable[float]) -> Scale:
     return Scale(low, high, ticks[:: len(ticks) // 8 + 1], np.log, ", on a log scale")
 
 
-def percent() -> Scale:
-    return Scale(0, 1, [(n / 4, f"{25 * n}%") for n in range(5)], say=words.percent)
+def percent(highest: float = 1.0) -> Scale:
+    """From 0 to the first round percentage that leaves room above `highest`."""
+    top = next((top for top in (4, 8, 20, 40, 60) if top >= 110 * highest), 100)
+    return Scale(0, top / 100, [(top * n / 400, f"{top * n // 4}%") for n in range(5)], say=words.percent)
 
 
 def chances(limits: Iterable[float | None], *, highest: float = 1.0) -> Scale:
     """Percent, or log-odds if any of these limits is so near to 0 or 1 that an even scale would hide it.
 
-    Log-odds end at even odds if neither a limit nor the `highest` value passes them.
+    It ends early if the limits and the `highest` value are all low. Log-odds then end at even odds.
     """
     inner = [limit for limit in limits if limit and limit < 1]
     gaps = min(inner, default=0.5), 1 - max(inner, default=0.5)
     if min(gaps) >= LEAST_EVEN_CHANCE:
-        return percent()
+        return percent(max([highest, *inner]))
     below, above = (min(max(math.ceil(-math.log10(gap) - 1e-3) + 1, 3), 12) for gap in gaps)
     step = (below + above) // 9 + 1
     rounds = [(10.0**-n, n) for n in range(below, step // 2, -step)]
