@@ -13,8 +13,8 @@ _WORDS = {
     Trouble.IMPOSSIBLE: ("sensor_fault", "reads a logger's code, or a value that cannot be true"),
     Trouble.LEAP: ("sensor_fault", "has leapt far from its usual values, and may be believed if it stays there"),
     Trouble.NOT_WEAR: ("sensor_fault", "stays far from its usual values, in a way that the model's wear does not"),
-    Trouble.STUCK: ("sensor_stuck", "has read the very same value for {run} samples"),
-    Trouble.SILENT: ("sensor_silent", "has had no value for {missing} samples"),
+    Trouble.STUCK: ("sensor_stuck", "has read the very same value for {run} readings"),
+    Trouble.SILENT: ("sensor_silent", "has had no value for {missing} readings"),
 }
 _ADVICE = {
     "sensor_fault": "Such values give no evidence. Check the sensor and its wiring, and the machine if they are sound.",

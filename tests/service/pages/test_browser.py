@@ -189,3 +189,19 @@ def test_a_page_keeps_up_without_losing_what_is_typed_and_says_when_it_cannot(pa
     plant.ok("DELETE", "/v1/assets/watched")
     page.clock.fast_forward("00:16")
     expect(page.get_by_role("alert")).to_contain_text("Out of date")
+
+
+def test_a_chart_tells_its_values_to_the_pointer_and_to_the_arrow_keys(page, live):
+    (plant := Plant(live.client)).store()
+    plant.register("hovered")
+    plant.send(rows("hovered", [QUIET] * 4 + [LOUD]))
+    page.goto("/asset?id=hovered")
+    plot, shown = page.locator("#control-chart .plot"), page.locator(".plot p:visible")
+    expect(shown).to_have_count(0)
+    plot.hover()
+    expect(shown).to_contain_text("Meter, days: 6 Chance of warning: 0.", use_inner_text=True)
+    page.mouse.move(0, 0)
+    plot.press("Home")
+    plot.press("ArrowRight")
+    expect(shown).to_contain_text("Meter, days: 4")
+    assert_usable(page)
