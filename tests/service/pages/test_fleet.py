@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+from opportune.wording import amount, spoken
 from service.pages import fleet
 from service.pages.words import percent
 from tests.service.fleet.plant import LOUD, QUIET, RAISED, days_ago
@@ -39,11 +40,10 @@ def test_assets_come_riskiest_first_with_the_figures_of_the_api(three, client):
     page, listed = client.get("/"), three.get("/v1/assets")["items"]
     assert ids(page) == [asset["id"] for asset in listed] == ["loud", "raised", "quiet"]
     for asset, advice in zip(listed, ("Inspect", "Keep running", "Keep running"), strict=True):
-        row = (
-            rf"{advice} {percent(asset['posterior'])} {percent(asset['failure_probability'])} within 2 days (\S+) days"
-        )
-        life = re.search(rf"{asset['id']} pump {row}", words(page))[1]
-        assert float(life) == pytest.approx(asset["remaining_life"]["mean"], rel=0.005)
+        life = asset["remaining_life"]["mean"]
+        figures = f"{percent(asset['posterior'])} {percent(asset['failure_probability'])} within 2 days"
+        assert f"{asset['id']} pump {advice} {figures} {spoken(life, 'day')}" in words(page)
+        assert f'title="{amount(life, 6)} days of operation"' in page.text
 
 
 def test_an_overdue_sample_and_a_failure_are_said_in_words(three, client):

@@ -18,8 +18,8 @@ def test_a_time_of_day_is_told_from_now_and_a_fallen_chance_is_explained(plant, 
     plant.register(clock="calendar", installed_at=days_ago(150))
     plant.read(days_ago(5), LOUD)
     assert "fallen below the limit" not in words(client.get("/asset?id=P-1"))
-    plant.read(days_ago(3), QUIET)
-    plant.read(days_ago(1), [-1.5, -1, -1])
+    for days in (4, 3, 2, 1):
+        plant.read(days_ago(days), [value - days / 4 for value in QUIET])
     text = words(client.get("/asset?id=P-1"))
     assert all(said in text for said in ("Raised 5 days ago", "Age about 5 months", "against it for 12 days"))
 
