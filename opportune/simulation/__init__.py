@@ -4,6 +4,7 @@ It draws real times of onset and failure, real secondary lives and real sample v
 It shares no numerics with the solver, so where the two agree, both are very likely right.
 
     cycles      lives cycles out, under one policy or several, with their `beliefs` and their `draws`
+    by_age      the same, noting what they have brought by each age
     run         `simulate`: plain averages
     estimates   averages with their `luck` taken out, for `evaluate` and `optimize`
     effort      how much work a simulation is

@@ -24,11 +24,11 @@ class Basis(NamedTuple):
 
     @classmethod
     def of(cls, monitored: MonitoredUnit) -> Self:
-        conditions = None if monitored.conditions is None else _digest(monitored.conditions)
+        conditions = None if monitored.conditions is None else digest(monitored.conditions)
         if not isinstance(monitored, Staged):
             return cls(monitored.channel_names, conditions)
         gaussians = [(stage.mean, stage.covariance) for stage in monitored.stages]
-        return cls(monitored.channel_names, conditions, _digest([gaussians, monitored.warning_from, monitored.index]))
+        return cls(monitored.channel_names, conditions, digest([gaussians, monitored.warning_from, monitored.index]))
 
 
 def converted(engine: Filter, belief: Belief, age: float, *, same_levels: bool) -> Belief:
@@ -37,5 +37,5 @@ def converted(engine: Filter, belief: Belief, age: float, *, same_levels: bool) 
     return engine.start(log_odds=belief.log_odds, baseline=belief.baseline if keeps_level else None, age=age)
 
 
-def _digest(part: object) -> str:
+def digest(part: object) -> str:
     return hashlib.sha256(to_json(part)).hexdigest()[:16]

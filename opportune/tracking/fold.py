@@ -4,15 +4,18 @@ import math
 from dataclasses import replace
 
 from opportune.baseline import Baseline
+from opportune.policy import Action
 from opportune.tracking import alarms, reasons
 from opportune.tracking.plan import Plan, Strategy
 from opportune.tracking.pulse import felt
 from opportune.tracking.reports import READING_RANK, WORK, Event, EventType, Position, Reading, Report, Stamp, Values
 from opportune.tracking.state import FIRST_METER, Cause, Meter, Remark, Remarked, State, moved
+from opportune.tracking.tally import hazard, life_ahead, secondary_hazard
 
 _PACE_WEIGHT = 0.25
 _NEGLIGIBLE_POSTERIOR = 0.01
 _SAME_COUNT = 1e-9
+_LATE_START_INTERVALS, _LATE_START_LIVES = 5, 0.1
 
 
 def carried(plan: Plan, state: State, to: float) -> State:
@@ -50,13 +53,20 @@ def see_sample(plan: Plan, state: State, at: float, values: Values, stamp: Stamp
         if state.watch.troubled:
             values, remark = values | {strategy.channels[at]: None for at in state.watch.withheld}, state.watch
     elapsed = (at - state.at) / plan.scale
+    _tally_run(plan, state, at, readings=1)
     state.belief, log_ratio, state.unexplained = strategy.filter.update(state.belief, elapsed, sample)
     state.at, covered = at, None
     if not all(map(math.isnan, sample.tolist())):  # A dead sensor does not put off the next sample.
+        if state.sampled_at is None:
+            _begin_monitoring(plan, state)
         covered = _note_pace(plan, state)
         _note_witness(strategy, state, values, log_ratio)
     alarms.check_age(plan, state)
+    quiet = not _awaits_work(state)
     alarms.judge_sample(plan, state, (at, READING_RANK), log_ratio, covered)
+    if quiet and _awaits_work(state):
+        tally = state.tallied(plan)
+        state.tally = tally._replace(alarms=tally.alarms + 1)
     if state.dated:
         _apply_dated_work(plan, state)
     if stamp is not None and stamp.went_back:
@@ -79,6 +89,11 @@ def see_event(plan: Plan, state: State, event: Event) -> None:
         alarms.settle(state, event.position)
     elif ran or event.type is EventType.RESTARTED:
         alarms.end_opportunity(plan, state, event.position)
+    if event.type is EventType.INSPECTED and event.through is None and state.failure is None:
+        # Of one with a bare date, the chance at the day's start would leave out the readings that led to it.
+        tally = state.tallied(plan)
+        findings = tally.findings.after(state.belief.posterior, warning=event.found == "warning")
+        state.tally = tally._replace(findings=findings)
     _apply(plan, state, event)
     if state.dated:
         _apply_dated_work(plan, state)
@@ -102,9 +117,9 @@ def _apply(plan: Plan, state: State, event: Event) -> None:
             if event.planned and state.failure is None:
                 alarms.judge_opportunity(plan, state, event.position, Cause.PLANNED_STOP)
         case EventType.SECONDARY_REPLACED:
-            state.secondary_from = event.at
+            _renew_secondary(plan, state)
         case EventType.SECONDARY_FAILED:
-            state.secondary_from = event.at
+            _renew_secondary(plan, state)
             alarms.judge_opportunity(plan, state, event.position, Cause.SECONDARY_FAILURE)
         case EventType.INSPECTED:
             _inspect(plan, state, event)
@@ -166,6 +181,7 @@ def _pass_time(plan: Plan, state: State, to: float) -> None:
     if elapsed <= 0:
         return
     if state.running:
+        _tally_run(plan, state, to, readings=0)
         state.belief = plan.strategy.filter.advance(state.belief, elapsed / plan.scale)
     else:
         state.monitored_from += elapsed
@@ -173,6 +189,33 @@ def _pass_time(plan: Plan, state: State, to: float) -> None:
         state.secondary_from += max(to - max(state.at, state.secondary_from), 0.0)
     state.at = to
     alarms.check_age(plan, state)
+
+
+def _awaits_work(state: State) -> bool:
+    """Whether an alarm stands that concerns the monitored unit."""
+    return state.alarm is not None and state.alarm.action is not Action.REPLACE_SECONDARY
+
+
+def _tally_run(plan: Plan, state: State, to: float, *, readings: int) -> None:
+    """Count the run from the state's instant, before the belief has moved on."""
+    time, overdue = (to - state.at) / plan.scale, 0.0
+    if state.alarm is not None and _awaits_work(state) and time:
+        late_by = (to - state.alarm.raised[0]) / plan.scale - plan.strategy.system.lead_time
+        overdue = min(max(late_by / time, 0.0), 1.0)
+    state.tally = state.tallied(plan).ran(time, hazard(plan.strategy, state.belief, time), readings, overdue)
+
+
+def _begin_monitoring(plan: Plan, state: State) -> None:
+    """A machine that is first read long after its installation was not watched until then: nobody told of failures."""
+    strategy = plan.strategy
+    prompt = max(_LATE_START_INTERVALS * strategy.interval, _LATE_START_LIVES * strategy.mean_life)
+    if state.tallied(plan).time > prompt:
+        state.open_tally(plan)
+
+
+def _renew_secondary(plan: Plan, state: State) -> None:
+    tally, run = state.tallied(plan), secondary_hazard(plan.strategy, state.secondary_age(plan))
+    state.tally, state.secondary_from = tally._replace(secondary_hazard=tally.secondary_hazard + run), state.at
 
 
 def _resume_if_meter_moved(plan: Plan, state: State, to: float) -> None:
@@ -191,11 +234,13 @@ def _assume_replaced(plan: Plan, state: State, position: Position) -> None:
 
 
 def _renew(plan: Plan, state: State, position: Position, *, secondary: bool, age: float = 0.0) -> None:
-    engine = plan.strategy.filter
+    engine, tally, (left, _) = plan.strategy.filter, state.tallied(plan), state.life_ahead(plan)
     state.belief = engine.advance(engine.start(), age) if age else engine.start()
+    ahead, doubt = life_ahead(plan.strategy, state.belief)
+    state.tally = tally._replace(life_used=tally.life_used + ahead - left, life_variance=tally.life_variance + doubt)
     state.monitored_from, state.sampled_from = state.at - age * plan.scale, state.at
     if secondary:
-        state.secondary_from = state.at
+        _renew_secondary(plan, state)
     state.renewed, state.failure, state.witness, state.unexplained = position, None, None, False
     state.approximate = state.went_back = False
     alarms.check_age(plan, state)
@@ -203,7 +248,7 @@ def _renew(plan: Plan, state: State, position: Position, *, secondary: bool, age
 
 def _inspect(plan: Plan, state: State, event: Event) -> None:
     if event.secondary_renewed:
-        state.secondary_from = event.at
+        _renew_secondary(plan, state)
     if state.failure is not None:
         return
     warning = event.found == "warning"

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from opportune.schema import Array
 from opportune.screen import screen_for
 from opportune.signals import label_number
 from opportune.system import SECONDS, System, TimeUnit
-from opportune.tracking.basis import Basis
+from opportune.tracking.basis import Basis, digest
 from opportune.tracking.reports import Values
 
 Clock = Literal["meter", "calendar"]
@@ -39,6 +40,9 @@ class Strategy:
         self.labels = {self.channels[at]: labels for at, labels in self.filter.conditioner.labels.items()}
         """For each condition that is given as text, the number of each label."""
         self.basis = Basis.of(monitored)
+        self.model_digest = digest([monitored.model_dump(exclude={"age_limit"}), system.secondary])[:8]
+        """It changes with whatever says when units fail, and not with costs or the policy."""
+        self.failure_chances = lru_cache(maxsize=512)(self.filter.model.failure_chances)
         self.gauge, self.rule = self.filter.gauge(policy), Rule(policy)
         chain = self.filter.model.chain
         self.mean_life = chain.mean_life

@@ -15,6 +15,7 @@ from opportune.screen import Watch
 from opportune.tracking.plan import Plan
 from opportune.tracking.pulse import Pulse
 from opportune.tracking.reports import Event, Position, Values
+from opportune.tracking.tally import Tally, life_ahead, secondary_hazard
 
 _SAME_COUNT = 1e-10
 
@@ -162,11 +163,28 @@ class State:
     """Where an alarm last ended with no work done, and why."""
     dated: tuple[Event, ...] = ()
     """Work that is known only by its date, until that day is over."""
+    tally: Tally | None = None
+    """None only in a state that an earlier release stored, until time moves it on."""
 
     @classmethod
     def new(cls, plan: Plan) -> Self:
         start = plan.installed_at
-        return cls(start, plan.strategy.filter.start(), start, plan.secondary_installed_at, start)
+        state = cls(start, plan.strategy.filter.start(), start, plan.secondary_installed_at, start)
+        state.open_tally(plan)
+        return state
+
+    def open_tally(self, plan: Plan, *, inherited: bool = False) -> Tally:
+        """Count afresh from here."""
+        behind = secondary_hazard(plan.strategy, self.secondary_age(plan))
+        age, model = self.monitored_age(plan), plan.strategy.model_digest
+        self.tally = Tally(0.0, 0.0, 0, 0.0, self.at, age, model, -behind, *self.life_ahead(plan), inherited)
+        return self.tally
+
+    def life_ahead(self, plan: Plan) -> tuple[float, float]:
+        return life_ahead(plan.strategy, self.belief) if self.failure is None else (0.0, 0.0)
+
+    def tallied(self, plan: Plan) -> Tally:
+        return self.tally or self.open_tally(plan, inherited=True)
 
     def copy(self) -> "State":
         return State(*_ALL_FIELDS(self))

@@ -22,6 +22,7 @@ from service.fleet.recommendations.routes import router as recommendations_route
 from service.fleet.reports.routes import router as reports_router
 from service.fleet.reviews import keep_watch
 from service.fleet.revisions.routes import router as revisions_router
+from service.fleet.scorecard.routes import router as scorecard_router
 from service.fleet.storage import keys
 from service.fleet.storage.records import SystemRecord
 from service.fleet.systems.calls import find_record
@@ -37,6 +38,7 @@ for _part in (
     reports_router,
     recommendations_router,
     worklist_router,
+    scorecard_router,
     forecast_router,
 ):
     router.include_router(_part)

@@ -60,6 +60,7 @@ def tour() -> list[Section]:
                 Step("get_survival", asset),
                 Step("list_readings", asset),
                 Step("get_forecast", system | {"horizon": 90, "periods": 3}),
+                Step("get_scorecard", system),
             ],
         ),
         Section("Report the work", "The replacement settles the order.", [*_reporting(), Step("list_events", asset)]),

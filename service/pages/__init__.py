@@ -15,6 +15,7 @@ from service.pages import (
     lifetimes,
     registration,
     relearning,
+    scorecard,
     static_files,
     study,
     systems,
@@ -39,6 +40,7 @@ for _part in (
     relearning,
     study,
     lifetimes,
+    scorecard,
     static_files,
 ):
     router.include_router(_part.router)
