@@ -124,7 +124,7 @@ class _Comparison:
         self._unseen = random.standard_gamma(0.5, len(self._weights))
         self._lucky, self._unlucky = own.resampled(self._weights, self._unseen)
         self.performance = own.performance()
-        self.interval = _range(self._lucky, self.performance.cost_rate, self._unlucky)
+        self.interval = interval_of(self._lucky, self.performance.cost_rate, self._unlucky)
 
     def beside(self, account: Account, policy: Policy | None) -> ReplayedAlternative:
         # Hindsight misses nothing by bad luck.
@@ -133,13 +133,13 @@ class _Comparison:
         if performance.cost_rate > 0:
             share = 1 - self.performance.cost_rate / performance.cost_rate
             saving = ReplayedSaving(
-                share=share, interval=_range(1 - self._unlucky / lucky, share, 1 - self._lucky / unlucky)
+                share=share, interval=interval_of(1 - self._unlucky / lucky, share, 1 - self._lucky / unlucky)
             )
-        interval = _range(lucky, performance.cost_rate, unlucky)
+        interval = interval_of(lucky, performance.cost_rate, unlucky)
         return ReplayedAlternative(policy=policy, performance=performance, cost_rate_interval=interval, saving=saving)
 
 
-def _range(lows: Array, estimate: float, highs: Array) -> Range:
+def interval_of(lows: Array, estimate: float, highs: Array) -> Range:
     return Range(low=min(np.quantile(lows, 0.025), estimate), high=max(np.quantile(highs, 0.975), estimate))
 
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from opportune.backtesting.accounts import Account, Tariff, resamples
 from opportune.backtesting.replay import Replay, Shared, replay_all
-from opportune.backtesting.result import Range, ReplayedSaving
+from opportune.backtesting.result import ReplayedSaving
+from opportune.backtesting.run import interval_of
 from opportune.backtesting.starts import Start, once_settled
 from opportune.filter import filter_for
 from opportune.histories.records import Records
@@ -97,37 +98,46 @@ def compare(
             done = (number + np.array([at, at + 1]) / 2) / len(by_fold)
             side.add(course, judge, records, recorded or pace, portion(progress, *done.tolist()))
 
-    # The futures of one life are resampled together.
     owner, tariff = np.concatenate(owners), Tariff(new.system, longest)
-    weights = resamples(max(len(cohort), len(owner)), random)[:, owner]
     accounts = [Account.of(tariff, side.replays, side.starts) for side in sides]
-    old_rates, new_rates = resampled = [account.resampled(weights)[0] for account in accounts]
     removal_ages = np.where(cohort.removed, cohort.records.end_ages, np.inf)[owner]
+    before, after, saving = _price(accounts, [side.beyond(removal_ages) for side in sides], owner, random)
+    comparison = Comparison(present=before, new=after, saving=saving, better_fit=_in_standard_errors(gains))
+    return comparison, max(account.share_thin() for account in accounts)
+
+
+def _price(
+    accounts: Sequence[Account], beyond: Sequence[float], owner: Indices, random: np.random.Generator
+) -> tuple[Contender, Contender, ReplayedSaving | None]:
+    """`owner` is the life of each replay. The futures of one life are resampled together.
+
+    Resampling cannot show a failure that happened not to occur. So the dear end of each interval allows for half a
+    failure more, as in a backtest. In the saving, that falls to the policy that keeps its units longer.
+    """
+    lives, owner = np.unique(owner, return_inverse=True)
+    weights = resamples(len(owner), random)[:, owner]
+    unseen = random.standard_gamma(0.5, len(weights)) * len(owner) / len(lives)
+    (old, old_unlucky), (new, new_unlucky) = rates = [account.resampled(weights, unseen) for account in accounts]
     before, after = (
         Contender(
             performance=(performance := account.performance()),
-            cost_rate_interval=_range(rates, performance.cost_rate),
-            beyond_records=side.beyond(removal_ages),
+            cost_rate_interval=interval_of(lucky, performance.cost_rate, unlucky),
+            beyond_records=share,
         )
-        for side, account, rates in zip(sides, accounts, resampled, strict=True)
+        for account, (lucky, unlucky), share in zip(accounts, rates, beyond, strict=True)
     )
-    saving = None
-    if before.performance.cost_rate > 0:
-        saved = 1 - after.performance.cost_rate / before.performance.cost_rate
-        saving = ReplayedSaving(share=saved, interval=_range(1 - new_rates / old_rates, saved))
-    comparison = Comparison(present=before, new=after, saving=saving, better_fit=_in_standard_errors(gains))
-    return comparison, max(account.share_thin() for account in accounts)
+    if not before.performance.cost_rate:
+        return before, after, None
+    saved = 1 - after.performance.cost_rate / before.performance.cost_rate
+    longer = after.performance.cycle_length - before.performance.cycle_length
+    least, most = 1 - (new_unlucky if longer > 0 else new) / old, 1 - new / (old_unlucky if longer < 0 else old)
+    return before, after, ReplayedSaving(share=saved, interval=interval_of(least, saved, most))
 
 
 def _replays_a_life(lives: int, readings_a_life: float, *, staged: bool) -> float:
     """A whole number or, if there is no time for every life, a share."""
     affordable = max((_STAGED_READINGS if staged else _READINGS) / max(readings_a_life, 1), _FEWEST_REPLAYS) / lives
     return affordable if affordable < 1 else min(int(affordable), math.ceil(REPLAYS / lives), _MOST_FUTURES)
-
-
-def _range(resampled: Array, estimate: float) -> Range:
-    low, high = np.quantile(resampled, [0.025, 0.975]).tolist()
-    return Range(low=min(low, estimate), high=max(high, estimate))
 
 
 def _in_standard_errors(gains: Array) -> float:

@@ -34,13 +34,16 @@ def judge(comparison: Comparison) -> RelearningVerdict:
     share, low, high = (0.0,) * 3 if saving is None else (saving.share, saving.interval.low, saving.interval.high)
     cost = "the same as the present one"
     if max(-low, high) >= 0.005:
-        cost = f"{_change(share)} than the present one (95% interval: {_change(low)} to {_change(high)})"
+        cost = f"{_change(share)} than the present one (95% interval: {_change(high)} to {_change(low)})"
     cost = f"On the fleet's own lives, the new policy costs {cost}."
     if fit <= -CLEAR_FIT:
         message = f"Keep the present model: it explains the fleet's records better than the new one. {cost}"
         return RelearningVerdict(code="present_is_better", message=message)
     if high < 0 and share <= -_WORTH_SAVING:
-        return RelearningVerdict(code="present_is_better", message=f"Keep the present policy. {cost}")
+        message = f"Keep the present policy. {cost}"
+        if fit >= CLEAR_FIT:
+            message += " The new model does fit better. To try it alone, learn again and keep the policy."
+        return RelearningVerdict(code="present_is_better", message=message)
     if low > 0 and share >= _WORTH_SAVING:
         return RelearningVerdict(code="new_is_cheaper", message=f"The change is worth making. {cost}")
     if fit >= CLEAR_FIT:

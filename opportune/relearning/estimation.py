@@ -8,6 +8,7 @@ proportions. With two states, the three parts that exist are the three rates. St
 sharing it. Those of a wear index are levels of that index, and stay where they are.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -73,8 +74,8 @@ class Reckoner:
         self.signals = [at for at in weighed_channels(present) if not np.isnan(records.values[:, at]).all()]
         """Those that are learnt. The others say nothing of wear, or have no values."""
         strays = Filter(present).evidence.weigh(records.values).unexplained
-        usable = ~np.isnan(records.values[:, self.signals]).all(axis=1) & ~(strays & (strays.mean() < _FEW_STRAYS))
-        records = records.rows(usable) if len(usable) else records
+        strays = strays & (strays.sum() < _FEW_STRAYS * len(strays))  # Many would be a change, and not accidents.
+        records = records.rows(~(strays | np.isnan(records.values[:, self.signals]).all(axis=1)))
         self.readings = Readings(records.values[:, self.signals])
         self.trellis = Trellis(cohort.with_records(records))
         keys = [(state.mean, state.covariance) for state in present.states]
@@ -139,7 +140,7 @@ def estimate(present: MonitoredUnit, cohort: Cohort, progress: Progress, *, move
     )
 
 
-def rebuilt(monitored: MonitoredUnit, chain: Chain, states: "list[Gaussian] | tuple[Gaussian, ...]") -> MonitoredUnit:
+def rebuilt(monitored: MonitoredUnit, chain: Chain, states: Sequence[Gaussian]) -> MonitoredUnit:
     """A model with other rates and Gaussians."""
     onward, failure = (np.where(x > 0, x.clip(SMALLEST, LARGEST), 0).tolist() for x in (chain.onward, chain.failure))
     if isinstance(monitored, Staged):

@@ -46,7 +46,7 @@ class RateChange(Result):
 
 
 class SignalChange(Result):
-    """How one channel reads in a new unit and in the last stage, once conditions and the unit's level are taken out."""
+    """How one channel reads in the first or the last stage, once conditions and the unit's level are taken out."""
 
     name: str
     state: Literal["healthy", "warning"]

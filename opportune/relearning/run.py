@@ -19,7 +19,7 @@ from opportune.relearning.secondary import relearn_secondary
 from opportune.system import MonitoredUnit, Staged, System
 
 MOST_LIVES = 5000
-_MOST_READINGS, _MOST_WEIGHTS, _MOST_VALUES = 200_000, 8_000_000, 3_000_000
+_MOST_READINGS, _MOST_WEIGHTS, _MOST_VALUES = 200_000, 4_000_000, 3_000_000
 
 
 def most_readings(monitored: MonitoredUnit) -> int:

@@ -44,7 +44,7 @@ def _run(request: RelearnRequest, progress: Progress) -> FleetRelearning:
     if origin.assets_used < origin.assets:
         message = (
             f"The fleet holds more than can be learnt from at once, so {origin.assets_used:,} of its "
-            f"{origin.assets:,} assets were used. They were drawn at random, and are the same each time."
+            f"{origin.assets:,} assets were used. They were drawn at random, with a fixed seed."
         )
         warnings.append(Notice(code="part_of_fleet", message=message))
     return FleetRelearning(**dict(found) | {"origin": origin, "warnings": warnings})

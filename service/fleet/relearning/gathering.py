@@ -12,13 +12,13 @@ from opportune.schema import printable
 from opportune.tracking.timeline import adopt
 from service.errors import ConflictError
 from service.fleet.fleet import Fleet
+from service.fleet.revisions.previews import TIME_LIMIT
 from service.fleet.storage import keys, revisions
 from service.fleet.storage.edits import Past
 from service.fleet.storage.records import Asset, SystemRecord
 from service.fleet.systems.calls import changed_meanwhile, existing
 from worker.kinds.relearning import Origin
 
-_MOST_ASSETS = 2 * MOST_LIVES
 _MOST_SECONDARY_LIVES = 100_000
 
 
@@ -39,8 +39,11 @@ async def gather(fleet: Fleet, system_id: str, *, keep_policy: bool) -> bytes:
     most, pace = most_readings(system.document.system.monitored), fleet.store.pace()
     lives, secondary = list[bytes](), list[SecondaryLife]()
     used = readings = troubled = 0
-    for asset_id in ids[:_MOST_ASSETS]:
+    deadline = time.monotonic() + TIME_LIMIT
+    for asset_id in ids:
         if readings >= most or len(lives) >= MOST_LIVES or len(secondary) >= _MOST_SECONDARY_LIVES:
+            break
+        if lives and time.monotonic() > deadline:
             break
         await pace.give_way()
         used += 1

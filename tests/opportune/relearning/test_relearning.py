@@ -9,15 +9,19 @@ from opportune.histories.records import tabulate
 from opportune.model.onset import Slots
 from opportune.policy import LimitsPolicy, RiskPolicy
 from opportune.progress import silent
-from opportune.relearning import comparison, relearn
+from opportune.relearning import comparison, lives_of, relearn
 from opportune.relearning.comparison import Course, compare, deal
 from opportune.relearning.estimation import Reckoner, estimate
 from opportune.relearning.lives import Cohort
 from opportune.solver import evaluate
 from opportune.system import System
+from opportune.tracking.plan import Plan, Strategy
+from opportune.tracking.reports import Event, EventType, Reading
+from opportune.tracking.timeline import Stretch
 from tests.in_service import fleet
 
 POLICY = LimitsPolicy(sampling_interval=5, control_limit=0.5)
+DAY = 86_400
 COSTS = {"inspection": 300, "monitored_preventive": 2000, "monitored_failure": 30_000}
 
 
@@ -132,3 +136,28 @@ def test_stages_keep_their_form_and_learn_their_pace():
 def test_a_few_readings_change_nothing():
     result = relearn(two_states(), POLICY, fleet(two_states(), POLICY, two_states(), 1, 30)[0])
     assert (result.verdict.code, result.system, result.policy) == ("nothing_learnt", two_states(), POLICY)
+
+
+def test_a_fleet_that_sends_only_events_is_learnt_from_until_now():
+    system, policy = two_states(), LimitsPolicy(replacement_age=60)
+    plan = Plan.of(Strategy(system, policy), "calendar", 0.0)
+    stretch = Stretch.new(plan)
+    for day in range(20, 401, 20):
+        stretch.put(Event(day * DAY, EventType.MONITORED_FAILED))
+        stretch.put(Event(day * DAY, EventType.MONITORED_REPLACED))
+    lives = lives_of("A", plan, stretch, 410 * DAY).monitored
+    assert [(life.end_age, life.failed) for life in lives] == [(20, True)] * 20 + [(10, False)]
+    result = relearn(system, policy, lives)
+    assert result.new_mean_life == pytest.approx(20.5, rel=0.1)
+    assert result.system.monitored.healthy == system.monitored.healthy
+
+
+def test_readings_on_the_day_of_a_replacement_with_a_bare_date_belong_to_neither_unit():
+    plan = Plan.of(Strategy(two_states(), POLICY), "calendar", 0.0)
+    stretch = Stretch.new(plan)
+    for day in (5.5, 10.5, 15.5, 20.5):
+        stretch.put(Reading(day * DAY, {"channel_1": day / 100}))
+    stretch.put(Event(10 * DAY, EventType.MONITORED_REPLACED, through=11 * DAY))
+    assert [list(life.ages) for life in lives_of("A", plan, stretch, 0).monitored] == [[5.5], [5.5, 10.5]]
+    (latest,) = lives_of("A", plan, stretch, 0, most=2).monitored
+    assert list(latest.ages) == [5.5, 10.5]
