@@ -8,6 +8,7 @@ The state is a fold over the reports in time order, so it cannot depend on the o
     state, fold      the fold's state, and what each report does to it
     alarms           how an alarm is raised, grows worse, is held, and ends
     deadlines        by when its work should be done, given a lead time
+    tally            running totals of what the model expected
     timeline         replay from a checkpoint, and the checkpoints themselves
     recommendations  gives an alarm one id, from when it is raised until it is settled or withdrawn
     meters           from what a meter showed, and when, to the asset's own clock

@@ -108,6 +108,7 @@ def rebuild_floor(plan: Plan, floor: Checkpoint, earlier_events: Iterable[Event]
     state.pulse = old.pulse
     if state.alarm is not None and state.alarm.cause in OPPORTUNE:
         state.alarm = state.hold = None  # It was decided without the readings.
+    _keep_tally(plan, state, old)
     if plan.installed_at > old.at:
         return state
 
@@ -132,6 +133,15 @@ def rebuild_floor(plan: Plan, floor: Checkpoint, earlier_events: Iterable[Event]
         if state.hold is not None and old.hold is not None and state.hold.event == old.hold.event:
             state.hold = old.hold  # Only the readings knew whether it still holds.
     return state
+
+
+def _keep_tally(plan: Plan, state: State, old: State) -> None:
+    """What another model expected says nothing of this one, so the count then begins again at the floor."""
+    tally = old.tally
+    if tally is None or tally.model != plan.strategy.model_digest or tally.since < plan.installed_at:
+        state.open_tally(plan)
+    else:
+        state.tally = tally
 
 
 def _due_again(plan: Plan, state: State, alarm: Alarm, events: Iterable[Event]) -> Due | None:

@@ -18,6 +18,7 @@ from opportune.tracking.pulse import Pulse
 from opportune.tracking.recommendations import Standing
 from opportune.tracking.reports import Event, EventType, Position, Reading, Stamp, Values
 from opportune.tracking.state import NO_CALM, Alarm, Calm, Cause, Due, Hold, Mark, Meter, State
+from opportune.tracking.tally import Findings, Tally
 from opportune.tracking.timeline import BEGINNING, Checkpoint, Stretch
 
 _UNREPORTED = ""
@@ -109,6 +110,11 @@ _NAMED: dict[str, _Part] = {
     "strongest": (0.0, _as_it_is, _as_it_is),
     "lapsed": (None, _as_it_is, lambda fields: (_position(fields[0]), fields[1])),
     "dated": ((), lambda events: list(map(spell_event, events)), lambda rows: tuple(map(read_event, rows))),
+    "tally": (
+        None,
+        lambda tally: [*tally[:-1], [*tally.findings]],
+        lambda fields: Tally._make([*fields[:-1], Findings(*fields[-1])]),
+    ),
 }
 """The parts of a state that are written by name: the value that is left out, and how to write and to read any other."""
 _NAMED_VALUES = attrgetter(*_NAMED)
