@@ -109,7 +109,7 @@ def _as_line(asset: Asset, past: Past) -> Edit[_Exported | None]:
     line = AssetLine(
         id=asset.id,
         setup=asset.setup,
-        recommendation=asset.tracker.standing,
+        recommendation=spelling.spell_standing(asset.tracker.standing),
         floor=None if past.earlier is None else spelling.spell_checkpoint(stretch.start, stretch.state),
         readings=[spelling.spell_reading(stretch.reading(at), columns) for at in stretch.readings],
         events=[spelling.spell_event(event) for _, event in sorted(((past.earlier or {}) | stretch.events).items())],

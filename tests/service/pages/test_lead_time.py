@@ -1,6 +1,6 @@
 """Deadlines, times in words, and a system's home, as the pages show them."""
 
-from tests.service.fleet.plant import LOUD, QUIET, days_ago
+from tests.service.fleet.plant import LOUD, QUIET, RAISED, days_ago
 from tests.service.pages.markup import errors_of, form_of, tags, words
 
 
@@ -16,12 +16,13 @@ def test_the_lists_and_the_asset_say_when_work_is_due_and_mark_it_once_it_is_lat
 
 def test_a_time_of_day_is_told_from_now_and_a_fallen_chance_is_explained(plant, client):
     plant.register(clock="calendar", installed_at=days_ago(150))
-    plant.read(days_ago(5), LOUD)
+    plant.read(days_ago(5), RAISED)
     assert "fallen below the limit" not in words(client.get("/asset?id=P-1"))
     for days in (4, 3, 2, 1):
         plant.read(days_ago(days), [value - days / 4 for value in QUIET])
     text = words(client.get("/asset?id=P-1"))
-    assert all(said in text for said in ("Raised 5 days ago", "Age about 5 months", "against it for 12 days"))
+    for said in ("Raised 5 days ago", "Age about 5 months", "against it for 12 days"):
+        assert said in text
 
 
 def test_a_systems_page_tells_its_model_leads_on_and_changes_its_lead_time(plant, client):
