@@ -64,13 +64,13 @@ class Positions:
         orders = [machine.order or _NO_ORDER for machine in machines]
         work_at = np.array([max(order.due_in, 0.0) for order in orders], dtype=float)
         life_left = final_age(group.policy, group.system.monitored.age_limit) - ages
+        put_off = [order.deferred and order.action is Action.REPLACE_MONITORED for order in orders]
         return cls(
             states=np.stack([engine.state(machine.belief) for machine in machines], axis=-1),
             known_at=np.zeros(len(machines)),
             monitored_since=-ages,
             secondary_since=-np.array([machine.secondary_age for machine in machines], dtype=float),
-            # A unit that is past its final age goes at once, unless its order has been put off.
-            final_at=np.where(life_left > 0, life_left, np.where(np.isfinite(work_at), work_at, 0.0)),
+            final_at=np.maximum(life_left, np.where(put_off, work_at, 0.0)),
             reading_at=np.array([_first_reading(machine, interval) for machine in machines], dtype=float),
             work_at=work_at,
             work=np.array([ACTIONS.index(order.action) for order in orders]),

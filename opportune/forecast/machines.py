@@ -15,6 +15,8 @@ class Order(NamedTuple):
     due_in: float = 0.0
     in_a_stop: bool = False
     """Whether it joins a stop that has already begun, and so needs none of its own."""
+    deferred: bool = False
+    """Whether a planner has put it off. Only then may a replacement wait past the final age."""
 
 
 class Machine(NamedTuple):

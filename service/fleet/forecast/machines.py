@@ -1,9 +1,10 @@
 """An asset, as a forecast starts from it."""
 
 from opportune.forecast import Machine, Order
+from opportune.tracking import deadlines
 from opportune.tracking.alarms import is_held
 from opportune.tracking.plan import Plan
-from opportune.tracking.state import OPPORTUNE, Cause, State
+from opportune.tracking.state import OPPORTUNE, Alarm, Cause, State
 from service.fleet.storage.records import Asset
 
 
@@ -29,12 +30,19 @@ def _order(plan: Plan, state: State, now: float) -> Order | None:
     """A dismissed order is dropped, and the policy judges the next reading afresh. A deferred one waits."""
     if (alarm := state.alarm) is None or is_dismissed(state, now):
         return None
-    due_in = 0.0
-    if alarm.cause is Cause.SAMPLE:
-        due_in = plan.strategy.system.lead_time - (state.at - alarm.raised[0]) / plan.scale
+    due_in = 0.0 if alarm.due is None else deadlines.time_left(plan, state, alarm.due)
     if is_held(state, now):
-        return Order(alarm.action, max(due_in, _deferred_for(plan, state, now)))
-    return Order(alarm.action, due_in, in_a_stop=alarm.cause in (*OPPORTUNE, Cause.INSPECTION))
+        return Order(alarm.action, max(due_in, _deferred_for(plan, state, now)), deferred=True)
+    if alarm.cause is Cause.AGE and due_in > 0 and alarm.due and alarm.due.age >= plan.strategy.final_age:
+        return None  # It was only ordered ahead, and the machine carries on as usual until that age.
+    return Order(alarm.action, due_in, in_a_stop=_joins_a_stop(state, alarm))
+
+
+def _joins_a_stop(state: State, alarm: Alarm) -> bool:
+    """The stop for an inspection that found wear is taken to last until the next reading."""
+    if alarm.cause is Cause.INSPECTION:
+        return state.inspected is not None and (state.sampled_at is None or state.sampled_at <= state.inspected[0])
+    return alarm.cause in OPPORTUNE or (alarm.due is not None and alarm.due.otherwise is not None)
 
 
 def _deferred_for(plan: Plan, state: State, now: float) -> float:

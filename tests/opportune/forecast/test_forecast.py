@@ -43,8 +43,9 @@ def test_work_at_the_end_of_a_period_belongs_to_it():
 
 
 def test_a_deferred_order_outlasts_the_final_age():
-    late = Machine(NEW, 50, order=Order(Action.REPLACE_MONITORED, 7))
-    assert means(sound(), BY_AGE, late, 15, 3, "replacements") == [0, 1, 0]
+    for deferred, expected in ((True, [0, 1, 0]), (False, [1, 0, 1])):
+        machine = Machine(NEW, 8, order=Order(Action.REPLACE_MONITORED, 7, deferred=deferred))
+        assert means(sound(), BY_AGE, machine, 15, 3, "replacements") == expected
 
 
 def test_no_reading_is_taken_while_work_waits():

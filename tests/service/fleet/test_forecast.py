@@ -51,6 +51,21 @@ def test_a_deferred_order_waits_and_a_dismissed_one_is_judged_afresh(plant):
     assert codes(answer) == ["orders_dismissed"]
 
 
+def test_a_replacement_that_was_ordered_ahead_waits_for_its_age(plant):
+    plant.store(policy={"replacement_age": 10}, lead_time=5, secondary__lifetime={"family": "exponential", "scale": 1})
+    plant.read(6, QUIET)
+    assert plant.asset()["recommendation"]["cause"] == "age"
+    first, second = by_period(ahead(plant, 6, periods=2), "replacements")
+    assert first < 0.01 < 0.99 < second
+
+
+def test_wear_that_was_found_is_mended_in_the_same_stop(plant):
+    plant.report(2, "inspected", found="warning")
+    pump = system("pump")
+    cost = pump.costs.monitored_preventive + pump.costs.downtime_rate * pump.durations.preventive
+    assert ahead(plant, 1e-6)["cost"]["mean"] == pytest.approx(cost)
+
+
 def test_a_failed_machine_needs_a_unit(plant):
     plant.report(2, "monitored_failed")
     answer = ahead(plant, 1e-6)
