@@ -48,7 +48,7 @@ async def _register(server: Server) -> None:
         await api.take_readings(fleet, loud)
 
 
-def _waits(server: Server, during: Callable[[], object]) -> str:
+def waits_of_a_reading(server: Server, during: Callable[[], object]) -> str:
     def read() -> None:
         row = {"asset": "P-1", "at": STEP * next(_METER), "values": [0, 0, 0]}
         sender.post("/v1/readings", json={"readings": [row]}).raise_for_status()
@@ -85,7 +85,7 @@ def main() -> None:
             ),
             "The fleet as CSV": partial(ask, "GET", "/v1/assets?format=csv"),
         }.items():
-            print(f"{label:40} {_waits(server, during)}", flush=True)
+            print(f"{label:40} {waits_of_a_reading(server, during)}", flush=True)
 
 
 if __name__ == "__main__":
