@@ -4,7 +4,7 @@ import numpy as np
 
 from opportune.filter import filter_for
 from opportune.policy import Action
-from opportune.relearning import lives_of
+from opportune.relearning import Walk
 from opportune.tracking.plan import Plan, Strategy
 from opportune.tracking.reports import Event, EventType, Reading
 from opportune.tracking.timeline import Checkpoint, Stretch, see
@@ -61,7 +61,7 @@ def fleet(system, policy, truth, machines, span, *, kept_from=0.0, seed=0):
         for entry in stretch.entries(plan):
             if entry.at < kept_from:
                 see(plan, floor, entry)
-        lives = lives_of(f"M-{machine}", plan, stretch.since(Checkpoint(kept_from, floor)), 0.0)
+        lives = Walk(f"M-{machine}", plan, stretch.since(Checkpoint(kept_from, floor))).lives(0.0)
         monitored += lives.monitored
         secondary += lives.secondary
     return monitored, secondary

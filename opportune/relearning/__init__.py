@@ -9,8 +9,8 @@ comparison  the present model and policy beside the new ones
 conclusions the verdict and the warnings
 """
 
-from opportune.relearning.lives import Life, Lives, SecondaryLife, lives_of
+from opportune.relearning.lives import Life, Lives, SecondaryLife, Walk
 from opportune.relearning.result import Relearning
 from opportune.relearning.run import MOST_LIVES, most_readings, relearn
 
-__all__ = ["MOST_LIVES", "Life", "Lives", "Relearning", "SecondaryLife", "lives_of", "most_readings", "relearn"]
+__all__ = ["MOST_LIVES", "Life", "Lives", "Relearning", "SecondaryLife", "Walk", "most_readings", "relearn"]

@@ -8,6 +8,7 @@ The unit then in service enters late, with the belief that the fold has of it. I
 policy, an old unit is one that has not looked worn.
 """
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -54,24 +55,36 @@ class Lives(NamedTuple):
     """The readings of which the screen withheld a value."""
 
 
-def lives_of(name: str, plan: Plan, stretch: Stretch, now: float, most: int | None = None) -> Lives:
-    """The lives that a stretch of one asset's reports shows. One that still runs ends at the last report.
+class Walk:
+    """Through a stretch of one asset's reports. Of more than `most` readings, only the latest are noted."""
 
-    An asset that has no readings reports only when something happens, so its lives run until `now`. Of more than
-    `most` readings, the latest are used.
-    """
-    state, notes = stretch.state.copy(), _Notes(name, plan)
-    entries = [entry for entry in stretch.entries(plan) if entry.at >= plan.installed_at]
-    if not stretch.readings:
-        notes.begin(state)
-    skipped = max(len(entries) - most, 0) if most and stretch.readings else 0
-    for entry in entries[:skipped]:
-        see(plan, state, entry)
-    for entry in entries[skipped:]:
-        before = state.copy()
-        see(plan, state, entry)
-        notes.take(entry, before, state)
-    return notes.finish(state if stretch.readings else carried(plan, state, plan.present(state.at, now)))
+    def __init__(self, name: str, plan: Plan, stretch: Stretch, most: int | None = None) -> None:
+        self._plan, self._state, self._notes = plan, stretch.state.copy(), _Notes(name, plan)
+        self.readings = len(stretch.readings)
+        entries = [entry for entry in stretch.entries(plan) if entry.at >= plan.installed_at]
+        self._left, self._most = deque(entries), most if most and self.readings else len(entries)
+        if not self.readings:
+            self._notes.begin(self._state)
+
+    def step(self) -> bool:
+        """Take the next report, if there is one. A caller that must not be long can do other work between steps."""
+        if not self._left:
+            return False
+        entry, before = self._left.popleft(), self._state.copy()
+        see(self._plan, self._state, entry)
+        if len(self._left) < self._most:
+            self._notes.take(entry, before, self._state)
+        return True
+
+    def lives(self, now: float) -> Lives:
+        """Walk to the end. A life that still runs ends at the last report.
+
+        An asset that has no readings reports only when something happens, so its lives run until `now`.
+        """
+        while self.step():
+            pass
+        plan, state = self._plan, self._state
+        return self._notes.finish(state if self.readings else carried(plan, state, plan.present(state.at, now)))
 
 
 def in_signals(system: System) -> System:

@@ -3,11 +3,10 @@
 import hashlib
 import time
 from functools import partial
-from typing import NamedTuple
 
 from pydantic_core import to_json
 
-from opportune.relearning import MOST_LIVES, SecondaryLife, lives_of, most_readings
+from opportune.relearning import MOST_LIVES, SecondaryLife, Walk, most_readings
 from opportune.schema import printable
 from opportune.tracking.timeline import adopt
 from service.errors import ConflictError
@@ -20,14 +19,6 @@ from service.fleet.systems.calls import changed_meanwhile, existing
 from worker.kinds.relearning import Origin
 
 _MOST_SECONDARY_LIVES = 100_000
-
-
-class _Gathered(NamedTuple):
-    lives: list[bytes]
-    """As JSON, which takes too long to write all at once."""
-    secondary_lives: list[SecondaryLife]
-    readings: int
-    troubled: int
 
 
 async def gather(fleet: Fleet, system_id: str, *, keep_policy: bool) -> bytes:
@@ -47,10 +38,14 @@ async def gather(fleet: Fleet, system_id: str, *, keep_policy: bool) -> bytes:
             break
         await pace.give_way()
         used += 1
-        if part := await fleet.store.survey(partial(_lives, system, str(used), most), asset_id):
-            lives += part.lives
-            secondary += part.secondary_lives
-            readings, troubled = readings + part.readings, troubled + part.troubled
+        if (walk := await fleet.store.survey(partial(_walk, system, str(used), most), asset_id)) is None:
+            continue
+        while walk.step():
+            await pace.give_way()
+        found = walk.lives(time.time())
+        lives += map(to_json, found.monitored)  # All at once, that would take too long.
+        secondary += found.secondary
+        readings, troubled = readings + walk.readings, troubled + found.troubled
     if not lives:
         message = f"No asset of the system '{printable(system_id)}' has run yet. Send readings and events first."
         raise ConflictError("nothing_to_learn_from", message)
@@ -67,12 +62,11 @@ async def gather(fleet: Fleet, system_id: str, *, keep_policy: bool) -> bytes:
     return b'%b,"lives":[%b]}' % (to_json(fields)[:-1], b",".join(lives))
 
 
-def _lives(system: SystemRecord, name: str, most: int, asset: Asset, past: Past) -> _Gathered | None:
+def _walk(system: SystemRecord, name: str, most: int, asset: Asset, past: Past) -> Walk | None:
     if asset.setup.system != system.id:
         return None
     if asset.system.revision != system.revision:
         raise changed_meanwhile(system.id)
     stretch = past.stretch
     stretch.state = adopt(asset.plan, stretch.state, asset.setup.basis)  # It may not have followed a change yet.
-    found = lives_of(name, asset.plan, stretch, time.time(), most)
-    return _Gathered(list(map(to_json, found.monitored)), found.secondary, len(stretch.readings), found.troubled)
+    return Walk(name, asset.plan, stretch, most)

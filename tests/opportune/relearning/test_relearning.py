@@ -9,7 +9,7 @@ from opportune.histories.records import tabulate
 from opportune.model.onset import Slots
 from opportune.policy import LimitsPolicy, RiskPolicy
 from opportune.progress import silent
-from opportune.relearning import comparison, lives_of, relearn
+from opportune.relearning import Walk, comparison, relearn
 from opportune.relearning.comparison import Course, compare, deal
 from opportune.relearning.estimation import Reckoner, estimate
 from opportune.relearning.lives import Cohort
@@ -145,7 +145,7 @@ def test_a_fleet_that_sends_only_events_is_learnt_from_until_now():
     for day in range(20, 401, 20):
         stretch.put(Event(day * DAY, EventType.MONITORED_FAILED))
         stretch.put(Event(day * DAY, EventType.MONITORED_REPLACED))
-    lives = lives_of("A", plan, stretch, 410 * DAY).monitored
+    lives = Walk("A", plan, stretch).lives(410 * DAY).monitored
     assert [(life.end_age, life.failed) for life in lives] == [(20, True)] * 20 + [(10, False)]
     result = relearn(system, policy, lives)
     assert result.new_mean_life == pytest.approx(20.5, rel=0.1)
@@ -158,6 +158,6 @@ def test_readings_on_the_day_of_a_replacement_with_a_bare_date_belong_to_neither
     for day in (5.5, 10.5, 15.5, 20.5):
         stretch.put(Reading(day * DAY, {"channel_1": day / 100}))
     stretch.put(Event(10 * DAY, EventType.MONITORED_REPLACED, through=11 * DAY))
-    assert [list(life.ages) for life in lives_of("A", plan, stretch, 0).monitored] == [[5.5], [5.5, 10.5]]
-    (latest,) = lives_of("A", plan, stretch, 0, most=2).monitored
+    assert [list(life.ages) for life in Walk("A", plan, stretch).lives(0).monitored] == [[5.5], [5.5, 10.5]]
+    (latest,) = Walk("A", plan, stretch, most=2).lives(0).monitored
     assert list(latest.ages) == [5.5, 10.5]
