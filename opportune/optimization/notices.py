@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from opportune.errors import Notice
+from opportune.filter import filter_for
 from opportune.optimization.intervals import ladder
 from opportune.optimization.landscape import NEVER, Landscape
 from opportune.optimization.search import PolicyKind, Priced, Search, least
@@ -17,6 +18,7 @@ from opportune.wording import amount, describe_policy, duration
 
 _NO_BETTER = 3e-4  # A gain below this share is within the numerical error.
 _INDISTINGUISHABLE = 0.01
+_MOSTLY, _OFTEN = 0.5, 0.1
 _ALWAYS = np.array([-math.inf])
 
 
@@ -36,12 +38,33 @@ def samples_do_not_pay(system: System, sampled: Priced, sensorless: Priced) -> I
         yield _cheaper_without(system, sampled, sensorless.cost_rate, describe_policy(sensorless.policy, system))
 
 
-def no_table_for_stages(kind: PolicyKind | None) -> Iterator[Notice]:
-    if kind == "adaptive":
+def no_table(system: System, kind: PolicyKind | None) -> Iterator[Notice]:
+    if kind == "adaptive" and not isinstance(system.monitored, Staged):
+        yield Notice(
+            code="risk_policy_instead",
+            message="An adaptive table is found only without a lead time. The cheaper of constant limits and a policy "
+            "on the risk of failure takes its place. It is the best that a search found, and may not be the optimum.",
+        )
+    elif kind == "adaptive":
         yield Notice(
             code="risk_policy_instead",
             message="An adaptive table is found for two states only. With stages, a policy on the risk of failure "
             "takes its place: the belief already holds what the unit's age says.",
+        )
+
+
+def lead_time_too_long(system: System, best: Priced) -> Iterator[Notice]:
+    """Whether most units that enter the warning fail before work that is ordered at that very moment could start."""
+    if not system.lead_time:
+        return
+    model = filter_for(system.monitored).model
+    late = float(model.failure_chances(system.lead_time)[model.chain.warning_from])
+    if late > _MOSTLY and best.evaluation.performance.failure_probability > _OFTEN:
+        yield Notice(
+            code="lead_time_too_long",
+            message=f"Of the units that enter the warning, {late:.0%} fail within the lead time of "
+            f"{duration(system.lead_time, system.time_unit)}, so a reading that shows the warning mostly comes too "
+            "late. Spare parts in stock, or a sensor that shows wear earlier, would let monitoring prevent more.",
         )
 
 

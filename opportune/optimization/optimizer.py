@@ -15,7 +15,7 @@ from opportune.progress import Phases, Progress, silent
 from opportune.solver.evaluation import MAX_ADAPTIVE_STEPS
 from opportune.solver.lattice import two_states
 from opportune.solver.sensor import tabulate
-from opportune.system import System
+from opportune.system import Monitored, System
 
 _AUTOMATIC_ADAPTIVE_STEPS = MAX_ADAPTIVE_STEPS // 8
 
@@ -36,6 +36,7 @@ def optimize(
     `policy_kind` is "limits" for two constant limits on the posterior, "adaptive" for a table over the posterior and
     both ages, or "risk" for limits on the chance of failure. Left out, it is "limits" for two states, and whichever is
     cheapest for stages. Without `inspections`, the policy only ever replaces unseen.
+    With stages or a lead time, a policy on the risk takes the place of an adaptive one, and a warning says so.
     `cost_surface` adds the cost over both limits. `sensitivity` adds what follows if each input is off by that share.
     """
     check_optimization(
@@ -46,6 +47,8 @@ def optimize(
         cost_surface=cost_surface,
         sensitivity=sensitivity,
     )
+    if policy_kind is None and inspections and isinstance(system.monitored, Monitored):
+        policy_kind = "limits"
     if needs_simulation(system, policy_kind, inspections):
         return optimize_by_simulation(
             system,

@@ -78,7 +78,7 @@ def check_optimization(
 
 
 def needs_simulation(system: System, policy_kind: PolicyKind | None, inspections: bool) -> bool:
-    return isinstance(system.monitored, Staged) or policy_kind == "risk" or not inspections
+    return isinstance(system.monitored, Staged) or system.lead_time > 0 or policy_kind == "risk" or not inspections
 
 
 def adaptive_steps(system: System, intervals: Sequence[float], sensitivity: float | None) -> int:

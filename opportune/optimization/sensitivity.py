@@ -21,7 +21,7 @@ _STAGES = ("monitored", "stages")
 
 
 def inputs(system: System) -> Iterator[Path]:
-    """The paths of the inputs that are varied: all rates, costs, durations and lifetime parameters, unless 0."""
+    """The paths of the inputs that are varied: all rates, costs, times and lifetime parameters, unless 0."""
     groups: list[Path] = [("costs",), ("durations",)]
     if isinstance(system.monitored, Staged):
         yield from ((*_STAGES, rate) for rate in ("onward", "failure"))
@@ -34,6 +34,8 @@ def inputs(system: System) -> Iterator[Path]:
             unused = system.secondary is None and name.startswith("secondary")
             if name != "family" and not unused and (value or (*group, name) == _MEDIAN):
                 yield (*group, name)
+    if system.lead_time:
+        yield ("lead_time",)
 
 
 def vary(

@@ -3,7 +3,8 @@
 The error of every approximation falls with the square of the fineness, so two levels extrapolate to a far better
 third (Richardson). How much the answer still moves is the estimate of its error, and a cautious one.
 
-The lattice holds one number for a belief. Stages, and policies that judge by something else, go to `simulated`.
+The lattice holds one number for a belief, and no order that is waiting. Stages, policies that judge by something else,
+and work that a lead time delays go to `simulated`.
 """
 
 from collections.abc import Callable, Iterator
@@ -57,7 +58,8 @@ class Evaluation(Result):
 def evaluate(system: System, policy: Policy, *, progress: Progress = silent) -> Evaluation:
     """The long-run performance of a policy of any kind."""
     check_evaluation(system, policy)
-    if isinstance(monitored := system.monitored, Monitored) and isinstance(policy, Solvable):
+    if _is_solvable(system, policy):
+        monitored = two_states(system)
         return evaluate_with(system, tabulate(monitored.healthy, monitored.warning), policy, progress)
     return estimate(system, policy, progress)
 
@@ -65,7 +67,7 @@ def evaluate(system: System, policy: Policy, *, progress: Progress = silent) -> 
 def check_evaluation(system: System, policy: Policy) -> None:
     """Refuse at once, with `LimitExceededError` if it is too much work, what `evaluate` cannot do."""
     check_policy(system.monitored, policy)
-    if not (isinstance(system.monitored, Monitored) and isinstance(policy, Solvable)):
+    if not _is_solvable(system, policy):
         if _acts(system, policy):
             simulated.check_effort(system, policy)
         return
@@ -78,6 +80,11 @@ def check_evaluation(system: System, policy: Policy) -> None:
         )
 
 
+def _is_solvable(system: System, policy: Policy) -> bool:
+    delayed = system.lead_time > 0 and _acts(system, policy, opportunities=False)
+    return isinstance(system.monitored, Monitored) and isinstance(policy, Solvable) and not delayed
+
+
 def lattice_for(system: System, policy: Policy, *, fineness: int) -> Lattice:
     tail = ADAPTIVE_TAIL if isinstance(policy, AdaptivePolicy) else TAIL
     age = final_age(policy, system.monitored.age_limit)
@@ -87,6 +94,7 @@ def lattice_for(system: System, policy: Policy, *, fineness: int) -> Lattice:
 def evaluate_with(system: System, sensor: Sensor, policy: Policy, progress: Progress = silent) -> Evaluation:
     """`evaluate` by the solver, for any sensor in place of the system's own."""
     assert isinstance(policy, Solvable)
+    assert _is_solvable(system, policy)
     return _refine(system, policy, _levels(system, sensor, policy, progress), progress)
 
 
@@ -158,9 +166,10 @@ def _levels(system: System, sensor: Sensor, policy: Solvable, progress: Progress
             yield tally_limits(system, sensor, lattice, control, opportunistic, report)[0, 0]
 
 
-def _acts(system: System, policy: Policy, *, samples: bool = True) -> bool:
+def _acts(system: System, policy: Policy, *, samples: bool = True, opportunities: bool = True) -> bool:
     """Whether anything but age can make the policy call for work."""
-    occasions = [False] * (samples and policy.sampling_interval is not None) + [True] * (system.secondary is not None)
+    occasions = [False] * (samples and policy.sampling_interval is not None)
+    occasions += [True] * (opportunities and system.secondary is not None)
     return any(
         action is not Action.CONTINUE
         for monitored_age, secondary_ages in policy.ages().items()

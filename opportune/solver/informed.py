@@ -6,6 +6,9 @@ least cost rate is the g at which V is 0 for a new system.
 
 A step is a sampling interval or a part of one. The secondary unit ages by *cells* of one or more steps, and fails in
 the middle of a cell (see `secondary`). Values are arrays [stage, secondary age × kind of start].
+
+This planner never waits for work. A lead time can help a real policy in two ways: it skips samples, and its stops fall
+between them. So with one, the planner pays only for the samples that no policy can skip, and may stop at any step.
 """
 
 import math
@@ -16,6 +19,7 @@ from scipy.optimize import brentq
 
 from opportune.filter import filter_for
 from opportune.model.transitions import Transitions
+from opportune.policy import AGE_TOLERANCE
 from opportune.progress import Progress
 from opportune.schema import Array
 from opportune.solver.lattice import ceil
@@ -45,6 +49,7 @@ class Informed:
             spread = max(life.quantile(0.75) - life.quantile(0.25), life.quantile(0.5) / 4)
             cell, oldest = min(cell, spread / _CELLS_PER_SPREAD), min(life.quantile(1 - _TAIL), span)
         cell, interval = max(cell, span / _MOST_CELLS), min(interval or span, span)
+        self._share_sampled = 1 / (1 + math.floor(system.lead_time / interval * (1 + AGE_TOLERANCE)))
         self._steps_per_interval = ceil(interval / cell)
         self._step = interval / self._steps_per_interval
         self._steps_per_cell = 2 * ceil(cell / self._step / 2) - 1
@@ -83,9 +88,11 @@ class Informed:
             length = self._last_step if step == self._steps else self._step
             if step < self._steps and step % self._steps_per_interval == 0:
                 stopped = np.minimum(values[:, PUNCTUAL, None] + net[Count.SECONDARY_RENEWAL], replace) + idle
-                values = np.minimum(values, stopped) + net[Count.SAMPLE]
+                values = np.minimum(values, stopped) + net[Count.SAMPLE] * self._share_sampled
             elif at_any_age:
                 values = np.minimum(values, replace)
+                if self._system.lead_time:
+                    values = np.minimum(values, values[:, PUNCTUAL, None] + net[Count.SECONDARY_RENEWAL])
             if (step - 1) % self._steps_per_cell != self._steps_per_cell // 2 and step < self._steps:
                 values = whole @ values + whole_cost
                 continue

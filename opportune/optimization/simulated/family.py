@@ -52,7 +52,7 @@ class Family:
         if isinstance(plain, RiskPolicy):
             risks = filter_for(system.monitored).model.failure_chances(plain.looks_ahead)
             self._least, self._greatest = float(risks.min()), float(risks.max())
-            limit = look_ahead_policy(system, plain.looks_ahead).replace_limit or 1.0
+            limit = look_ahead_policy(system, plain.sampling_interval).replace_limit or 1.0
             self._centre = float(logit(min(max(limit / max(self._greatest, SMALLEST), 1e-9), 0.5)))
 
     @cached_property

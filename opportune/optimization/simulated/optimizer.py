@@ -79,7 +79,8 @@ def optimize_by_simulation(
         warnings=(
             *(notices.samples_do_not_pay(system, sampled.priced, _sensorless(search)) if sampled else ()),
             *notices.interval_at_edge(system, best.policy.sampling_interval, intervals),
-            *notices.no_table_for_stages(kind),
+            *notices.no_table(system, kind),
+            *notices.lead_time_too_long(system, best),
             *notices.inspection_assumed(system, best),
             *notices.free_replacement(system),
             *notices.standing_still(system, best),
@@ -160,9 +161,13 @@ def _assess(search: SimulatedSearch, best: Priced, sampled: Choice | None) -> tu
     """How far to trust the best policy, and the lower bound at its interval."""
     informed = Informed(search.system, best.policy.sampling_interval, search.pulse)
     bound = informed.lower_bound(best.cost_rate)
-    if sampled is not None and best is not sampled.priced:
-        informed = Informed(search.system, sampled.interval, search.pulse)
-    perfect = informed.cost_rate(best.cost_rate) if sampled else best.cost_rate
+    if sampled is None:
+        perfect = best.cost_rate
+    elif search.system.lead_time:
+        perfect = min(trust.with_perfect_sensor(search, sampled), best.cost_rate)
+    else:
+        informed = informed if best is sampled.priced else Informed(search.system, sampled.interval, search.pulse)
+        perfect = informed.cost_rate(best.cost_rate)
     control, opportunistic = trust.limit_ranges(sampled, search.pulse) if sampled else (None, None)
     assessment = Trust(
         numerical_error=best.evaluation.numerical_error,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from opportune.optimization.age import best_replacement_age
 from opportune.optimization.intervals import descend as descend_rungs
+from opportune.optimization.look_ahead import horizon
 from opportune.optimization.search import Priced, least
 from opportune.optimization.simulated import descent
 from opportune.optimization.simulated.descent import CLOSE, FIRST, ROUGH, Found, Round, is_costly
@@ -51,8 +52,11 @@ class SimulatedSearch:
         return SimulatedSearch(system, self.pulse, inspections=self._inspections)
 
     def family(self, style: Style, interval: float) -> Family:
-        kind = LimitsPolicy if style == CONSTANT_LIMITS else RiskPolicy
-        return Family(self.system, kind(sampling_interval=interval), style)
+        if style == CONSTANT_LIMITS:
+            return Family(self.system, LimitsPolicy(sampling_interval=interval), style)
+        return Family(
+            self.system, RiskPolicy(sampling_interval=interval, horizon=horizon(self.system, interval)), style
+        )
 
     def rough(self, style: Style, interval: float) -> Found:
         """Enough to rank intervals by. It starts from what was found at the nearest interval."""

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from opportune.filter import filter_for
 from opportune.optimization.ranges import ends
 from opportune.optimization.result import CostSurface, LimitRange, Sensitivity
 from opportune.optimization.search import Priced
@@ -14,9 +15,12 @@ from opportune.optimization.simulated.search import Choice, SimulatedSearch
 from opportune.optimization.trust import saving
 from opportune.progress import Progress
 from opportune.schema import Array
+from opportune.system import Stage, Staged
 
 _OFFSETS = np.array([-6, -3.5, -2.2, -1.3, -0.6, 0, 0.6, 1.3, 2.2, 3.5, 6])
 _LIVES, _SEED = 3_000, 5
+_APART = 12.0
+"""Standard deviations between two stages, at which one sample tells them apart."""
 
 
 def limit_ranges(best: Choice, pulse: Progress) -> list[LimitRange | None]:
@@ -46,6 +50,20 @@ def cost_surface(best: Choice, pulse: Progress) -> CostSurface:
         opportunistic_limits=tuple(family.value(second, column) for column in columns),
         cost_rates=tuple(map(tuple, costs.reshape(len(rows), -1).tolist())),
     )
+
+
+def with_perfect_sensor(search: SimulatedSearch, best: Choice) -> float:
+    """The least cost rate found in the same family, if each sample showed the true stage."""
+    system, chain = search.system, filter_for(search.system.monitored).model.chain
+    stages = tuple(
+        Stage(onward=onward, failure=failure, mean=(_APART * at,), covariance=((1.0,),))
+        for at, (onward, failure) in enumerate(zip(chain.onward.tolist(), chain.failure.tolist(), strict=True))
+    )
+    start, age_limit = tuple(chain.start.tolist()), system.monitored.age_limit
+    seen = Staged(stages=stages, start=start, warning_from=chain.warning_from, age_limit=age_limit)
+    family = best.family.on(system.model_copy(update={"monitored": seen}))
+    point = descent.descend(family, best.point, descent.FIRST + descent.ROUGH, search.pulse).point
+    return search.like(family.system).price(family.policy(point), True).cost_rate
 
 
 def vary(
