@@ -104,7 +104,7 @@ class Account:
         """Fill in a late life as if it had run throughout as it did from its start."""
         running, stretch = self._running, course.age / (course.age - start.age)
         stops = np.count_nonzero(np.asarray(course.stops) > start.age)
-        running.samples[at] = stretch * (course.samples - start.samples)
+        running.samples[at] = stretch * max(course.samples - start.samples, 0)
         running.planned_stops[at] = stretch * stops
         running.inspections[at] *= stretch * stops / max(len(course.stops), 1)
         before = tariff.secondary_failures_between(course.stops, start.age)

@@ -21,12 +21,13 @@ def at_age(records: Records, age: float | None, age_limit: float | None) -> list
     return [Course.undisturbed(end, failed, replace_at) for end, failed in lives]
 
 
-def with_hindsight(records: Records, age_limit: float | None) -> list[Course]:
-    """Replace at the last reading before each failure. A unit that fails before any reading still fails."""
+def with_hindsight(records: Records, age_limit: float | None, lead_time: float) -> list[Course]:
+    """Call for a replacement at the last reading in time to prevent each failure. Without one, the unit still fails."""
     courses = at_age(records, None, age_limit)
     for at, (course, rows) in enumerate(zip(courses, records.spans(), strict=True)):
         ages = records.ages[rows]
-        if course.outcome == "failed" and (before := ages[(ages > 0) & (ages < course.age)]).size:
+        starts = ages + lead_time
+        if course.outcome == "failed" and (before := starts[(ages > 0) & (starts < course.age)]).size:
             courses[at] = Course("replaced_at_age", float(before[-1]))
     return courses
 

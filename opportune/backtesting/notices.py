@@ -18,6 +18,7 @@ from opportune.life_table import FEWEST_WATCHED
 from opportune.policy import Policy
 from opportune.screen import Trouble
 from opportune.system import MonitoredUnit, System
+from opportune.wording import duration
 
 _MANY_UNFINISHED = 0.1
 _MANY_LATE = 0.1
@@ -87,6 +88,17 @@ def about_suspensions(system: System, records: Records) -> Iterator[Notice]:
         yield Notice(code="suspended_in_warning", message=message)
 
 
+def about_lead_time(system: System, replays: Sequence[Replay]) -> Iterator[Notice]:
+    branches = (branch for replay in replays for branch in replay.branches)
+    late = round(sum(x.chance for x in branches if x.course.outcome == "failed" and x.course.alarm_age is not None))
+    if late:
+        message = (
+            f"{late:,} unit{'s' * (late > 1)} failed after an alarm, within the lead time of "
+            f"{duration(system.lead_time, system.time_unit)}. The backtest counts such a failure as not prevented."
+        )
+        yield Notice(code="alarms_too_late", message=message)
+
+
 def about_sensors(monitored: MonitoredUnit, replays: Sequence[Replay]) -> Iterator[Notice]:
     """What the screen withheld, as it would have from live assets."""
     withheld = np.array([replay.withheld for replay in replays if replay.withheld is not None])
@@ -152,6 +164,7 @@ def about_records(tariff: Tariff, records: Records, replays: Sequence[Replay], t
             "The backtest replays only the monitored unit. The secondary unit is charged the failures that its "
             "lifetime predicts, and they prompt no inspection, so what the opportunistic limit saves is not shown."
         )
+        message += " Nor do they bring waiting work forward." * bool(tariff.system.lead_time)
         yield Notice(code="secondary_not_replayed", message=message)
     if tariff.replacement_is_free:
         message = (

@@ -41,7 +41,9 @@ class ReplayedAlternatives(Result):
 
     run_to_failure: ReplayedAlternative
     age_replacement: ReplayedAlternative = Field(description="At the age that is cheapest on these very histories.")
-    hindsight: ReplayedAlternative = Field(description="Replace at the last reading before each failure.")
+    hindsight: ReplayedAlternative = Field(
+        description="Call for a replacement at the last reading in time to prevent each failure."
+    )
 
 
 class ReplayedHistory(Result):

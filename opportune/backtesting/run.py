@@ -43,7 +43,9 @@ def backtest(
     order, records = records.ids, records.histories(records.fixed_order())
     replays = list(replay_all(system, policy, records, portion(progress, 0, 0.9), records.reading_interval))
     warnings = (*left_out, *notices.about_channels(system.monitored, records), *notices.about_pace(policy, records))
-    starts = once_settled(policy, records, records.reading_interval, system.monitored.baseline_readings)
+    starts = once_settled(
+        policy, records, records.reading_interval, system.monitored.baseline_readings, system.lead_time
+    )
     result = assess(system, records, replays, starts, order, warnings)
     progress(1.0)
     return result
@@ -78,14 +80,16 @@ def assess(
     blunt = Account(tariff, [replay.first_alarm or replay.median.course for replay in replays], starts)
     own, entries = Account.of(tariff, replays, starts), at_entry(records)
     to_failure = Account(tariff, at_age(records, None, limit), entries)
-    age = best_age(tariff, records)
+    age, lead = best_age(tariff, records), system.lead_time
     comparison = _Comparison(own, len(replays))
     alternatives = ReplayedAlternatives(
         run_to_failure=comparison.beside(to_failure, LimitsPolicy()),
         age_replacement=comparison.beside(
             Account(tariff, at_age(records, age, limit), entries), LimitsPolicy(replacement_age=age)
         ),
-        hindsight=comparison.beside(Account(tariff, with_hindsight(records, limit), at_first_reading(records)), None),
+        hindsight=comparison.beside(
+            Account(tariff, with_hindsight(records, limit, lead), at_first_reading(records, lead)), None
+        ),
     )
     by_id = {history.id: history for history in _histories(tariff, records, replays)}
     histories = tuple(by_id[name] for name in order)
@@ -102,6 +106,7 @@ def assess(
         warnings=(
             *notices.about_verdict(verdict),
             *warnings,
+            *notices.about_lead_time(system, replays),
             *notices.about_sensors(system.monitored, replays),
             *notices.about_findings(replays),
             *notices.about_suspensions(system, records),
@@ -148,6 +153,7 @@ def _histories(tariff: Tariff, records: Records, replays: Sequence[Replay]) -> I
     lives = zip(records.ids, records.end_ages.tolist(), records.failed.tolist(), strict=True)
     for (name, end_age, failed), replay, cost in zip(lives, replays, costs.tolist(), strict=True):
         course, chance = replay.median
+        called_at = course.alarm_age if failed and course.outcome == "replaced_on_alarm" else None
         yield ReplayedHistory(
             id=name,
             end_age=end_age,
@@ -155,8 +161,8 @@ def _histories(tariff: Tariff, records: Records, replays: Sequence[Replay]) -> I
             outcome=course.outcome,
             outcome_age=course.age,
             outcome_chance=chance,
-            first_alarm_age=replay.first_alarm.age if replay.first_alarm else None,
-            warning_time=end_age - course.age if failed and course.outcome == "replaced_on_alarm" else None,
+            first_alarm_age=replay.first_alarm.alarm_age if replay.first_alarm else None,
+            warning_time=None if called_at is None else end_age - called_at,
             samples=course.samples,
             inspections=course.false_alarms + course.confirmed,
             false_alarms=course.false_alarms,

@@ -6,6 +6,7 @@ peak stands for a Student-t spread of peaks that the next unit might have, and a
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -53,8 +54,12 @@ def highest_so_far(records: Records, levels: Array) -> Array:
     return highest
 
 
-def best_limit(records: Records, levels: Array, pricing: Pricing = usual_pricing) -> Limit:
-    """For one level at each row. Its cost rate is infinite if no failure came after a level."""
+def best_limit(records: Records, levels: Array, pricing: Pricing = usual_pricing, lead_time: float = 0.0) -> Limit:
+    """For one level at each row. Its cost rate is infinite if no failure came after a level, by over the lead time."""
+    if lead_time:  # It is as if each level were seen that much later.
+        records = replace(records, ages=records.ages + lead_time)
+        in_time = records.ages < records.end_ages[records.owner]
+        records, levels = records.rows(in_time), levels[in_time]
     highest, read = highest_so_far(records, levels), np.diff(records.starts) > 0
     peaks, lasts = np.full(len(read), -np.inf), records.starts[1:][read] - 1
     peaks[read] = highest[lasts]

@@ -13,6 +13,7 @@ from opportune.policy.kinds import (
     SampleRule,
     final_age,
     limit_bands,
+    renewal_age,
 )
 from opportune.policy.rule import Rule, decide, rule_for
 
@@ -31,5 +32,6 @@ __all__ = [
     "decide",
     "final_age",
     "limit_bands",
+    "renewal_age",
     "rule_for",
 ]

@@ -254,6 +254,11 @@ Policy = Annotated[
 ]
 
 
+def renewal_age(policy: Policy) -> float:
+    """The age from which the secondary unit is renewed whatever a sample shows; infinite if there is none."""
+    return (policy.secondary_renewal_age if isinstance(policy, RiskPolicy) else None) or math.inf
+
+
 def final_age(policy: Policy, age_limit: float | None) -> float:
     """The age at which the monitored unit is replaced whatever its condition; infinite if there is none."""
     return min(policy.replacement_age or math.inf, age_limit or math.inf)

@@ -26,7 +26,7 @@ import numpy as np
 
 from opportune.filter import filter_for
 from opportune.ledger import Ledger
-from opportune.policy import AGE_TOLERANCE, Policy, RiskPolicy, Rule, final_age
+from opportune.policy import AGE_TOLERANCE, Policy, Rule, final_age, renewal_age
 from opportune.policy.rule import CONTINUE, INSPECT, REPLACE_MONITORED, REPLACE_SECONDARY
 from opportune.progress import Progress
 from opportune.schema import Array, Indices
@@ -49,7 +49,7 @@ class Process:
         self.final_age = final_age(first, system.monitored.age_limit)
         self.model, self.gauge, self.rule = engine.model, engine.gauge(first), Rule(*policies)
         self.random = np.random.default_rng(seed)
-        self.renewal_ages = np.array([_renewal_age(policy) for policy in policies])
+        self.renewal_ages = np.array([renewal_age(policy) for policy in policies])
 
     def work_starts(self, ordered_at: float) -> float:
         """A start that is a sampling age or the final age, but for rounding, is made exactly that."""
@@ -58,10 +58,6 @@ class Process:
             return self.final_age
         nearest = round(start / self.interval) * self.interval
         return nearest if math.isclose(start, nearest, rel_tol=AGE_TOLERANCE) else start
-
-
-def _renewal_age(policy: Policy) -> float:
-    return (policy.secondary_renewal_age if isinstance(policy, RiskPolicy) else None) or math.inf
 
 
 class Cycles:

@@ -78,7 +78,9 @@ def _replay_ladder(
     tariff = Tariff(system, float(records.end_ages.max()))
     weights, rungs = resamples(len(records.ids), np.random.default_rng(0)), []
     shared = Shared(system, records)
-    starts = once_settled(policy, records, records.reading_interval, system.monitored.baseline_readings)
+    starts = once_settled(
+        policy, records, records.reading_interval, system.monitored.baseline_readings, system.lead_time
+    )
     for done, limit in enumerate(limits):
         tried = policy.model_copy(update={"control_limit": limit})
         report = portion(progress, done / len(limits), (done + 1) / len(limits))

@@ -1,8 +1,8 @@
 """The ways of running the units that a study can learn, from the simplest to the most elaborate."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -24,6 +24,7 @@ from opportune.fitting.staged import StagedFit, fit_levels, index_search
 from opportune.histories.records import Records
 from opportune.model.index import ChannelIndex
 from opportune.optimization import Optimization, PolicyKind, look_ahead_policy, optimize
+from opportune.optimization.look_ahead import horizon
 from opportune.policy import AlarmPolicy, LimitsPolicy, Policy, RiskPolicy
 from opportune.progress import Progress, portion
 from opportune.schema import Array
@@ -47,6 +48,9 @@ ENTRANTS: dict[ModelKind, tuple[CandidateName, ...]] = {
         "index_limit",
     ),
 }
+
+LimitFor = Callable[[float], Limit]
+"""The best limit on some levels, given a lead time."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,8 @@ class Entry:
     optimization: Optimization | None = None
     missed: float | None = None
     """The share of units that its margin is expected to let fail."""
+    for_lead_time: Callable[[float], Policy] | None = None
+    """The same policy with its limit set for another lead time, where that takes no search."""
 
 
 class Learner:
@@ -132,7 +138,7 @@ class Learner:
     def _age_replacement(self, _progress: Progress) -> Entry:
         """Beside two states alone it is only a yardstick. Where it may be handed over, it keeps a margin."""
         if self.brief.model == "two_state":
-            return Entry(LimitsPolicy(replacement_age=alternatives.best_age(self._tariff, self.records)))
+            return Entry(LimitsPolicy(replacement_age=alternatives.best_age(self.tariff, self.records)))
         best = margins.best_age(self.records, self._pricing(None))
         if best.level >= (self.brief.plant.age_limit or np.inf):
             return Entry(LimitsPolicy())
@@ -153,48 +159,86 @@ class Learner:
 
     def _two_state_unseen(self, progress: Progress) -> Entry:
         """Replace, with no inspection, at a limit on the chance of warning. The risk is linear in that chance."""
-        fit, limits = self._two_states(progress), {}
-        screen = Screen(fit.monitored)
+        fit, levels = self._two_states(progress), {}
+        screen, system = Screen(fit.monitored), self.brief.plant.system(fit.monitored)
         for interval in self._intervals:
             progress(1.0)
             taken = self.records.rows(taken_as_samples(self.records, interval, self.interval, np.inf))
             log_odds = filtered_log_odds(fit.monitored, taken.with_values(all_lives(screen, taken).values))
-            limits[interval] = margins.best_limit(taken, log_odds, self._pricing(interval))
-        interval, limit = _cheapest(limits)
-        healthy, warning = Filter(fit.monitored).model.failure_chances(interval).tolist()
+            levels[interval] = self._levels(taken, log_odds, interval)
+
+        def policy(interval: float, lead_time: float, level: float) -> Policy:
+            ahead = horizon(_with_lead_time(system, lead_time), interval)
+            healthy, warning = Filter(fit.monitored).model.failure_chances(ahead or interval).tolist()
+            risk = healthy + (warning - healthy) * float(expit(level - 1e-3))
+            return RiskPolicy(sampling_interval=interval, horizon=ahead, replace_limit=min(risk, 1.0))
+
+        entry = self._cheapest(fit, levels, policy)
+        healthy, warning = Filter(fit.monitored).model.failure_chances(entry.policy.sampling_interval or 0).tolist()
         if warning <= healthy:
             raise InvalidInputError("By the two-state fit, a warning makes a failure no likelier.")
-        risk = healthy + (warning - healthy) * float(expit(limit.level - 1e-3))
-        return Entry(RiskPolicy(sampling_interval=interval, replace_limit=risk), fit, missed=self._share(limit))
+        return entry
 
     def _stages(self, progress: Progress) -> Entry:
         staged, report = self._stages_of_index(portion(progress, 0, 0.5)), portion(progress, 0.5, 1)
-        system, missed = self.brief.plant.system(staged.fit.monitored), self._share(staged.indicator.limit)
-        if self._whole and (policy := _carried_over(self._whole.entry("stages", report), system)):
-            return Entry(policy, staged.fit, missed=missed)
-        optimization = self.optimized(system, report)
-        return Entry(optimization.policy, staged.fit, optimization, missed)
+        system, limit = self.brief.plant.system(staged.fit.monitored), staged.indicator.limit
+        if system.lead_time:
+            limit = self._levels(self._screened.records, staged.indicator.levels, None)(system.lead_time)
+        chosen: Policy
+        if self._whole and (carried := _carried_over(self._whole.entry("stages", report), system)):
+            chosen, optimization = carried, None
+        else:
+            optimization = self.optimized(system, report)
+            chosen = optimization.policy
+
+        def for_lead_time(lead_time: float) -> Policy:
+            return _moved(chosen, system, _with_lead_time(system, lead_time)) or chosen
+
+        return Entry(chosen, staged.fit, optimization, self._share(limit), for_lead_time)
 
     def _limit_on(self, staged: StagedFit) -> Entry:
-        indicator, records, limits = staged.indicator, self._screened.records, {}
-        screen = Screen(staged.fit.monitored)
+        indicator, records, by_interval = staged.indicator, self._screened.records, {}
+        screen, scale = Screen(staged.fit.monitored), indicator.scale
         for interval in self._intervals:
             taken = taken_as_samples(records, interval, self.interval, np.inf)
             levels = indicator.levels[taken]
             if isinstance(indicator.index, ChannelIndex):  # A value that the screen withholds sets off no alarm.
                 troubles = all_lives(screen, self.records.rows(taken)).troubles
                 levels = np.where(troubles[:, screen.names.index(indicator.index.channel)], np.nan, levels)
-            limits[interval] = margins.best_limit(records.rows(taken), levels, self._pricing(interval))
-        interval, limit = _cheapest(limits)
-        value = limit.level if indicator.scale is None else float(indicator.scale.values(np.array(limit.level)))
+            by_interval[interval] = self._levels(records.rows(taken), levels, interval)
         falls = isinstance(indicator.index, ChannelIndex) and indicator.index.falls
-        policy = AlarmPolicy(
-            sampling_interval=interval,
-            channel=staged.fit.monitored.signal_names[0],
-            above=None if falls else value,
-            below=value if falls else None,
-        )
-        return Entry(policy, staged.fit, missed=self._share(limit))
+        channel = staged.fit.monitored.signal_names[0]
+
+        def policy(interval: float, _lead_time: float, level: float) -> Policy:
+            value = level if scale is None else float(scale.values(np.array(level)))
+            above, below = (None, value) if falls else (value, None)
+            return AlarmPolicy(sampling_interval=interval, channel=channel, above=above, below=below)
+
+        return self._cheapest(staged.fit, by_interval, policy)
+
+    def _levels(self, records: Records, levels: Array, interval: float | None) -> LimitFor:
+        """The study keeps what this returns, so it holds none of the readings' values."""
+        return partial(margins.best_limit, records.columns([]), levels, self._pricing(interval))
+
+    def _cheapest(
+        self, fit: Fit, by_interval: dict[float, LimitFor], policy: Callable[[float, float, float], Policy]
+    ) -> Entry:
+        """The best interval and limit. `policy` takes an interval, a lead time and a level."""
+        own = self.brief.plant.lead_time
+        limits = {interval: limit_for(own) for interval, limit_for in by_interval.items()}
+        interval = min(limits, key=lambda each: limits[each].cost_rate)
+        limit, limit_for = limits[interval], by_interval[interval]
+        if not np.isfinite(limit.cost_rate):
+            in_time = " in time to act on" * bool(own)
+            raise InvalidInputError(
+                f"No sample{in_time} before a failure differs from the others, so no limit can be set."
+            )
+
+        def for_lead_time(lead_time: float) -> Policy:
+            level = limit_for(lead_time).level
+            return policy(interval, lead_time, level if np.isfinite(level) else limit.level)
+
+        return Entry(policy(interval, own, limit.level), fit, None, self._share(limit), for_lead_time)
 
     def _two_states(self, progress: Progress) -> Fit:
         self._two_state_fit = self._two_state_fit or fit_two_states(self._screened, progress)
@@ -232,15 +276,16 @@ class Learner:
         raise InvalidInputError("No sampling interval is offered.", field=("sampling_intervals",))
 
     @cached_property
-    def _tariff(self) -> Tariff:
+    def tariff(self) -> Tariff:
         ages = self.records.end_ages
         return Tariff(self.brief.plant.stand_in(mean_life=float(ages.mean())), float(ages.max()))
 
     def _pricing(self, interval: float | None) -> Pricing:
         """The secondary unit's failures are left out, as a limit hardly moves them."""
+        tariff = self.tariff
 
         def cost_rate(replaced: Array, failed: Array, time: Array) -> Array:
-            ledger, system = self._tariff.endings(replaced, failed), self._tariff.system
+            ledger, system = tariff.endings(replaced, failed), tariff.system
             ledger = replace(ledger, operating_time=time, samples=time / (interval or np.inf))
             return np.asarray(ledger.costs(system) / ledger.lengths(system))
 
@@ -250,22 +295,20 @@ class Learner:
         return limit.missed / len(self.records.ids)
 
 
+def _with_lead_time(system: System, lead_time: float) -> System:
+    return system.model_copy(update={"lead_time": lead_time})
+
+
 def _carried_over(final: Entry, system: System) -> RiskPolicy | None:
-    """The final policy for a fold's model, as a search by simulation is too slow to repeat.
+    """The final policy for a fold's model, as a search by simulation is too slow to repeat."""
+    return final.fit and _moved(final.policy, system.model_copy(update={"monitored": final.fit.monitored}), system)
 
-    Its limit stands to the fold's own look-ahead rule as the final limit does to the final model's.
-    """
-    policy = final.policy
-    if not (isinstance(policy, RiskPolicy) and policy.replace_limit and final.fit):
+
+def _moved(policy: Policy, found_for: System, system: System) -> RiskPolicy | None:
+    """A policy for another system. Its limit stands to that system's look-ahead rule as it did to the first's."""
+    if not (isinstance(policy, RiskPolicy) and policy.replace_limit):
         return None
-    whole = system.model_copy(update={"monitored": final.fit.monitored})
-    own, other = (look_ahead_policy(each, policy.sampling_interval).replace_limit for each in (system, whole))
-    ratio = own / other if own and other else 1.0
-    return policy.model_copy(update={"replace_limit": min(policy.replace_limit * ratio, 1.0)})
-
-
-def _cheapest(limits: dict[float, Limit]) -> tuple[float, Limit]:
-    interval = min(limits, key=lambda each: limits[each].cost_rate)
-    if not np.isfinite(limits[interval].cost_rate):
-        raise InvalidInputError("No sample before a failure differs from the others, so no limit can be set.")
-    return interval, limits[interval]
+    own, other = (look_ahead_policy(each, policy.sampling_interval) for each in (system, found_for))
+    ratio = own.replace_limit / other.replace_limit if own.replace_limit and other.replace_limit else 1.0
+    moved = {"horizon": own.horizon, "replace_limit": min(policy.replace_limit * ratio, 1.0)}
+    return policy.model_copy(update=moved)

@@ -22,6 +22,7 @@ from opportune.study.caveats import ranked
 from opportune.study.conclusions import conclude, still_standing, study_notices
 from opportune.study.contest import Contest, Outcome
 from opportune.study.forecasts import check_forecasts
+from opportune.study.lead_times import lead_time_costs
 from opportune.study.plant import Plant
 from opportune.study.promise import promise
 from opportune.study.result import PLAIN_WINNERS, Candidate, CandidateName, Fold, Study
@@ -81,7 +82,7 @@ def run_study(
     order, records = records.ids, records.histories(records.fixed_order())
     whole, dealt = Learner(records, brief, portion(progress, 0, 0)), deal(records, folds, baseline_readings)
     validation = cross_validate(whole, ENTRANTS[brief.model], dealt, portion(progress, 0, 0.94))
-    tariff = Tariff(plant.stand_in(mean_life=float(records.end_ages.mean())), float(records.end_ages.max()))
+    tariff = whole.tariff
     if brief.model == "auto":
         outcome = Contest(validation, tariff.system, float(records.end_ages.max())).outcome()
     else:
@@ -100,7 +101,8 @@ def run_study(
     verdict = conclude(backtest, list(candidates.values()), system, optimization, contest=brief.model == "auto")
     models = [entry.fit.monitored for entry in described.by_fold if entry.fit]
     unseen = zip(models, map(records.histories, dealt), strict=True)
-    remaining_life = check_forecasts(unseen, portion(progress, 0.98, 1))
+    remaining_life = check_forecasts(unseen, portion(progress, 0.98, 0.99))
+    lead_times = lead_time_costs(whole, validation, outcome, backtest, blind_age, portion(progress, 0.99, 1))
 
     warnings: list[Notice] = [
         *left_out,
@@ -123,6 +125,7 @@ def run_study(
         backtest=backtest,
         cross_validated_age_replacement=blind_age,
         remaining_life=remaining_life,
+        lead_times=lead_times,
         folds=tuple(_folds(records, validation, outcome)),
         warnings=ranked(warnings, policy_lost=PLAIN_WINNERS.get(verdict.code, outcome.winner) != outcome.winner),
     )

@@ -86,7 +86,9 @@ def cross_validate(
             replays = _replay(entry, whole, testing, portion(report, 0.9, 1))
             found.trials[name].by_fold.append(entry)
             found.trials[name].replays.update(zip(held_out, replays, strict=True))
-            starts = once_settled(entry.policy, testing, records.reading_interval, brief.baseline_readings)
+            starts = once_settled(
+                entry.policy, testing, records.reading_interval, brief.baseline_readings, brief.plant.lead_time
+            )
             found.trials[name].starts.update(zip(held_out, starts, strict=True))
         if not any(trial.final.fit for trial in found.trials.values()):
             raise min(errors, key=lambda pair: pair[0])[1]

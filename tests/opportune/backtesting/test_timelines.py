@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from opportune import AdaptivePolicy, History, InvalidInputError, LimitsPolicy, System, backtest
+from opportune import AdaptivePolicy, History, InvalidInputError, LimitsPolicy, RiskPolicy, System, backtest
 from tests.histories import messages
 
 COSTS = {
@@ -228,3 +228,44 @@ def test_a_channel_that_was_not_recorded_is_missing_and_named_if_it_matters(shif
 def test_a_model_that_weighs_a_countdown_is_named():
     lives = [life(f"{n}", [8 - 0.5 * left for left in range(n, 0, -1)], n + 1) for n in range(12, 20)]
     assert "'x' counts down to failure" in messages(backtest(machine(), POLICY, lives))["gives_answer_away"]
+
+
+def delayed(history, lead_time, policy=POLICY, **changes):
+    return backtest(machine(**changes).model_copy(update={"lead_time": lead_time}), policy, [history])
+
+
+def test_work_starts_a_lead_time_after_the_alarm_and_no_readings_are_paid_for_meanwhile():
+    found = delayed(life("a", [0, 0, 8, 8, 8, 8], 6.5), 2.5)
+    (history,) = found.histories
+    assert (history.outcome, history.outcome_age, history.cost) == ("replaced_on_alarm", 5.5, 3 + 10 + STOP)
+    assert (history.first_alarm_age, history.warning_time) == (3, 3.5)
+    assert found.alternatives.hindsight.performance.cycle_length == 5.5
+    assert "alarms_too_late" not in messages(found)
+
+
+@pytest.mark.parametrize("lead_time", [3.5, 40])
+def test_a_failure_within_the_lead_time_is_not_prevented(lead_time):
+    found = delayed(life("a", [0, 0, 8, 8, 8, 8], 6.5), lead_time)
+    (history,) = found.histories
+    assert (history.outcome, history.first_alarm_age, history.warning_time) == ("failed", 3, None)
+    assert history.cost == 3 + FAILURE
+    assert found.counts.failed == 1
+    assert "1 unit failed after an alarm" in messages(found)["alarms_too_late"]
+
+
+def test_an_age_limit_is_not_delayed_and_waiting_work_lapses_at_it():
+    (history,) = delayed(life("a", [0, 0, 8, 8, 8, 8], 6.5), 2, age_limit=5).histories
+    assert (history.outcome, history.outcome_age, history.cost) == ("replaced_at_age", 5, 3 + STOP)
+
+
+def test_a_delayed_inspection_finds_the_state_at_its_own_time():
+    always = LimitsPolicy(sampling_interval=1, control_limit=0)
+    (history,) = delayed(life("a", [0, 0, 0, 0, 8, 8, 8], 7.5), 2, always).histories
+    # The readings at 1 and 4 are healthy. The inspection at 3 finds nothing, and that at 6 finds the warning.
+    assert (history.outcome_age, history.samples, history.false_alarms) == (6, 2, 1)
+
+
+def test_a_secondary_renewal_is_not_delayed_in_a_replay():
+    policy = RiskPolicy(sampling_interval=1, replace_limit=0.2, secondary_renewal_age=2)
+    (history,) = delayed(life("a", [0, 0, 8, 8, 8, 8], 6.5), 3, policy).histories
+    assert (history.outcome_age, history.cost) == (6, 3 + 2 * 100 + STOP)
