@@ -150,7 +150,8 @@ def _sensorless_rival(search: Search, ceiling: float) -> tuple[float, str] | Non
         return plain.cost_rate, describe_policy(plain.policy, system)
 
     # Inspecting on a schedule is the policy that inspects at every sample, with samples that cost nothing.
-    free = system.model_copy(update={"costs": system.costs.model_copy(update={"sample": 0.0})})
+    # It is ordered ahead, so it does not wait.
+    free = system.model_copy(update={"costs": system.costs.model_copy(update={"sample": 0.0}), "lead_time": 0.0})
     scheduled = Search(free, PERFECT, search.pulse)
     periods = [period for period in ladder(system)[::-2] if system.costs.inspection / period < 4 * ceiling]
     rough = {period: Landscape(free, PERFECT, period, search.pulse).cost_rates(_ALWAYS, NEVER) for period in periods}

@@ -15,7 +15,7 @@ from opportune.progress import Phases, Progress, silent
 from opportune.solver.evaluation import MAX_ADAPTIVE_STEPS
 from opportune.solver.lattice import two_states
 from opportune.solver.sensor import tabulate
-from opportune.system import Monitored, System
+from opportune.system import System
 
 _AUTOMATIC_ADAPTIVE_STEPS = MAX_ADAPTIVE_STEPS // 8
 
@@ -47,8 +47,6 @@ def optimize(
         cost_surface=cost_surface,
         sensitivity=sensitivity,
     )
-    if policy_kind is None and inspections and isinstance(system.monitored, Monitored):
-        policy_kind = "limits"
     if needs_simulation(system, policy_kind, inspections):
         return optimize_by_simulation(
             system,
@@ -90,6 +88,7 @@ def _solve(
         *(notices.monitoring_does_not_pay(search, sampled) if _sampled(intervals) else ()),
         *notices.interval_at_edge(system, best.policy.sampling_interval, _sampled(intervals)),
         *notices.adaptive_out_of_reach(system, best, constant),
+        *notices.lead_time_too_long(system, best),
         *notices.free_replacement(system),
         *notices.standing_still(system, best),
         *best.evaluation.warnings,

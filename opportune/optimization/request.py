@@ -78,7 +78,8 @@ def check_optimization(
 
 
 def needs_simulation(system: System, policy_kind: PolicyKind | None, inspections: bool) -> bool:
-    return isinstance(system.monitored, Staged) or system.lead_time > 0 or policy_kind == "risk" or not inspections
+    no_table = policy_kind == "adaptive" and system.lead_time > 0
+    return isinstance(system.monitored, Staged) or no_table or policy_kind == "risk" or not inspections
 
 
 def adaptive_steps(system: System, intervals: Sequence[float], sensitivity: float | None) -> int:

@@ -11,7 +11,7 @@ _MOST_PHASE_STATES = 2_000_000  # Some 300 MB of tables.
 
 def cells(system: System, lattice: Lattice) -> int:
     """The steps that a constant-limit policy takes."""
-    return 1 + (lattice.steps // lattice.block if system.secondary else 0)
+    return 1 + (lattice.steps // lattice.block if system.secondary or system.lead_time else 0)
 
 
 def operations(system: System, lattice: Lattice, nodes: int, steps: int) -> float:

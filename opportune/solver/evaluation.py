@@ -3,8 +3,8 @@
 The error of every approximation falls with the square of the fineness, so two levels extrapolate to a far better
 third (Richardson). How much the answer still moves is the estimate of its error, and a cautious one.
 
-The lattice holds one number for a belief, and no order that is waiting. Stages, policies that judge by something else,
-and work that a lead time delays go to `simulated`.
+The lattice holds one number for a belief. Stages, and policies that judge by something else, go to `simulated`. So does
+an adaptive policy under a lead time.
 """
 
 from collections.abc import Callable, Iterator
@@ -81,7 +81,7 @@ def check_evaluation(system: System, policy: Policy) -> None:
 
 
 def _is_solvable(system: System, policy: Policy) -> bool:
-    delayed = system.lead_time > 0 and _acts(system, policy, opportunities=False)
+    delayed = system.lead_time > 0 and isinstance(policy, AdaptivePolicy)
     return isinstance(system.monitored, Monitored) and isinstance(policy, Solvable) and not delayed
 
 
@@ -166,10 +166,9 @@ def _levels(system: System, sensor: Sensor, policy: Solvable, progress: Progress
             yield tally_limits(system, sensor, lattice, control, opportunistic, report)[0, 0]
 
 
-def _acts(system: System, policy: Policy, *, samples: bool = True, opportunities: bool = True) -> bool:
+def _acts(system: System, policy: Policy, *, samples: bool = True) -> bool:
     """Whether anything but age can make the policy call for work."""
-    occasions = [False] * (samples and policy.sampling_interval is not None)
-    occasions += [True] * (opportunities and system.secondary is not None)
+    occasions = [False] * (samples and policy.sampling_interval is not None) + [True] * (system.secondary is not None)
     return any(
         action is not Action.CONTINUE
         for monitored_age, secondary_ages in policy.ages().items()

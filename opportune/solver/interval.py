@@ -67,14 +67,19 @@ class Passage:
 
 
 class Interval:
-    """An interval of a given length: a whole one, or the last of a cycle."""
+    """An interval of a given length: a whole one, or the last of a cycle.
 
-    def __init__(self, rates: Rates, grid: Grid, lattice: Lattice, length: float) -> None:
+    `resumed_at` adds a last state: found healthy at exactly that time, by an inspection that waited for the lead time.
+    """
+
+    def __init__(
+        self, rates: Rates, grid: Grid, lattice: Lattice, length: float, resumed_at: float | None = None
+    ) -> None:
         self.rates, self.grid = rates, grid
         self.edges = lattice.phase_edges(length)
         self.widths = np.diff(self.edges)
         self.middles = self.edges[:-1] + self.widths / 2
-        self.born = np.append(np.zeros(grid.size), self.middles)
+        self.born = np.concatenate([np.zeros(grid.size), self.middles, [] if resumed_at is None else [resumed_at]])
         self.posterior = np.zeros((len(grid.odds), len(self.born)))
         self.posterior[:, : grid.size] = grid.odds / (1 + grid.odds)
 

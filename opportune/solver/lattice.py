@@ -86,11 +86,13 @@ def lay_out(system: System, interval: float | None, final_age: float, *, finenes
             field=("policy", "sampling_interval"),
         )
     block = cells = phases = 1
-    if system.secondary is not None:
-        life = system.secondary.lifetime
-        spread = max(life.quantile(0.75) - life.quantile(0.25), life.quantile(0.5) / 5)
-        cell = min(spread, life.mean, closed_forms.mean_life(rates), span) / _CELLS_PER_LIFE
-        cell = max(cell, span / _MOST_CELLS, interval / _MOST_CELLS_PER_INTERVAL)
+    if system.secondary is not None or system.lead_time:  # Work that waits needs cells to find its age again.
+        shortest = min(closed_forms.mean_life(rates), span)
+        if system.secondary is not None:
+            life = system.secondary.lifetime
+            spread = max(life.quantile(0.75) - life.quantile(0.25), life.quantile(0.5) / 5)
+            shortest = min(spread, life.mean, shortest)
+        cell = max(shortest / _CELLS_PER_LIFE, span / _MOST_CELLS, interval / _MOST_CELLS_PER_INTERVAL)
         if interval * fineness > cell * (1 + AGE_TOLERANCE):
             # A finer lattice keeps the edges of a coarser one, which is where an adaptive policy changes its rule.
             cells = (

@@ -24,11 +24,14 @@ from opportune.fitting.staged import StagedFit, fit_levels, index_search
 from opportune.histories.records import Records
 from opportune.model.index import ChannelIndex
 from opportune.optimization import Optimization, PolicyKind, look_ahead_policy, optimize
+from opportune.optimization.landscape import Landscape
 from opportune.optimization.look_ahead import horizon
 from opportune.policy import AlarmPolicy, LimitsPolicy, Policy, RiskPolicy
-from opportune.progress import Progress, portion
+from opportune.progress import Progress, portion, silent
 from opportune.schema import Array
 from opportune.screen import Screen, all_lives
+from opportune.solver.lattice import two_states
+from opportune.solver.sensor import tabulate
 from opportune.study.calibration import calibrate
 from opportune.study.plant import Plant
 from opportune.study.result import CandidateName
@@ -83,7 +86,7 @@ class Entry:
     missed: float | None = None
     """The share of units that its margin is expected to let fail."""
     for_lead_time: Callable[[float], Policy] | None = None
-    """The same policy with its limit set for another lead time, where that takes no search."""
+    """The same policy with its limit set for another lead time, where that is quickly done."""
 
 
 class Learner:
@@ -153,9 +156,12 @@ class Learner:
     def _two_state(self, progress: Progress) -> Entry:
         fit = self._two_states(portion(progress, 0, 0.4))
         system = self.brief.plant.system(fit.monitored)
-        optimization = self.optimized(system, portion(progress, 0.4, 0.9))
-        optimization = calibrate(optimization, system, fit, self.records, portion(progress, 0.9, 1))
-        return Entry(optimization.policy, fit, optimization)
+        best = self.optimized(system, portion(progress, 0.4, 0.9))
+        optimization = calibrate(best, system, fit, self.records, portion(progress, 0.9, 1))
+        policy = optimization.policy
+        # Solving again is worth its time only to a plant that has a lead time. It would undo a raised limit.
+        solves = system.lead_time and isinstance(policy, LimitsPolicy) and policy == best.policy
+        return Entry(policy, fit, optimization, None, partial(_solved, system, policy) if solves else None)
 
     def _two_state_unseen(self, progress: Progress) -> Entry:
         """Replace, with no inspection, at a limit on the chance of warning. The risk is linear in that chance."""
@@ -299,9 +305,18 @@ def _with_lead_time(system: System, lead_time: float) -> System:
     return system.model_copy(update={"lead_time": lead_time})
 
 
+def _solved(system: System, policy: Policy, lead_time: float) -> Policy:
+    """The best constant limits for another lead time, at the same interval."""
+    if policy.sampling_interval is None:
+        return policy
+    sensor = tabulate(two_states(system).healthy, two_states(system).warning)
+    return Landscape(_with_lead_time(system, lead_time), sensor, policy.sampling_interval, silent).best()
+
+
 def _carried_over(final: Entry, system: System) -> RiskPolicy | None:
     """The final policy for a fold's model, as a search by simulation is too slow to repeat."""
-    return final.fit and _moved(final.policy, system.model_copy(update={"monitored": final.fit.monitored}), system)
+    assert final.fit is not None
+    return _moved(final.policy, system.model_copy(update={"monitored": final.fit.monitored}), system)
 
 
 def _moved(policy: Policy, found_for: System, system: System) -> RiskPolicy | None:

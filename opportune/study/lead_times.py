@@ -39,6 +39,8 @@ def lead_time_costs(
             replays[lead_time] += replayed
             starts[lead_time] += begun
 
+    entries = [validation.trials[name].by_fold[number] for number, name in enumerate(outcome.by_fold)]
+
     def row(lead_time: float, cost_rate: float, failures: float) -> LeadTimeCost:
         current = lead_time == plant.lead_time
         return LeadTimeCost(
@@ -47,7 +49,7 @@ def lead_time_costs(
             cost_rate=cost_rate,
             failures=failures,
             saving=1 - cost_rate / by_age.cost_rate if by_age.cost_rate else None,
-            adapted=current or validation.trials[outcome.winner].final.for_lead_time is not None,
+            adapted=current or all(entry.for_lead_time or not entry.policy.sampling_interval for entry in entries),
         )
 
     rows = [row(plant.lead_time, backtest.performance.cost_rate, backtest.counts.failed)]

@@ -47,6 +47,14 @@ def test_gradual_wear_is_won_by_a_wear_index_that_holds_on_new_units():
     assert replayed.performance.inspections_per_cycle == 0
 
 
+def test_without_a_lead_time_the_table_of_them_starts_from_the_studys_own_cost_and_rises():
+    study, _ = gradual()
+    own, *others = study.lead_times
+    assert (own.lead_time, own.current, own.cost_rate) == (0, True, study.backtest.performance.cost_rate)
+    assert [(row.adapted, row.current) for row in others] == [(True, False)] * 3
+    assert own.cost_rate < others[-1].cost_rate < study.cross_validated_age_replacement.cost_rate
+
+
 def test_the_reported_cost_is_never_below_the_winners_own():
     study, _ = gradual()
     assert study.backtest.performance.cost_rate >= costs(study)[study.winner] * (1 - 1e-9)

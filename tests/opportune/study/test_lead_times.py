@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from opportune import backtest, run_study
+from opportune import Plant, backtest, run_study
 from opportune.fitting.margins import best_limit
 from opportune.histories.records import tabulate
-from opportune.solver import simulated
-from tests.opportune.staged import search_with_few_lives
-from tests.opportune.study.test_contest import AUTO, gradual
-from tests.wear import CHANNELS, worn
+from opportune.progress import silent
+from opportune.study.candidates import Brief, Learner
+from tests.histories import PUMP, pumps
+from tests.wear import CHANNELS, PLANT, worn
 
 
 def test_a_limit_comes_earlier_for_a_longer_lead_time():
@@ -21,24 +21,29 @@ def test_a_limit_comes_earlier_for_a_longer_lead_time():
     assert best_limit(records, levels, lead_time=1e6) == (np.inf, np.inf, 60)
 
 
-def test_without_a_lead_time_the_table_starts_from_the_studys_own_cost_and_rises():
-    study, _ = gradual()
-    own, *others = study.lead_times
-    assert (own.lead_time, own.current, own.cost_rate) == (0, True, study.backtest.performance.cost_rate)
-    assert len(others) == 3
-    assert all(row.adapted and not row.current for row in others)
-    assert own.cost_rate < others[-1].cost_rate < study.cross_validated_age_replacement.cost_rate
-
-
-def test_a_policy_learnt_for_a_lead_time_beats_one_learnt_without_on_new_units(monkeypatch):
-    search_with_few_lives(monkeypatch)
-    monkeypatch.setattr(simulated, "_USUAL_WORK", 2e6)
-    plant = AUTO.model_copy(update={"lead_time": 12.0})
-    study, hasty = run_study(worn(60, noise=0.15), plant, channels=CHANNELS, folds=2), gradual()[0]
-    assert [(row.lead_time, row.current) for row in study.lead_times] == [(x, x == 12) for x in (0, 6, 12, 24, 48)]
-    assert study.lead_times[0].cost_rate < study.lead_times[-1].cost_rate
-    new = worn(100, seed=1, noise=0.15)
-    early = backtest(study.system, study.policy, new)
-    late = backtest(hasty.system.model_copy(update={"lead_time": 12.0}), hasty.policy, new)
-    assert early.counts.failed < 5 < late.counts.failed
+@pytest.mark.parametrize("name", ["alarm_limit", "two_state_unseen"])
+def test_a_limit_learnt_for_a_lead_time_beats_one_learnt_without_on_new_units(name):
+    plant = PLANT.model_copy(update={"lead_time": 15.0})
+    brief = Brief.of(plant, "auto", None, 0, None, None, False, None)
+    entry = Learner(tabulate(worn(40), CHANNELS), brief, silent).entry(name, silent)
+    assert entry.for_lead_time(15.0) == entry.policy
+    system, new = plant.system(entry.fit.monitored), worn(60, seed=1)
+    early, late = (backtest(system, policy, new) for policy in (entry.policy, entry.for_lead_time(0.0)))
+    assert early.counts.failed < 0.5 * late.counts.failed
     assert early.performance.cost_rate < 0.8 * late.performance.cost_rate
+
+
+def test_a_study_prices_shorter_and_longer_lead_times_than_the_plants():
+    plant = Plant(time_unit="day", costs=PUMP.costs, durations=PUMP.durations, lead_time=8)
+    study = run_study(pumps(), plant, folds=2, sampling_intervals=[7])
+    rows = study.lead_times
+    assert study.system.lead_time == 8
+    assert [(row.lead_time, row.current, row.adapted) for row in rows] == [(x, x == 8, True) for x in (0, 4, 8, 16, 32)]
+    assert (rows[2].cost_rate, rows[2].failures) == (study.backtest.performance.cost_rate, study.backtest.counts.failed)
+    assert rows[0].failures < rows[2].failures < rows[4].failures
+    prompt = run_study(pumps(), plant.model_copy(update={"lead_time": 0.0}), folds=2, sampling_intervals=[7])
+    assert rows[0].cost_rate == pytest.approx(prompt.backtest.performance.cost_rate)
+    assert (
+        study.backtest.alternatives.age_replacement.performance
+        == prompt.backtest.alternatives.age_replacement.performance
+    )
