@@ -56,7 +56,7 @@ class _Side:
 
     def add(self, course: Course, judge: System, records: Records, pace: float | None, progress: Progress) -> None:
         self.replays += replay_all(*course, records, progress, pace, Shared(judge, records))
-        self.starts += once_settled(course.policy, records, pace, 0)
+        self.starts += once_settled(course.policy, records, pace, 0, judge.lead_time)
 
     def beyond(self, removal_ages: Array) -> float:
         """The share of lives that would have run past these ages."""

@@ -26,7 +26,7 @@ _PARTS_PER_SOJOURN, _MOST_PARTS = 4, 64
 
 @dataclass(frozen=True)
 class Wait:
-    """One wait, cut into parts. Its last entry of `ends` and `healthy` stands for the inspection that starts on time."""
+    """One wait, cut into parts. The last entry of `ends` and `healthy` stands for an inspection on time."""
 
     tally: Array
     """[ages, true state at the alarm, count]"""
@@ -50,6 +50,9 @@ class Waits:
         """Where in an interval it ends."""
         self.last_on_time = samples_before(lattice.span - lead_time, interval) if lead_time < lattice.span else 0
         """After this sample, the cycle ends before an inspection could start."""
+        longest = min(lead_time, lattice.span)
+        self._edges = self._part(longest) * np.arange(ceil(longest / self._part(longest)))
+        self._survival = self._secondary_survival(self._edges)
 
     @cached_property
     def whole(self) -> Wait:
@@ -60,9 +63,11 @@ class Waits:
         return self._wait(self._lattice.span - sample * self._lattice.interval, on_time=False)
 
     def _wait(self, length: float, *, on_time: bool) -> Wait:
-        edges = self._edges(length)
+        parts = int(self._edges.searchsorted(length * (1 - AGE_TOLERANCE)))
+        edges = np.append(self._edges[:parts], length)
+        at_end = np.minimum(self._secondary_survival(edges[[0, -1]])[:, 1:], self._survival[:, parts - 1, None])
         ends = np.append((edges[:-1] + edges[1:]) / 2, length)
-        chances = -np.diff(self._secondary_survival(edges), append=0)
+        chances = -np.diff(np.hstack([self._survival[:, :parts], at_end]), append=0)
         rates, posterior = self._rates, np.array([0.0, 1.0])
         healthy, warning = closed_forms.occupancy(rates, posterior, ends[:, None])
         each = np.zeros((len(ends), 2, len(Count)))
@@ -77,18 +82,16 @@ class Waits:
             healthy[-1] = 0
         return Wait(np.tensordot(chances, each, 1), ends, chances * healthy[:, HEALTHY])
 
-    def _edges(self, length: float) -> Array:
-        """Without blocks, the parts are the lattice's own phases."""
+    def _part(self, longest: float) -> float:
+        """The length of a part. Without blocks, the parts are the lattice's own phases."""
         lattice, rates = self._lattice, self._rates
         if lattice.block == 1:
-            width = lattice.step / lattice.phases
-            return (width * np.arange(ceil(length / width) + 1)).clip(None, length)
-        sojourns = length * max(rates.leaving_healthy, rates.warning_to_failed)
-        parts = min(ceil(_PARTS_PER_SOJOURN * sojourns), _MOST_PARTS) * lattice.fineness
-        return np.linspace(0, length, max(parts, ceil(length / self._cell)) + 1)
+            return lattice.step / lattice.phases
+        sojourns = longest * max(rates.leaving_healthy, rates.warning_to_failed)
+        return min(longest / min(ceil(_PARTS_PER_SOJOURN * sojourns), _MOST_PARTS) / lattice.fineness, self._cell)
 
     def _secondary_survival(self, times: Array) -> Array:
-        """[ages, time]"""
+        """[ages, time], for rising times from 0."""
         if self._system.secondary is None:
             return np.ones((2 * len(self._ages), len(times)))
         life, later = self._system.secondary.lifetime, self._ages + times

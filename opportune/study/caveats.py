@@ -15,6 +15,7 @@ _DECISIVE = (
     *("no_warning_phase", "no_sign_of_wear", "weak_warning_phase", "warning_not_riskier", "warning_between_readings"),
     *("gradual_wear", "unannounced_failures", "idle_readings", "cumulative_channel", "not_converged"),
     *("gives_answer_away", "limit_raised", "monitoring_does_not_pay", "constant_limits_cheaper"),
+    "lead_time_too_long",
 )
 """The weightiest first. A code that is in neither list qualifies the figures."""
 

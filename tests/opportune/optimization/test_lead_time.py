@@ -45,8 +45,7 @@ def test_a_risk_policy_looks_past_the_lead_time_and_beats_one_that_does_not():
     found = optimize(plant, sampling_intervals=[14], inspections=False)
     assert found.policy.horizon == look_ahead_policy(plant, 14).horizon == 42
     hasty, by_rule = (evaluate(plant, look_ahead_policy(x, 14)).performance.cost_rate for x in (prompt, plant))
-    assert found.lower_bound < found.performance.cost_rate < 0.95 * hasty
-    assert by_rule < 1.05 * found.performance.cost_rate
+    assert found.lower_bound < found.performance.cost_rate < by_rule < hasty
 
 
 def test_the_lead_time_is_varied_like_any_other_input():
