@@ -13,6 +13,8 @@ from tests.service.pages.markup import HOSTILE
 PATIENCE = 90_000
 PHONE = {"width": 360, "height": 740}
 
+_LINKS_FIT_THE_HEADER = """[...document.querySelectorAll('.top nav a')]
+    .every((link) => link.getBoundingClientRect().bottom <= link.closest('.top').getBoundingClientRect().bottom)"""
 _UNLABELLED = """[...document.querySelectorAll('input:not([type=hidden]), select, textarea, svg.plot')]
     .filter((each) => !each.labels?.length && !each.getAttribute('aria-label')).map((each) => each.outerHTML)"""
 
@@ -46,6 +48,7 @@ def assert_usable(page):
     page.wait_for_load_state()
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
     assert page.evaluate(_UNLABELLED) == []
+    assert page.evaluate(_LINKS_FIT_THE_HEADER)
 
 
 def press(page, name):
