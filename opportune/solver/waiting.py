@@ -51,7 +51,7 @@ class Waits:
         self.last_on_time = samples_before(lattice.span - lead_time, interval) if lead_time < lattice.span else 0
         """After this sample, the cycle ends before an inspection could start."""
         longest = min(lead_time, lattice.span)
-        self._edges: Array = self._part(longest) * np.arange(ceil(longest / self._part(longest)))
+        self._edges = self._part(longest) * np.arange(ceil(longest / self._part(longest)), dtype=np.float64)
         self._survival = self._secondary_survival(self._edges)
 
     @cached_property
