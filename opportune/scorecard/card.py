@@ -37,7 +37,7 @@ def score(strategy: Strategy, accounts: Sequence[Account], residuals: Sequence[R
     happened = ledger_of(np.array([[account.counts[item] for account in accounts] for item in ITEMS], float))
     costs, warnings = happened.costs(system), list[Notice]()
 
-    failures = drift.tested_count(int(happened.failures.sum()), math.fsum(tally.hazard for tally in tallies))
+    failures = drift.tested_failures(int(happened.failures.sum()), math.fsum(tally.hazard for tally in tallies))
     findings = drift.tested_findings(Findings(*map(sum, zip(*(tally.findings for tally in tallies), strict=True))))
     wear = _wear(strategy, accounts)
     warnings += [*drift.of_count(failures, "monitored"), *drift.of_wear(wear), *drift.of_findings(findings)]

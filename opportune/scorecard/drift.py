@@ -1,8 +1,8 @@
 """Tests of whether the model still fits, and the warnings that say it does not.
 
-There are five: failures, secondary failures, findings, the pace of wear and healthy readings. Each has the chance
-`LEVEL` of a false warning at most, so that together they stay below 1 in 20. Each also allows a margin, since enough
-data will show any model to be a little wrong. None rests on the plant's following its orders.
+There are five: failures, secondary failures, findings, the pace of wear and healthy readings. Each has a stated chance
+of a false warning at most, so that together they stay below 1 in 20. Each also allows a margin, since enough data will
+show any model to be a little wrong. None rests on the plant's following its orders.
 """
 
 import math
@@ -23,6 +23,8 @@ from opportune.wording import amount
 
 CODE = "model_drift"
 LEVEL = 0.008
+MORE_FAILURES_LEVEL = 0.01
+"""A further share for the drift that costs most, and has the fewest events to show it."""
 
 RATE_MARGIN = 1.1
 FINDING_MARGIN = 0.03
@@ -40,6 +42,13 @@ _LEARN = "Learn the model again from the fleet's own records."
 def tested_count(observed: int, expected: float) -> TestedCount:
     """Failures, counted against the hazard that was run, are a Poisson process."""
     return TestedCount(observed=observed, expected=expected, drifted=_is_unlikely(observed, expected))
+
+
+def tested_failures(observed: int, expected: float) -> TestedCount:
+    """Too many need only lie beyond the margin and beyond chance, and not beyond the two together."""
+    count = tested_count(observed, expected)
+    too_many = observed > expected * RATE_MARGIN and gammainc(observed, expected) < MORE_FAILURES_LEVEL + LEVEL / 2
+    return count.model_copy(update={"drifted": True}) if too_many else count
 
 
 def tested_wear(strategy: Strategy, used: float, time: float, variance: float, lives: int) -> Wear:

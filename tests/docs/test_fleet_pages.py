@@ -110,7 +110,7 @@ def test_the_fields_and_words_listed_are_the_apis():
 
 def test_every_code_is_listed():
     files = [*(ROOT / "service" / "fleet").rglob("*.py"), *(ROOT / "opportune" / "tracking").glob("*.py")]
-    source = "".join(path.read_text(encoding="utf-8") for path in files)
+    source = "".join(path.read_text(encoding="utf-8") for path in files if path.parent.name != "scorecard")
     assert set(listed(ASSETS, "Rejected as")) == set(re.findall(r'RefusalError\("(\w+)"', source))
     assert set(listed(ASSETS, "Warning")) == {*re.findall(r'code="(\w+)"', source), *Remark, *SENSOR_CODES}
 

@@ -4,14 +4,16 @@ import numpy as np
 import pytest
 from scipy.stats import binom, poisson
 
-from opportune import evaluate
-from opportune.scorecard import Residuals, account_of, drift, score
+from opportune import evaluate, fit
+from opportune.scorecard import Residuals, account_of, drift, residuals_of, score
 from opportune.scorecard.course import course_of
+from opportune.simulation import draw_histories
 from opportune.tracking.fold import carried, see_event, see_sample
 from opportune.tracking.plan import Plan
-from opportune.tracking.reports import Event, EventType
+from opportune.tracking.reports import Event, EventType, Reading
 from opportune.tracking.state import State
 from opportune.tracking.tally import Findings
+from opportune.tracking.timeline import Stretch
 from tests.reference import system
 from tests.scored_fleets import GRADUAL, PUMP, drifts, scored, strategy_of
 
@@ -76,6 +78,9 @@ def test_counts_keep_their_level(expected):
     counts = np.arange(int(2 * expected) + 30)
     flagged = [drift.tested_count(count, expected).drifted for count in counts]
     assert poisson.pmf(counts, expected) @ flagged <= drift.LEVEL
+    flagged = [drift.tested_failures(count, expected).drifted for count in counts]
+    assert poisson.pmf(counts, expected) @ flagged <= drift.LEVEL + drift.MORE_FAILURES_LEVEL
+    assert 5 * drift.LEVEL + drift.MORE_FAILURES_LEVEL <= 0.05
 
 
 @pytest.mark.parametrize(("inspections", "chance"), [(3, 0.02), (30, 0.5), (40, 0.97), (500, 0.3)])
@@ -137,3 +142,22 @@ def test_a_stop_is_paid_once_and_an_own_cost_replaces_the_price(clock):
 def test_work_with_a_bare_date_is_counted_but_not_tested():
     card = score(strategy_of(*PUMP), [account([Event(10, EventType.INSPECTED, "warning", through=11)])])
     assert (card.inspections.observed, card.findings.inspections, card.wear) == (1, 0, None)
+
+
+def test_a_fitted_wear_index_is_checked_channel_by_channel():
+    true = GRADUAL[0].monitored
+    fitted = fit(draw_histories(true, 40, interval=14, seed=1), model="stages").monitored
+    strategy = strategy_of(GRADUAL[0].model_copy(update={"monitored": fitted}), {"sampling_interval": 14})
+    plan, histories = Plan.of(strategy, "meter", 0.0), draw_histories(true, 40, interval=14, seed=2)
+
+    def drifted(shift):
+        residuals = []
+        for history in histories:
+            stretch = Stretch.new(plan)
+            for age, row in zip(history.ages[:8], np.array(history.observations[:8]) + shift, strict=True):
+                stretch.put(Reading(float(age), dict(zip(strategy.channels, row.tolist(), strict=True))))
+            residuals.append(residuals_of(plan, stretch))
+        return [check.drifted for check, _ in drift.check_channels(strategy, residuals)]
+
+    assert fitted.index is not None
+    assert (drifted([0, 0]), drifted([0, 1.2])) == ([False, False], [False, True])

@@ -18,6 +18,7 @@ from worker.jobs import JobQueue, Leases
 READS = [
     *("/v1/assets", "/v1/assets?search=p&overdue=false&system=pump", "/v1/assets/P-1", "/v1/worklist", "/v1/systems"),
     "/v1/forecast?system=pump&horizon=1",
+    "/v1/scorecard?system=pump",
     *("/v1/recommendations", "/v1/webhooks", "/v1/webhooks/deliveries", "/v1/revisions?system=pump", "/metrics"),
     *(f"/v1/{name}?asset=P-1" for name in ("history", "survival", "readings", "events")),
     *(
