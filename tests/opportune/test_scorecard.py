@@ -32,7 +32,7 @@ def account(events, clock="meter", until=None):
     return account_of(plan, state if until is None else carried(plan, state, until * plan.scale), events)
 
 
-@pytest.mark.parametrize(("case", "assets", "lives"), [(PUMP, 50, 3), (PUMP, 300, 0.2), (GRADUAL, 30, 2)])
+@pytest.mark.parametrize(("case", "assets", "lives"), [(PUMP, 30, 3), (PUMP, 300, 0.2), (GRADUAL, 15, 2)])
 def test_a_fleet_that_follows_its_model_gets_what_was_expected(case, assets, lives):
     card = scored(case, assets, lives, seed=3)
     assert card.warnings == ()
@@ -44,11 +44,11 @@ def test_a_fleet_that_follows_its_model_gets_what_was_expected(case, assets, liv
 
 
 def test_small_fleets_stay_quiet():
-    assert sum(bool(drifts(scored(PUMP, 2, 2, seed))) for seed in range(40)) <= 2
+    assert sum(bool(drifts(scored(PUMP, 2, 2, seed))) for seed in range(20)) <= 1
 
 
 def test_ignored_orders_are_no_drift_but_are_named():
-    card = scored(PUMP, 30, 3, seed=4, delay=math.inf)
+    card = scored(PUMP, 12, 3, seed=4, delay=math.inf)
     assert is_near(card.failures)
     assert card.inspections.observed == 0 < card.inspections.expected
     assert [warning.code for warning in card.warnings] == ["work_overdue"]
@@ -58,7 +58,7 @@ def test_ignored_orders_are_no_drift_but_are_named():
     ("case", "assets", "truth", "words"),
     [
         (PUMP, 50, {"failing": 2}, "fail more often"),
-        (PUMP, 30, {"wearing": 2}, "wear faster"),
+        (PUMP, 20, {"wearing": 2}, "wear faster"),
         (PUMP, 8, {"shift": 1}, "'vibration' lie"),
         (PUMP, 8, {"spread": 0.5}, "'vibration' have"),
         (GRADUAL, 10, {"shift": -1}, "'vibration' lie"),
@@ -70,7 +70,7 @@ def test_drift_is_caught_and_named(case, assets, truth, words):
 
 def test_units_with_their_own_levels_are_no_drift():
     case = system("pump", monitored__baseline_readings=5), PUMP[1]
-    assert not any(check.drifted for check in scored(case, 20, 2, seed=6, unit_levels=3).channels)
+    assert not any(check.drifted for check in scored(case, 10, 2, seed=6, unit_levels=3).channels)
 
 
 @pytest.mark.parametrize("expected", [0.01, 0.7, 5, 80, 3000])

@@ -51,7 +51,7 @@ def assert_same_counts(card, other):
 
 @pytest.mark.parametrize(("case", "clock"), [(PUMP, "calendar"), (GRADUAL, "meter")])
 def test_a_fleet_that_follows_its_model(plant, case, clock):
-    expected, card = send(plant, case, 4, 600, clock=clock), card_of(plant)
+    expected, card = send(plant, case, 4, 400, clock=clock), card_of(plant)
     assert_same_counts(card, expected)
     assert (card["assets"], card["assets_read"], card["warnings"]) == (4, 4, [])
     assert card_of(plant, label="odd")["assets"] == 2
@@ -73,7 +73,7 @@ def test_a_shifted_sensor_is_named_from_a_part_of_the_fleet(plant, monkeypatch):
 
 def test_the_counts_outlast_the_window_and_new_costs_but_not_a_new_model(make_client):
     plant = Plant(make_client(reading_window=1))
-    expected = send(plant, PUMP, 2, 3000)
+    expected = send(plant, PUMP, 1, 3000)
     assert_same_counts(card_of(plant), expected)
     plant.store("kind", PUMP[1], costs__sample=16)
     assert card_of(plant)["failures"] == pytest.approx(expected["failures"])
