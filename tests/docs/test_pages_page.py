@@ -61,5 +61,5 @@ def test_the_command_writes_a_report_with_the_sections_promised(tmp_path, monkey
     report = words((tmp_path / "pump.html").read_text(encoding="utf-8"))
     for section, _, when in table(PAGE, "Section"):
         assert (section in report) == (
-            when not in ("With histories", "With tables", "With `secondary`", "If adaptive")
+            when not in ("With histories", "With tables", "With `secondary`", "If adaptive", "If a plain rule beat it")
         ), section
