@@ -188,7 +188,7 @@ def _check(records: Records, brief: Brief, folds: int) -> None:
     if load * min(folds, useful) > 1:
         raise LimitExceededError(
             f"A study fits once for each fold, and these histories allow {int(1 / load)}. Ask for fewer "
-            "folds, thin the readings, or leave out channels.",
+            "folds, leave out channels, or average the readings, as `average_over` does for a table.",
             field=("folds",),
         )
     check_optimization(
