@@ -110,7 +110,7 @@ def print_study(study: Study, origin: Origin) -> None:
     )
     _print_replay(study.backtest, study.system)
     if study.lead_times and not lost:
-        _print_lead_times(study.lead_times, unit)
+        _print_lead_times(study)
     caveats = wording.caveats(study)
     _print_caveats("Lesser caveats, on the figures and the records:", caveats.lesser)
     _say(f"Policy: {describe_policy(study.recommended.policy, study.system)}")
@@ -118,10 +118,13 @@ def print_study(study: Study, origin: Origin) -> None:
     _print_caveats("Before you decide:", caveats.leading)
 
 
-def _print_lead_times(rows: Sequence[LeadTimeCost], unit: str) -> None:
+def _print_lead_times(study: Study) -> None:
+    rows, unit = study.lead_times, study.system.time_unit
     _say("If parts and crews take longer, or less long:")
     head = ("Lead time", f"Cost per {unit}", "Failures", "Saving over age replacement", "")
     print_table([head, *(_lead_time_row(row, unit) for row in rows)], figures=True)
+    by_age = amount(study.cross_validated_age_replacement.cost_rate)
+    _say(f"These savings are against an age chosen beforehand, which costs {by_age} at any lead time.")
     if not all(row.adapted for row in rows):
         _say(f"* {wording.NOT_ADAPTED}")
 
