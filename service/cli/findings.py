@@ -130,7 +130,7 @@ def _print_lead_times(study: Study) -> None:
 
 
 def _lead_time_row(row: LeadTimeCost, unit: str) -> Row:
-    name = (duration(row.lead_time, unit) if row.lead_time else "None") + " *" * (not row.adapted)
+    name = (duration(row.lead_time, unit) if row.lead_time else "No wait") + " *" * (not row.adapted)
     saving = "" if row.saving is None else f"{row.saving:.1%}"
     return name, amount(row.cost_rate), f"{row.failures:,.0f}", saving, "as given" * row.current
 
