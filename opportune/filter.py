@@ -198,7 +198,7 @@ class Filter:
         return belief if belief.stages is not None or self._new.stages is None else self.advance(belief, 0.0)
 
     def _wrong_channels(self, given: int) -> InvalidInputError:
-        message = f"A sample has {given} values, but the system has {self._channels} channels."
+        message = f"A reading has {given} values, but the system has {self._channels} channels."
         return InvalidInputError(message, field=("observations",))
 
 

@@ -25,7 +25,7 @@ class Performance(Result):
     cost_rate: float = Field(description="Cost per unit of time: a cycle's expected cost over its expected length.")
     availability: float = Field(description="The share of time in operation.")
     cycle_length: float
-    failure_probability: float = Field(description="The share of cycles that end in a monitored failure.")
+    failure_probability: float = Field(description="The share of lives that end in a monitored failure.")
     inspections_per_cycle: float
     secondary_failures_per_cycle: float
     cost_breakdown: CostBreakdown

@@ -60,7 +60,7 @@ class Secondary(Input):
 class Costs(Input):
     """What each event costs, in any one currency."""
 
-    sample: NonNegative = Field(default=0.0, description="Taking one sample.")
+    sample: NonNegative = Field(default=0.0, description="Taking one reading.")
     inspection: NonNegative = Field(default=0.0, description="Opening the monitored unit to see its true state.")
     downtime_rate: NonNegative = Field(default=0.0, description="Lost production, per unit of time stopped.")
     setup: NonNegative = Field(default=0.0, description="Paid once for each stop, whatever is done in it.")

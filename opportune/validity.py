@@ -94,7 +94,7 @@ KnownRanges = Annotated[
 ]
 KnownRunning = Annotated[
     RunningRule | None,
-    Field(exclude_if=is_absent, description="A reading taken while the machine is not running is no sample."),
+    Field(exclude_if=is_absent, description="A reading taken while the machine is not running is not weighed."),
 ]
 GivenRanges = ValidRanges | Mapping[str, Sequence[float | None]] | None
 GivenRunning = RunningRule | Mapping[str, Any] | None

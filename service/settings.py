@@ -26,7 +26,7 @@ class Settings(WorkerSettings):
         default=20, gt=0, le=3600, description="Seconds for a request's headers to arrive, and for a pause in its body."
     )
     max_queued_jobs: int = Field(default=1000, ge=1, description="Jobs that may wait at once.")
-    reading_window: int = Field(default=5000, ge=1, le=100_000, description="The latest samples that an asset keeps.")
+    reading_window: int = Field(default=5000, ge=1, le=100_000, description="The latest readings that an asset keeps.")
 
     @field_validator("api_keys")
     @classmethod

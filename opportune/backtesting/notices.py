@@ -66,7 +66,7 @@ def about_pace(policy: Policy, records: Records) -> Iterator[Notice]:
         yield Notice(code="readings_sparser_than_policy", message=message)
     elif SIMILAR_PACE * held.sum() < due.sum():
         message = (
-            f"The histories hold only {held.sum() / due.sum():.0%} of the samples that the policy would take. The "
+            f"The histories hold only {held.sum() / due.sum():.0%} of the readings that the policy would take. The "
             "backtest uses, and pays for, only those, so it is blind in the gaps."
         )
         yield Notice(code="gaps_in_readings", message=message)
@@ -155,7 +155,7 @@ def about_records(tariff: Tariff, records: Records, replays: Sequence[Replay], t
     unexplained, samples = sum(r.unexplained for r in replays), sum(r.branches[-1].course.samples for r in replays)
     if unexplained > _MANY_UNEXPLAINED * samples:
         message = (
-            f"No state explains {unexplained:,} of the {samples:,} samples, so the model may not suit these "
+            f"No state explains {unexplained:,} of the {samples:,} readings, so the model may not suit these "
             "histories. Check the channels' order and units, and give `running_when` if the machine stands at times."
         )
         yield Notice(code="unexplained_samples", message=message)

@@ -25,7 +25,7 @@ _ALWAYS = np.array([-math.inf])
 def monitoring_does_not_pay(search: Search, sampled: Priced) -> Iterator[Notice]:
     """`sampled` is the best policy that takes samples."""
     if search.sensor.separation < _INDISTINGUISHABLE:
-        yield _does_not_pay("Samples look the same whether the unit is healthy or in warning, so they tell nothing.")
+        yield _does_not_pay("Readings look the same whether the unit is healthy or in warning, so they tell nothing.")
     elif (rival := _sensorless_rival(search, sampled.cost_rate * (1 + _NO_BETTER))) is not None:
         yield _cheaper_without(search.system, sampled, *rival)
 
@@ -33,7 +33,7 @@ def monitoring_does_not_pay(search: Search, sampled: Priced) -> Iterator[Notice]
 def samples_do_not_pay(system: System, sampled: Priced, sensorless: Priced) -> Iterator[Notice]:
     """The same, for policies that were priced by simulation."""
     if len({(state.mean, state.covariance) for state in system.monitored.states}) == 1:
-        yield _does_not_pay("Samples look the same in every stage, so they tell nothing.")
+        yield _does_not_pay("Readings look the same in every stage, so they tell nothing.")
     elif sensorless.cost_rate <= sampled.cost_rate * (1 + max(sampled.evaluation.numerical_error, _NO_BETTER)):
         yield _cheaper_without(system, sampled, sensorless.cost_rate, describe_policy(sensorless.policy, system))
 
@@ -84,7 +84,7 @@ def interval_at_edge(system: System, best: float | None, intervals: Sequence[flo
         return
     edge, beyond = ("shortest", "shorter") if best == min(intervals) else ("longest", "longer")
     free = (
-        " Samples cost nothing here, so more is always better."
+        " Readings cost nothing here, so more is always better."
         if edge == "shortest" and not system.costs.sample
         else ""
     )
@@ -137,7 +137,7 @@ def _does_not_pay(reason: str) -> Notice:
 
 def _cheaper_without(system: System, sampled: Priced, cost_rate: float, words: str) -> Notice:
     return _does_not_pay(
-        f"The best policy with samples costs {amount(sampled.cost_rate)} per {system.time_unit}, "
+        f"The best policy with readings costs {amount(sampled.cost_rate)} per {system.time_unit}, "
         f"and one without costs {amount(cost_rate)}: {words[0].lower()}{words[1:]}"
     )
 

@@ -58,7 +58,7 @@ def check_optimization(
         raise LimitExceededError(message, field=field)
     for index, interval in enumerate(sampling_intervals):
         if interval is not None and not SMALLEST <= interval <= LARGEST:
-            message = f"An interval of {interval} is not possible. Give a time above 0, or null for no samples."
+            message = f"An interval of {interval} is not possible. Give a time above 0, or null for no readings."
             raise InvalidInputError(message, field=(*field, index))
         try:
             if simulates:
@@ -70,7 +70,7 @@ def check_optimization(
     sampled = {interval for interval in sampling_intervals if interval is not None}
     if not sampled and (policy_kind in ("adaptive", "risk") or cost_surface):
         wanted = {"adaptive": "An adaptive policy", "risk": "A risk policy"}.get(policy_kind or "", "A cost surface")
-        raise InvalidInputError(f"{wanted} needs samples. Offer an interval that is not null.", field=field)
+        raise InvalidInputError(f"{wanted} needs readings. Offer an interval that is not null.", field=field)
     if simulates:
         _check_simulated(system, [float(interval) for interval in sampled], cost_surface, sensitivity)
     elif policy_kind == "adaptive":
@@ -107,7 +107,7 @@ def _check_adaptive(system: System, intervals: Sequence[float], sensitivity: flo
     if (steps := adaptive_steps(system, intervals, sensitivity)) > MAX_ADAPTIVE_STEPS:
         mend = "Leave out the sensitivity table, offer" if sensitivity else "Offer"
         raise LimitExceededError(
-            f"An adaptive policy is found sample by sample. This request takes {steps:,} steps, and the limit is "
+            f"An adaptive policy is found reading by reading. This request takes {steps:,} steps, and the limit is "
             f"{MAX_ADAPTIVE_STEPS:,}. {mend} fewer or longer intervals, set an age limit, or ask for constant limits.",
             field=("sampling_intervals",),
         )

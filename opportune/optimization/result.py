@@ -15,9 +15,9 @@ class Alternatives(Result):
 
     without_opportunistic_limit: Alternative
     without_sampling: Alternative = Field(
-        description="No samples, but an inspection when the secondary fails, or a replacement age, if that pays."
+        description="No readings, but an inspection when the secondary fails, or a replacement age, if that pays."
     )
-    age_replacement: Alternative = Field(description="No samples and no inspections.")
+    age_replacement: Alternative = Field(description="No readings and no inspections.")
     run_to_failure: Alternative
     constant_limits: Alternative | None = Field(default=None, description="Given beside an adaptive or a risk policy.")
 
@@ -61,12 +61,12 @@ class Trust(Result):
     varied_limits: tuple[str, str] = Field(
         default=("control_limit", "opportunistic_limit"),
         description="The two fields that the ranges and the cost surface are about: those of the best constant limits, "
-        "or of a risk policy the first to be reached at a sample, and at an opportunity.",
+        "or of a risk policy the first to be reached at a reading, and at an opportunity.",
     )
-    control_limit_range: LimitRange | None = Field(description="For the first of them. Null with no samples.")
+    control_limit_range: LimitRange | None = Field(description="For the first of them. Null with no readings.")
     opportunistic_limit_range: LimitRange | None = Field(description="For the second. Null with no secondary unit.")
     perfect_sensor_cost_rate: float = Field(
-        description="The least cost if each sample showed the true state, at the same interval and price."
+        description="The least cost if each reading showed the true state, at the same interval and price."
     )
     perfect_sensor_saving: Saving
 

@@ -33,7 +33,7 @@ Bands = Annotated[
     Field(
         min_length=1,
         max_length=16,
-        description="Pairs of a posterior and the action from there up to the next pair. The first starts at 0.",
+        description="Pairs of a chance of warning and the action from there up to the next. The first starts at 0.",
     ),
 ]
 
@@ -52,9 +52,10 @@ class LimitsPolicy(Input):
     """Sample at a fixed interval, and inspect when the posterior reaches a constant limit."""
 
     kind: Literal["limits"] = "limits"
-    sampling_interval: Positive | None = Field(default=None, description="Null means no samples.")
+    sampling_interval: Positive | None = Field(default=None, description="Null means no readings.")
     control_limit: Probability | None = Field(
-        default=None, description="Inspect at a sample from this posterior up. 0 means always; null or 1 never."
+        default=None,
+        description="Inspect at a reading from this chance of warning up. 0 means always; null or 1 never.",
     )
     opportunistic_limit: Probability | None = Field(
         default=None, description="The same, for the moment when the secondary unit fails."
@@ -164,7 +165,7 @@ class RiskPolicy(Input):
     )
     opportunistic_replace_limit: RiskLimit = Field(default=None, description="The same, for replacing unseen.")
     secondary_renewal_age: Positive | None = Field(
-        default=None, description="Renew the secondary unit at the first sample from this age on."
+        default=None, description="Renew the secondary unit at the first reading from this age on."
     )
     replacement_age: Positive | None = Field(
         default=None, description="Replace the monitored unit at this age, unless its age limit comes first."

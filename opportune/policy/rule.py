@@ -134,7 +134,7 @@ def decide(
 ) -> Action:
     """The action at a sample, or at the moment the secondary unit fails, for a policy on the posterior."""
     if policy.kind not in ("limits", "adaptive"):
-        message = f"A policy of the kind '{policy.kind}' needs more than the posterior. Use `Filter.decide`."
+        message = f"A policy of the kind '{policy.kind}' needs more than the chance of warning. Use `Filter.decide`."
         raise InvalidInputError(message, field=("policy",))
     rule = rule_for(policy, age_limit)
     return rule.action(posterior, monitored_age, secondary_age, secondary_failed=secondary_failed)

@@ -53,7 +53,7 @@ class Screen:
         """The sample as the filter should see it, and the next watch. `belief` is the one before the sample."""
         values = sample.tolist()
         if len(values) != len(self.names):
-            message = f"A sample has {len(values)} values, but the system has {len(self.names)} channels."
+            message = f"A reading has {len(values)} values, but the system has {len(self.names)} channels."
             raise InvalidInputError(message, field=("observations",))
         adjusted = values if self.remover is None else self._at_reference(sample)
         if (baseline := belief.baseline) is not None:

@@ -72,7 +72,7 @@ def choose_cycles(system: System, policy: Policy, cycles: int | None) -> int:
     most = next((n for n in allowed if n < cycles and effort.of(n) <= MAX_WORK), None)
     advice = f"Ask for at most {most:,} cycles" if most else "Sample less often, check the units of time"
     raise LimitExceededError(
-        f"{cycles:,} cycles, each of about {effort.samples:,.0f} samples and up to {effort.secondary_failures:,.0f} "
+        f"{cycles:,} cycles, each of about {effort.samples:,.0f} readings and up to {effort.secondary_failures:,.0f} "
         f"secondary failures, are too much to simulate. {advice}, or use 'evaluate'.",
         field=("cycles",) if most else ("policy", "sampling_interval"),
     )

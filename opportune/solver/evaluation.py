@@ -74,7 +74,7 @@ def check_evaluation(system: System, policy: Policy) -> None:
     lattice = lattice_for(system, policy, fineness=2)
     if isinstance(policy, AdaptivePolicy) and lattice.steps > MAX_ADAPTIVE_STEPS:
         raise LimitExceededError(
-            f"An adaptive policy is followed sample by sample. This one takes {lattice.steps:,} steps, and the limit "
+            f"An adaptive policy is followed reading by reading. This one takes {lattice.steps:,} steps, and the limit "
             f"is {MAX_ADAPTIVE_STEPS:,}. Use a longer interval or an age limit, or simulate it.",
             field=("policy", "sampling_interval"),
         )
@@ -201,13 +201,13 @@ def _oddities(policy: Policy) -> Iterator[Notice]:
     if policy.sampling_interval is None:
         yield Notice(
             code="control_limit_unused",
-            message="The control limit applies only at samples, and this policy takes none. Give a sampling interval.",
+            message="The control limit applies only at readings, and this policy takes none. Give a sampling interval.",
         )
     elif 0 < (policy.control_limit or 0) < _SMALLEST_LIMIT:
         yield Notice(
             code="numerical_error",
             message=f"The solver does not resolve control limits below {_SMALLEST_LIMIT:g}. Use 0 to inspect at every "
-            "sample, or confirm the figures by simulation.",
+            "reading, or confirm the figures by simulation.",
         )
 
 
@@ -221,6 +221,6 @@ def _baseline(system: System, policy: Policy) -> Iterator[Notice]:
         yield Notice(
             code="baseline_not_modelled",
             message=f"These figures take each unit's level as known from new. Its first "
-            f"{system.monitored.baseline_readings:,} samples really give no evidence, and {1 - healthy:.0%} of units "
+            f"{system.monitored.baseline_readings:,} readings really give no evidence, and {1 - healthy:.0%} of units "
             "leave the healthy state by then, so the true cost is somewhat higher. A backtest includes this.",
         )

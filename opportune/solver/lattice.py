@@ -81,7 +81,7 @@ def lay_out(system: System, interval: float | None, final_age: float, *, finenes
     samples = samples_before(span, interval)
     if samples > MAX_SAMPLES:
         raise LimitExceededError(
-            f"This interval gives {samples:.3g} samples in a life, and the limit is {MAX_SAMPLES:.0e}. "
+            f"This interval gives {samples:.3g} readings in a life, and the limit is {MAX_SAMPLES:.0e}. "
             f"Use an interval of at least {1.01 * span / MAX_SAMPLES:.3g}.",
             field=("policy", "sampling_interval"),
         )

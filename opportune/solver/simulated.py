@@ -30,7 +30,7 @@ def check_effort(system: System, policy: Policy) -> float:
     effort = Effort(system, policy)
     if (work := effort.of(FEWEST_LIVES)) > MAX_WORK:
         raise LimitExceededError(
-            f"This is priced by simulation, and a life of about {effort.samples:,.0f} samples and up to "
+            f"This is priced by simulation, and a life of about {effort.samples:,.0f} readings and up to "
             f"{effort.secondary_failures:,.0f} secondary failures is {work / MAX_WORK:.2g} times the limit on work. "
             "Sample less often, use fewer stages, or check the units of time.",
             field=("policy", "sampling_interval"),

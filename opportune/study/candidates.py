@@ -237,7 +237,7 @@ class Learner:
         if not np.isfinite(limit.cost_rate):
             in_time = " in time to act on" * bool(own)
             raise InvalidInputError(
-                f"No sample{in_time} before a failure differs from the others, so no limit can be set."
+                f"No reading{in_time} before a failure differs from the others, so no limit can be set."
             )
 
         def for_lead_time(lead_time: float) -> Policy:

@@ -200,7 +200,7 @@ def _tally_run(plan: Plan, state: State, to: float, *, readings: int) -> None:
     """Count the run from the state's instant, before the belief has moved on."""
     time, overdue = (to - state.at) / plan.scale, 0.0
     if state.alarm is not None and _awaits_work(state) and time:
-        late_by = (to - state.alarm.raised[0]) / plan.scale - plan.strategy.system.lead_time
+        late_by = (to - (state.alarm.raised[0] if state.alarm.due is None else state.alarm.due.at)) / plan.scale
         overdue = min(max(late_by / time, 0.0), 1.0)
     state.tally = state.tallied(plan).ran(time, hazard(plan.strategy, state.belief, time), readings, overdue)
 

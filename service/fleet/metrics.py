@@ -17,7 +17,7 @@ class FleetMetrics:
         self.readings = by_status("readings")
         self.events = by_status("events")
         self.assets = gauge("assets", "Assets, by recommended action.", "action")
-        self.overdue = gauge("assets_overdue", "Assets whose next sample is overdue.")
+        self.overdue = gauge("assets_overdue", "Assets whose next reading is overdue.")
         self.trouble = gauge("assets_in_trouble", "Assets with a faulty, stuck or silent sensor, or a meter gone back.")
         self.reviews = gauge("assets_awaiting_review", "Assets that time or a changed system has left out of date.")
         self.feed = gauge("feed_entries", "Entries in the feed of recommendations.")

@@ -144,7 +144,7 @@ def _scoring() -> list[Step]:
     samples = [[0.1, -0.3, 0.2], [2.4, None, 1.1], {"vibration": 3.1, "temperature": 1.9, "current": 1.4}]
     failure = {"observations": [None], "monitored_age": 120, "secondary_age": 120, "secondary_failed": True}
     bodies = {
-        "Three samples and an action": {"prior": 0, "interval": 2, "observations": samples},
-        "The secondary unit fails between samples": {"belief": {"log_odds": -1.5}, "interval": 0.7, **failure},
+        "Three readings and an action": {"prior": 0, "interval": 2, "observations": samples},
+        "The secondary unit fails between readings": {"belief": {"log_odds": -1.5}, "interval": 0.7, **failure},
     }
     return [Step("score_observations", body=known | body, title=title) for title, body in bodies.items()]

@@ -92,7 +92,9 @@ class Steps(Input):
         default=None,
         description="The last answer's `belief`. It loses nothing, and outranks the three fields below.",
     )
-    prior: Probability = Field(default=0.0, description="The posterior before the first interval; 0 for a new unit.")
+    prior: Probability = Field(
+        default=0.0, description="The chance of warning before the first interval; 0 for a new unit."
+    )
     prior_log_odds: Number | None = Field(
         default=None,
         description="The last answer's `log_odds`, which for two states loses nothing. It outranks `prior`.",

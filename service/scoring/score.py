@@ -198,7 +198,7 @@ def _warnings(engine: Filter, belief: Belief, samples: Array, flagged: Sequence[
         if unexplained := sorted(set(flagged).difference(unfamiliar)):
             yield Notice(
                 code="unexplained_sample",
-                message=f"No state explains {_listed(unexplained)}, so the posterior is doubtful. "
+                message=f"No state explains {_listed(unexplained)}, so the chance of warning is doubtful. "
                 "Check the sensors, their units and their order, and send null for a value that is bad.",
             )
     needed = engine.monitored.baseline_readings

@@ -129,7 +129,7 @@ class Scorer:
             warnings.append(_OTHER_BASIS)
             return converted(self.filter, belief, age, same_levels=False)
         if steps.baseline is not None and not self.monitored.baseline_readings:
-            message = "This system has no 'baseline_readings', so its samples are scored as they are."
+            message = "This system has no 'baseline_readings', so its readings are scored as they are."
             raise InvalidInputError(f"{message} Leave 'baseline' out.", field=("baseline",))
         if self._is_staged and (steps.prior or steps.prior_log_odds is not None or age):
             warnings.append(_APPROXIMATED)

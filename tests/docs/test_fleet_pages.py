@@ -83,7 +83,8 @@ def test_the_fleet_moves_as_shown(make_client, redis_url, tmp_path, monkeypatch)
 def test_every_route_is_listed(client):
     documented = {
         (method, names(row[0])[-1].split()[1])
-        for row in table(ASSETS, "Route") + table(WEBHOOKS, "Route") + table(page("planning"), "Route")
+        for name in ("assets", "webhooks", "planning", "forecast", "relearning")
+        for row in table(page(name), "Route")
         for method in re.findall("GET|PUT|POST|DELETE", row[0])
     }
     tags = {"Systems", "Assets", "Readings and events", "Recommendations"}

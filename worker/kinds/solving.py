@@ -32,7 +32,7 @@ class OptimizeRequest(Input):
 
     system: System
     sampling_intervals: Intervals | None = Field(
-        default=None, description="The intervals to try; null among them means no samples. Left out, a range is found."
+        default=None, description="The intervals to try; null among them means no readings. Left out, a range is found."
     )
     inspections: bool = Field(default=True, strict=True, description="If false, the policy only replaces unseen.")
     policy_kind: PolicyKind | None = Field(

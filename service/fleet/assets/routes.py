@@ -56,7 +56,7 @@ async def _delete(request: Request, id: str) -> None:
 async def _get_history(
     request: Request,
     asset: AssetId,
-    limit: Annotated[int, Query(ge=1, le=MOST_SAMPLES, description="So many of the latest samples.")] = SAMPLES,
+    limit: Annotated[int, Query(ge=1, le=MOST_SAMPLES, description="So many of the latest readings.")] = SAMPLES,
 ) -> Response:
     """Read an asset's control chart: the policy's level and limits at each sample, its channels, and its events."""
     return json_response(await asset_history(fleet_of(request), asset, limit))

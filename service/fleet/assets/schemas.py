@@ -34,7 +34,7 @@ class AssetRequest(Input):
         default=None, description="When the secondary unit was new, if not at `installed_at`."
     )
     join_tolerance: NonNegative | None = Field(
-        default=None, description="Readings of different channels that lie this close make one sample; in `time_unit`."
+        default=None, description="Values of different channels that lie this close make one reading; in `time_unit`."
     )
     meter_unit: TimeUnit | None = Field(default=None, description="What its meter counts, if not `time_unit`.")
     live_from: Annotated[Any, Field(json_schema_extra={"type": ["number", "string", "null"]})] = Field(
@@ -135,7 +135,7 @@ class AssetFilter(Input):
 
 class AssetQuery(AssetFilter):
     action: Action | None = Field(default=None, description="Only assets with this recommendation.")
-    overdue: bool | None = Field(default=None, description="Only assets whose next sample is overdue, or is not.")
+    overdue: bool | None = Field(default=None, description="Only assets whose next reading is overdue, or is not.")
     trouble: bool | None = Field(
         default=None, description="Only assets with trouble in a sensor or the meter, or none."
     )
@@ -175,7 +175,7 @@ class SampleHistory(Result):
     mean_remaining_life: list[float]
     remaining_life_low: list[float] = Field(description="With the next, the ends of an 80% interval.")
     remaining_life_high: list[float]
-    alarm: list[bool] = Field(description="Whether this sample raised a recommendation.")
+    alarm: list[bool] = Field(description="Whether this reading raised a recommendation.")
     weighed: list[bool] = Field(description="False while the machine stood still.")
 
 
@@ -206,12 +206,12 @@ class AssetHistory(Result):
     clock: Clock
     time_unit: TimeUnit
     level_name: str = Field(description="In words: the chance of warning, a chance of failure, or an alarm's channel.")
-    level: float | None = Field(description="As of now. An alarm's channel has a level only at a sample.")
+    level: float | None = Field(description="As of now. An alarm's channel has a level only at a reading.")
     place: float = Field(description="That of the present, on the axis of the samples' `place`.")
     samples: SampleHistory
     channels: list[ChannelHistory]
     events: list[HistoryEvent]
-    truncated: bool = Field(description="Whether the asset has had samples before these.")
+    truncated: bool = Field(description="Whether the asset has had readings before these.")
 
 
 class SurvivalCurve(Result):

@@ -24,7 +24,7 @@ class SystemRequest(Input):
     )
     withdraw_after: Positive | None = Field(
         default=None,
-        description="For how much operating time the samples must be against an order before it is withdrawn. "
+        description="For how much operating time the readings must be against an order before it is withdrawn. "
         f"By default, {WITHDRAW_AFTER} sampling intervals.",
     )
     valid_ranges: KnownRanges = None
