@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 GENERATOR := $(VENV)/generator
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run demo install dev test interop lint bench lock clean
+.PHONY: run demo install dev test soak interop lint bench lock clean
 
 run: install  ## Start the API, a worker and an embedded Redis. Flags go in ARGS.
 	@exec $(BIN)/opportune serve $(ARGS)
@@ -23,7 +23,10 @@ dev: $(VENV)/.installed-dev  ## The same, with the tools for tests and benchmark
 QUICKER := PYTHONDONTWRITEBYTECODE= MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_MMAP_THRESHOLD_=33554432
 
 test: dev  ## Run the tests. Many wait on servers, so three processes suit two cores. Options for pytest go in ARGS.
-	$(QUICKER) $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --ignore tests/interop $(ARGS)
+	$(QUICKER) $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --ignore tests/interop -m "not soak" $(ARGS)
+
+soak: dev  ## Run the long tests: processes killed under load, a simulated year of a plant, a built wheel, the demo.
+	$(QUICKER) $(BIN)/pytest --numprocesses 3 --dist loadfile --ignore tests/interop -m soak $(ARGS)
 
 interop: dev $(GENERATOR)/.installed  ## Test against other software: Java, a generated client, failover, other versions of Redis.
 	PATH="$$PATH:$(abspath $(GENERATOR))/bin" $(QUICKER) $(BIN)/pytest --numprocesses 2 --dist loadfile -rs tests/interop $(ARGS)

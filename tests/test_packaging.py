@@ -50,6 +50,7 @@ def test_the_lock_files_satisfy_the_project_and_are_what_is_tested(name, wanted)
             assert version(requirement.name) in requirement.specifier & locked[requirement.name].specifier
 
 
+@pytest.mark.soak
 def test_the_wheel_serves_from_outside_the_checkout(stack):
     subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", stack.folder], cwd=ROOT, check=True
@@ -82,6 +83,7 @@ def test_the_container_files_pass_their_linters():
     } == sent
 
 
+@pytest.mark.soak
 def test_the_compose_files_commands_work_as_plain_processes(stack):
     words = SERVICES["redis"]["command"][1:]
     options = {name.removeprefix("--"): value for name, value in zip(words[::2], words[1::2], strict=True)}

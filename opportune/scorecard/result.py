@@ -48,7 +48,7 @@ class ChannelCheck(Result):
     drifted: bool
 
 
-class Range(Result):
+class LikelyRange(Result):
     """A figure, with a range that holds 19 outcomes in 20."""
 
     mean: float
@@ -56,14 +56,14 @@ class Range(Result):
     high: float
 
 
-class Comparison(Result):
+class ObservedCount(Result):
     """The cost so far, against what the model gives for the same operating time."""
 
-    expected: Range = Field(description="The prediction, if the policy is followed.")
+    expected: LikelyRange = Field(description="The prediction, if the policy is followed.")
     replacement_age: float | None = Field(description="The best age. Null if running to failure is cheaper than any.")
     age_replacement: float = Field(description="The mean cost of replacing at that age, with no readings.")
     expected_saving: float = Field(description="`age_replacement` less the prediction.")
-    saving: Range = Field(description="`age_replacement` less `at_system_costs`, so both use the same prices.")
+    saving: LikelyRange = Field(description="`age_replacement` less `at_system_costs`, so both use the same prices.")
     verdict: Verdict = Field(description="It is `too_early` while the range of the saving includes 0.")
 
 
@@ -73,7 +73,7 @@ class Cost(Result):
     observed: float = Field(description="At the system's costs, except where an event gave its own `cost`.")
     at_system_costs: float
     own_costs: int = Field(description="The number of events that gave their own `cost`.")
-    comparison: Comparison | None = Field(description="Null with no operating time, or if it is too much work.")
+    comparison: ObservedCount | None = Field(description="Null with no operating time, or if it is too much work.")
 
 
 class Scorecard(Result):

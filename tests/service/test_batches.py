@@ -96,6 +96,7 @@ def wide_system(channels):
     return {"monitored": {"rates": system_json("paper")["monitored"]["rates"], **states}}
 
 
+@pytest.mark.soak
 def test_the_largest_batch_that_plants_bring_fits_and_holds_nobody_up(live):
     row = json.dumps([0, 1] * 100, separators=(",", ":"))  # As likely in one state as in the other.
     head = json.dumps({"system": wide_system(200), "interval": 1e-4})[:-1]

@@ -40,6 +40,7 @@ def child(root, words):
     return next((pid for pid, (parent, command) in processes().items() if parent == root and words in command), None)
 
 
+@pytest.mark.soak
 def test_serve_survives_its_parts_and_kill_9_and_stops_cleanly(stack):
     serve = stack.serve(data_dir=stack.folder / ("a folder with too long a name for a socket " * 3))
     assert f"Opportune is at {serve.url}" in serve.log()

@@ -20,10 +20,10 @@ LINGERS = 17
 def _work(folder):
     from opportune.errors import InvalidInputError
     from worker import execution, main
-    from worker.kinds import KINDS
+    from worker.kinds import ALL_KINDS
     from worker.settings import WorkerSettings
 
-    real, execute = KINDS["simulate"], main.execute
+    real, execute = ALL_KINDS["simulate"], main.execute
 
     def run(request, progress):
         seed = request.seed
@@ -49,7 +49,7 @@ def _work(folder):
         while (folder / f"started-{LINGERS}").exists() and not (folder / "release").exists():
             time.sleep(0.01)
 
-    KINDS["simulate"], main.execute = dataclasses.replace(real, run=run), execute_and_linger
+    ALL_KINDS["simulate"], main.execute = dataclasses.replace(real, run=run), execute_and_linger
     execution.GRACE = 1.0  # The wait for a job that is deaf.
     return main.run_worker(WorkerSettings())
 

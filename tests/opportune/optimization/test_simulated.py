@@ -27,6 +27,7 @@ def gradual(**monitored):
 
 
 @pytest.mark.parametrize("name", STAGED_CASES)
+@pytest.mark.soak
 def test_the_best_policy_is_no_dearer_than_the_references(name):
     found, rival = reference(name), STAGED_CASES[name]["to_beat"]
     cost_rate = found.performance.cost_rate

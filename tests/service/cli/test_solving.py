@@ -63,7 +63,7 @@ def test_evaluate_and_simulate_take_a_policy_from_either_file(file):
     assert_matches(json.loads(run_command("evaluate", both, "--json").out)["performance"], evaluation["expected"])
     optimum = file(run_command("optimize", PAPER, "--json").out, name="optimum.json")
     assert "Sample every 5 hours" in run_command("evaluate", both, "--policy", optimum).out
-    assert "Over 2,000 cycles" in run_command("simulate", PAPER, "--policy", optimum, "--cycles", 2000).out
+    assert "Over 2,000 lives" in run_command("simulate", PAPER, "--policy", optimum, "--cycles", 2000).out
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from contextlib import suppress
 from itertools import count
 
 import httpx
+import pytest
 
 from tests.service.fleet.plant import LOUD, QUIET, Plant, statuses
 from tests.stack import eventually
@@ -55,6 +56,7 @@ class Sender:
             time.sleep(0.05)
 
 
+@pytest.mark.soak
 def test_nothing_acknowledged_is_lost_or_applied_twice(stack, receiver, plant):
     redis = stack.redis()
     worker = stack.worker(wait=False, webhook_timeout=1, **receiver.settings())

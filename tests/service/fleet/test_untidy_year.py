@@ -8,6 +8,7 @@ import random
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 
 from opportune import Filter, System
 from tests.service.fleet.fan import Fan, fan_document
@@ -112,6 +113,7 @@ def assert_troubles_do_little_harm(plant, model):
     assert 0.85 * raised.count("clean") < raised.count("troubled") <= 1.1 * raised.count("clean")
 
 
+@pytest.mark.soak
 def test_troubles_hide_no_alarm_and_raise_few_more_orders(plant):
     """`benchmarks/test_untidy_year.py` has the same year with stages, which takes longer."""
     assert_troubles_do_little_harm(plant, "two_state")

@@ -321,6 +321,7 @@ def test_a_bad_setting_is_refused_and_not_quoted(urls, secrets, words):
     assert "hidden" not in str(refusal.value)
 
 
+@pytest.mark.soak
 def test_retries_outlast_a_killed_worker_and_redis_and_leak_no_token(stack, receiver, make_client):
     redis = stack.redis()
     plant = Plant(make_client(redis_url=redis.url))

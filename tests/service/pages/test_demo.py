@@ -11,6 +11,7 @@ from tests.service.pages.markup import legend_of, words
 from tests.stack import OPPORTUNE, Api, eventually
 
 
+@pytest.mark.soak
 def test_the_demo_is_live_and_labelled_follows_a_visitor_and_touches_nothing_real(stack, redis_url, shared_redis):
     with socket.create_server(("127.0.0.1", 0)) as cmms:
         real = {

@@ -80,7 +80,8 @@ def test_a_columns_part_can_be_changed_and_changed_back(live):
     result = client.get(address.replace("study", "v1/jobs"), headers={"Prefer": "wait=110"}).json()["result"]
     assert result["system"]["running_when"] == {"channel": "temperature", "above": 50}
     for shown in (client.get(address), client.get(f"{address}/report")):
-        assert re.search(r"policy study (Change .*? report )?How the tables were read 2 units", words(shown))
+        assert "How the tables were read 2 units" in words(shown)
+        assert shown.text.index("How the tables were read") < shown.text.index('id="policy"')
         assert f"replacements. Family {result['secondary_fit']['lifetime']['family'].capitalize()}" in words(shown)
 
 
