@@ -15,7 +15,7 @@ from opportune.scorecard import drift
 from opportune.scorecard.accounts import ITEMS, UNTIMED, Account, ledger_of
 from opportune.scorecard.course import Course, course_of
 from opportune.scorecard.residuals import Residuals
-from opportune.scorecard.result import Cost, Count, LikelyRange, ObservedCount, Scorecard, TestedCount, Wear
+from opportune.scorecard.result import Cost, CostComparison, Count, LikelyRange, Scorecard, TestedCount, Wear
 from opportune.system import System
 from opportune.tracking.plan import Strategy
 from opportune.tracking.tally import Findings
@@ -110,7 +110,9 @@ def _secondary(observed: int, expected: float, warnings: list[Notice]) -> Tested
     return count.model_copy(update={"drifted": False})
 
 
-def _compare(system: System, course: Course, expected: Array, costs: Array, ages: Array, times: Array) -> ObservedCount:
+def _compare(
+    system: System, course: Course, expected: Array, costs: Array, ages: Array, times: Array
+) -> CostComparison:
     """The saving is as uncertain as the model says, or as the differences between assets show, whichever is more."""
     age, time = _best_age(system), float(times.sum())
     by_age = course_of(system, LimitsPolicy(replacement_age=age))
@@ -119,7 +121,7 @@ def _compare(system: System, course: Course, expected: Array, costs: Array, ages
     excess = costs - times * spent / time
     seen = float(excess @ excess) * len(costs) / max(len(costs) - 1, 1)
     saving = _range(rival - spent, max(seen, course.variance(time)) + by_age.error_variance(time))
-    return ObservedCount(
+    return CostComparison(
         expected=_range(predicted, course.variance(time) + course.error_variance(time), lowest=0.0),
         replacement_age=age,
         age_replacement=rival,

@@ -56,7 +56,7 @@ class LikelyRange(Result):
     high: float
 
 
-class ObservedCount(Result):
+class CostComparison(Result):
     """The cost so far, against what the model gives for the same operating time."""
 
     expected: LikelyRange = Field(description="The prediction, if the policy is followed.")
@@ -73,7 +73,7 @@ class Cost(Result):
     observed: float = Field(description="At the system's costs, except where an event gave its own `cost`.")
     at_system_costs: float
     own_costs: int = Field(description="The number of events that gave their own `cost`.")
-    comparison: ObservedCount | None = Field(description="Null with no operating time, or if it is too much work.")
+    comparison: CostComparison | None = Field(description="Null with no operating time, or if it is too much work.")
 
 
 class Scorecard(Result):
