@@ -25,7 +25,7 @@ QUICKER := PYTHONDONTWRITEBYTECODE= MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_MMAP
 test: dev  ## Run the tests. Many wait on servers, so three processes suit two cores. Options for pytest go in ARGS.
 	$(QUICKER) $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --ignore tests/interop -m "not soak" $(ARGS)
 
-soak: dev  ## Run the long tests: processes killed under load, a simulated year of a plant, a built wheel, the demo.
+soak: dev  ## Run the tests that take ten seconds or more, such as kills under load and a simulated year of a plant.
 	$(QUICKER) $(BIN)/pytest --numprocesses 3 --dist loadfile --ignore tests/interop -m soak $(ARGS)
 
 interop: dev $(GENERATOR)/.installed  ## Test against other software: Java, a generated client, failover, other versions of Redis.

@@ -9,6 +9,8 @@ from service.cli.app import app
 from tests.docs.console import assert_shows, check_console
 from tests.reference import ROOT, system
 
+pytestmark = pytest.mark.soak
+
 PAGE = (ROOT / "docs" / "tutorial.md").read_text()
 
 

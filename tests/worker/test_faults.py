@@ -68,6 +68,7 @@ def test_jobs_finish_after_their_worker_is_killed(plant):
     assert 'opportune_jobs_recovered_total{kind="simulate"} 1.0' in plant.client.get("/metrics").text
 
 
+@pytest.mark.soak
 def test_jobs_finish_after_redis_is_killed_and_none_runs_twice(plant):
     plant.worker(job_lease=3, concurrency=2)
     ends_meanwhile, queued = plant.running(1), [plant.running(2), plant.submit(3)]
@@ -87,6 +88,7 @@ def test_a_job_whose_message_is_lost_is_sent_again(plant):
     assert plant.outcome(location)["status"] == "succeeded"
 
 
+@pytest.mark.soak
 def test_a_job_that_outlasts_its_lease_and_whose_message_comes_again_runs_once(plant):
     """The broker has no visibility timeout, so the test repeats the message as one would."""
     location = plant.submit(1)
@@ -101,6 +103,7 @@ def test_a_job_that_outlasts_its_lease_and_whose_message_comes_again_runs_once(p
     assert len(plant.starts(1)) == 1
 
 
+@pytest.mark.soak
 def test_a_worker_goes_on_after_redis_dies_between_a_result_and_its_acknowledgement(plant):
     worker = plant.worker(log_level="debug")
     plant.running(cue.LINGERS)
@@ -121,6 +124,7 @@ def test_a_job_that_keeps_killing_its_process_fails_and_others_go_on(plant):
     assert len(plant.starts(cue.KILLS_ITS_PROCESS)) == 3
 
 
+@pytest.mark.soak
 def test_a_job_that_keeps_killing_whole_workers_fails(plant):
     workers = [plant.worker(wait=False, job_attempts=2, job_lease=1) for _ in range(3)]
     job = plant.outcome(plant.submit(cue.KILLS_THE_WORKER))

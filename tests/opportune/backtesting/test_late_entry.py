@@ -23,6 +23,7 @@ def cost_rates(result):
     return [result.performance.cost_rate, *(each.performance.cost_rate for _, each in result.alternatives)]
 
 
+@pytest.mark.soak
 def test_a_fleet_first_seen_in_mid_life_costs_what_it_does_from_new(monkeypatch):
     monkeypatch.setattr(accounts, "_RESAMPLES", 50)
     plant, policy = system("fragile-secondary"), LimitsPolicy(sampling_interval=6, control_limit=0.3)

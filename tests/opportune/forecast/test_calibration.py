@@ -8,6 +8,8 @@ import pytest
 from opportune.forecast import forecast
 from tests.lived_fleets import CASES, lived_fleet, trial
 
+pytestmark = pytest.mark.soak
+
 FLEETS = 20
 
 

@@ -37,6 +37,7 @@ def test_no_finite_age_is_best_when_failure_is_cheap():
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.soak
 def test_no_pair_of_limits_beats_the_search(seed):
     plant = random_system(seed)
     interval = closed_forms.mean_life(plant.monitored.rates) / 12

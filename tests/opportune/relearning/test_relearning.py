@@ -69,6 +69,7 @@ def test_the_trellis_agrees_with_the_closed_form_for_two_states(lives):
     assert found.at_readings[:, 1] == pytest.approx(slots.in_warning(exact), abs=0.005)
 
 
+@pytest.mark.soak
 def test_a_wrong_model_is_put_right_though_the_policy_removed_worn_units_and_readings_have_gone():
     costs = COSTS | {"secondary_preventive": 50, "secondary_failure": 200}
     truth, present = (

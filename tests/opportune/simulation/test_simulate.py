@@ -26,6 +26,7 @@ def bare(rates, **costs):
 
 
 @pytest.mark.parametrize(("name", "at"), EVALUATIONS)
+@pytest.mark.soak
 def test_it_matches_the_reference_cases(name, at):
     evaluation, cycles = CASES[name]["evaluations"][at], 400 if name == "plant-scale" else 30_000
     expected = evaluation["expected"]

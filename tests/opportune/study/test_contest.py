@@ -33,6 +33,7 @@ def gradual():
     return run_study(worn(60, noise=0.15), AUTO, channels=CHANNELS, folds=3, progress=shares.append), shares
 
 
+@pytest.mark.soak
 def test_gradual_wear_is_won_by_a_wear_index_that_holds_on_new_units():
     study, _ = gradual()
     assert study.winner in ("stages", "index_limit")
@@ -74,6 +75,7 @@ def test_progress_rises_in_small_steps():
     assert -1e-12 < steps.min() <= steps.max() < 0.1
 
 
+@pytest.mark.soak
 def test_a_channel_that_defines_failure_gets_a_plain_limit_with_a_margin():
     histories = worn(30, noise=0.002)
     study = run_study(histories, PLANT, channels=CHANNELS, model="auto", folds=2)

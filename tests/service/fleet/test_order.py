@@ -84,6 +84,7 @@ TIDY_AND_UNTIDY = pytest.mark.parametrize(
 
 
 @TIDY_AND_UNTIDY
+@pytest.mark.soak
 def test_any_delivery_gives_the_same_state(make_client, make_reports, seed):
     draw = random.Random(seed)
     plants = [Plant(make_client()) for _ in range(3)]

@@ -71,6 +71,7 @@ def test_a_shifted_sensor_is_named_from_a_part_of_the_fleet(plant, monkeypatch):
     assert 'href="/relearn?system=kind"' in page
 
 
+@pytest.mark.soak
 def test_the_counts_outlast_the_window_and_new_costs_but_not_a_new_model(make_client):
     plant = Plant(make_client(reading_window=1))
     expected = send(plant, PUMP, 1, 3000)

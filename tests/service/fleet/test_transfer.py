@@ -56,6 +56,7 @@ def test_the_new_installation_shows_the_same_and_goes_on_alike(old, new, exporte
     assert carry_on(new) == carry_on(old)
 
 
+@pytest.mark.soak
 def test_it_goes_through_a_pipe_into_a_data_folder_and_out_again(old, new, redis_url, new_url, tmp_path):
     def run(*arguments, **options):
         return subprocess.run([*OPPORTUNE, *arguments], env=environment(), capture_output=True, check=True, **options)

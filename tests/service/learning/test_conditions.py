@@ -58,6 +58,7 @@ def test_an_upload_names_conditions_in_any_of_three_ways(given):
     assert (request["conditions"], request["model"]) == (("a", "2"), "stages")
 
 
+@pytest.mark.soak
 def test_the_commands_take_both_from_flags_or_the_costs_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("duty.csv").write_text(duty_table())
@@ -81,6 +82,7 @@ def test_a_backtest_reads_the_duties_as_the_system_names_them(tmp_path, duties):
     assert 0.8 < min(shares) <= max(shares) < 0.95, "vibration reaches 3 at 87% of each life"
 
 
+@pytest.mark.soak
 def test_the_pages_go_from_a_table_with_duties_to_a_contests_winner_at_work(live):
     files, plant = {"histories": ("table", duty_table())}, Plant(live.client)
     costs = live.client.post("/study", files=files, data={"conditions": "mode"}, follow_redirects=True)

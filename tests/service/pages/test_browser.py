@@ -56,6 +56,7 @@ def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
 
 
+@pytest.mark.soak
 def test_from_an_upload_to_a_recorded_inspection(page, live, tmp_path):
     page.goto("/")
     page.get_by_role("link", name="Study", exact=True).click()

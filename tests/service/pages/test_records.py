@@ -64,6 +64,7 @@ def test_from_an_export_through_its_questions_to_a_study_of_both_units(client, s
     assert page.url.params["reading"] in client.get(f"/study/costs?from=job:{job.url.path[7:]}").text
 
 
+@pytest.mark.soak
 def test_a_columns_part_can_be_changed_and_changed_back(live):
     client, machines = live.client, [("histories", f"plant/machine_{number}.csv") for number in (1, 2)]
     page = start(client, *machines, *LOGS, component="bearing")
