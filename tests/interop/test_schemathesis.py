@@ -7,6 +7,7 @@ OPPORTUNE_TEST_CASES sets how many are made for each operation and mode.
 import os
 from collections import Counter, defaultdict
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from random import Random
 
 import schemathesis
@@ -49,6 +50,14 @@ def store_asset(client, name, system, clock):
     assert client.post("/v1/readings", json={"readings": readings}).json()["results"][-1]["recommendation"]["id"]
 
 
+@cache
+def learn_again(client):
+    """A job that has ended, of a system that no other request names."""
+    client.put("/v1/systems/learnt", json=SYSTEMS["pump"]).raise_for_status()
+    store_asset(client, "learnt/meter", "learnt", "meter")
+    return client.post("/v1/systems/learnt/relearn?keep_policy=true", headers={"Prefer": "wait=30"}).json()
+
+
 def aim(case, client, random):
     """Have a request name what is stored. What it would delete or replace is a spare, stored for it."""
     name, system, clock = random.choice(ASSETS)
@@ -68,6 +77,11 @@ def aim(case, client, random):
     known |= {"id": {"systems": system, "assets": name, "webhooks": 1}.get(case.path.split("/")[-2], 1)}
     if operation == "resume_webhook":
         known["id"] = client.get("/v1/webhooks").json()["items"][0]["id"]
+    if operation == "relearn":
+        known["id"] = system
+    if operation == "accept_relearning":  # A dry run leaves the system as the job found it.
+        known |= {"id": "learnt", "job": learn_again(client)["id"]}
+        case.query = {**(case.query or {}), "dry_run": True}
     for place in (case.path_parameters, case.query):
         if isinstance(place, dict):
             place.update({key: known[key] for key in place.keys() & known.keys()})
@@ -111,11 +125,12 @@ def fuzz(operation, mode, cases, client, statuses, rows):
 
 def test_every_operation_holds_and_each_of_the_fleets_is_really_exercised(stack):
     with Receiver() as receiver:
-        serve = stack.serve(job_time_limit=0.5, max_queued_jobs=20, log_level="warning", **receiver.settings())
+        serve = stack.serve(job_time_limit=3, max_queued_jobs=20, log_level="warning", **receiver.settings())
         for name, system in SYSTEMS.items():
             serve.client.put(f"/v1/systems/{name}", json=system).raise_for_status()
         for asset in ASSETS:
             store_asset(serve.client, *asset)
+        assert learn_again(serve.client)["status"] == "succeeded"
         eventually(lambda: serve.client.get("/v1/webhooks/deliveries").json()["items"])
 
         schema = schemathesis.openapi.from_url(f"{serve.url}/openapi.json")
