@@ -1,6 +1,7 @@
 """Pools that never hand out a retired connection."""
 
 import asyncio
+import threading
 import time
 from contextlib import suppress
 from typing import Any
@@ -21,6 +22,11 @@ _ROUND = 0.25
 
 class BlockingPool(redis.ConnectionPool):
     """It needs no bound, as it has a connection for each thread at most."""
+
+    def reset(self) -> None:
+        """This runs after a fork. The stock pool keeps its lock, which a thread that is now gone may have held."""
+        self._lock = threading.RLock()
+        super().reset()
 
     def get_connection(self, *_: Any, **__: Any) -> Any:
         if (primary := self.connection_kwargs["primary"]).needs_asking:

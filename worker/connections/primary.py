@@ -7,7 +7,9 @@ sentinels only a new connection shows where the address leads, so none is kept f
 
 import copy
 import math
+import os
 import time
+from functools import partial
 from typing import Any
 
 from redis import RedisError, Sentinel
@@ -39,7 +41,8 @@ class Primary:
         if sentinels := address.sentinels:
             timeouts = {"socket_timeout": _SENTINEL_TIMEOUT, "socket_connect_timeout": _SENTINEL_TIMEOUT}
             options = {**sentinels.options, **timeouts, **QUIET, "retry": Retry(NoBackoff(), 0)}
-            self._sentinel = Sentinel(sentinels.places, sentinel_kwargs=options)  # type: ignore[no-untyped-call]
+            self._connect = partial(Sentinel, sentinels.places, sentinel_kwargs=options)
+            self._sentinel, self._pid = self._connect(), os.getpid()
             self._name = sentinels.primary_name
 
     @property
@@ -49,6 +52,8 @@ class Primary:
     def ask(self) -> None:
         """Blocks. While the sentinels name no primary, the last one stays in use, so their loss alone stops nothing."""
         self._asked_at = time.monotonic()
+        if self._pid != os.getpid():  # A thread that the fork left behind may hold the old clients' locks.
+            self._sentinel, self._pid = self._connect(), os.getpid()
         sentinel = copy.copy(self._sentinel)  # It reorders its list, which two threads at once would spoil.
         sentinel.sentinels = list(sentinel.sentinels)
         try:
